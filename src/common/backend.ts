@@ -1,0 +1,164 @@
+// The seam between the public classes and a backend. It is cut at the level of operations, since DDEML is no byte
+// stream. Validation, text, deadlines, handler order and queue limits are above it.
+
+import type { ConnectionBase } from './connection.js';
+import type { IpcError } from './errors.js';
+import type { Format, IpcFormat } from './format.js';
+import type { Settings } from './options.js';
+
+export type BackendName = 'dde' | 'sockets';
+
+export interface BackendFacts {
+  readonly name: BackendName;
+  /** The longest service, topic or item name. */
+  readonly maxName: number;
+}
+
+export interface ServerBackend extends BackendFacts {
+  listen(service: string, host: string, settings: Settings, acceptor: Acceptor): Promise<Listener>;
+}
+
+export interface ClientBackend extends BackendFacts {
+  /** Opens a conversation. The caller keeps the deadline, and closes a channel that comes after it. */
+  connect(target: Target, settings: Settings, abandoned: AbortSignal): Promise<ClientChannel>;
+  /** Finds running servers, and leaves no conversation open. It may return more than the filter asks for. */
+  list(filter: ServerFilter, settings: Settings, abandoned: AbortSignal): Promise<ServerInfo[]>;
+  validHost(host: string): Promise<boolean>;
+}
+
+export interface Backend extends ClientBackend, ServerBackend {}
+
+export interface Target {
+  readonly host: string;
+  readonly service: string;
+  readonly topic: string;
+}
+
+/** A topic of a running server. */
+export interface ServerInfo {
+  service: string;
+  /** Empty for a socket server that does not name its topics. */
+  topic: string;
+}
+
+export interface ServerFilter {
+  /** Only this service. */
+  service?: string | undefined;
+  /** Only this topic. */
+  topic?: string | undefined;
+}
+
+/** Where a server listens. */
+export interface ServerAddress {
+  /** What a client passes as `service` to reach it. After `create(0)`, the port that was chosen. */
+  readonly service: string;
+  /** On TCP, the address that it is bound to. */
+  readonly host?: string;
+  /** On TCP, the port. */
+  readonly port?: number;
+  /** The Unix socket or named pipe, if it is one. */
+  readonly path?: string;
+}
+
+export interface Listener {
+  readonly address: ServerAddress;
+  /** Takes no more conversations, and releases the address once `drained` says that the open ones have ended. */
+  close(drained: Promise<unknown>): Promise<void>;
+}
+
+/** What a backend asks of a server. Neither method rejects. */
+export interface Acceptor {
+  /** Resolves to the reason if the topic is vetoed. */
+  accept(topic: string, remoteAddress?: string): Promise<Admission | IpcError>;
+  topics(): Promise<readonly string[]>;
+}
+
+/** An accepted conversation. The backend must call one of the two methods. */
+export interface Admission {
+  readonly connection: ConnectionBase;
+  open(channel: ServerChannel): void;
+  /** The client left before the conversation began. */
+  discard(): void;
+}
+
+/** How one conversation treats names and data. A channel's traits can change until its first call. */
+export interface Traits {
+  /** Whether execute and poke are answered. If not, the peer is stock wx, whose links have no format or options. */
+  readonly acknowledged: boolean;
+  readonly ignoresCase: boolean;
+  /** The encoding of TEXT unless the user names one. */
+  readonly encoding: string;
+  /** What a string goes as, and what a link asks for, unless the user names a format. */
+  readonly stringFormat: IpcFormat;
+}
+
+export type CallKind = 'execute' | 'request' | 'poke' | 'start' | 'stop';
+
+/** One call of a client. Fields that its kind does not use are empty. */
+export interface Call {
+  readonly kind: CallKind;
+  readonly item: string;
+  readonly format: Format;
+  readonly data: Buffer;
+  readonly warm: boolean;
+  readonly ack: boolean;
+}
+
+/** The data of a request, no bytes for any other success, or the failure. */
+export type Outcome = Buffer | IpcError;
+
+/** A link as its server keeps it. */
+export interface ServedLink {
+  readonly item: string;
+  readonly format: Format;
+  warm: boolean;
+  ack: boolean;
+  stopped: boolean;
+}
+
+/** What a channel tells the conversation above it. Nothing comes after `end`. */
+export interface Sink {
+  /** The peer ended the conversation, or it was lost. */
+  end(failure?: IpcError): void;
+}
+
+export interface ClientSink extends Sink {
+  update(item: string, format: Format, data: Buffer): void;
+}
+
+export interface ServerSink extends Sink {
+  /** Each call gets one `answer`, in order. */
+  call(call: Call): void;
+}
+
+/** One conversation, as a backend carries it. */
+export interface Channel<S extends Sink = Sink> {
+  readonly traits: Traits;
+  /** Throws if the conversation cannot carry this format, or this data in it. */
+  check(kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void;
+  /** Starts delivery. What arrived earlier is kept until then. */
+  open(sink: S): void;
+  /** Stops or resumes reading from the peer, where that is possible. */
+  setPaused(paused: boolean): void;
+  /** Ends the conversation after what was sent, in bounded time, or at once with a failure. It never rejects. */
+  close(failure?: IpcError): Promise<void>;
+}
+
+/** A call on its way. The channel calls `finish` once, unless the conversation ends first. */
+export interface Transaction extends Call {
+  finish(outcome: Outcome): void;
+}
+
+export interface ClientChannel extends Channel<ClientSink> {
+  send(transaction: Transaction): void;
+  /** Nobody waits for the call any more: if it has not left yet, it should not. It must still be finished. */
+  withdraw(transaction: Transaction): void;
+}
+
+export interface ServerChannel extends Channel<ServerSink> {
+  /** Bytes of advises that have not left yet. */
+  readonly backlog: number;
+  answer(call: Call, outcome: Outcome): void;
+  /** Queues an update. If there is no room for more, it returns the promise of a `Room`. */
+  advise(link: ServedLink, format: Format, data: Buffer): Promise<void> | undefined;
+}

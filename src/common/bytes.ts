@@ -1,0 +1,27 @@
+export const EMPTY: Buffer = Buffer.alloc(0);
+
+/** Views bytes as a Buffer, without a copy. */
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+/** Also true of bytes made in another realm, as under a test runner. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
+}
+
+/** Up to this length a loop in JavaScript beats a call into Node. */
+export const SHORT = 24;
+
+/** The text of a short run of bytes, if all of them are ASCII. */
+export function shortAscii(bytes: Buffer, start: number, end: number): string | undefined {
+  // V8 joins strings of more than 12 characters lazily, which moves the cost to the reader.
+  if (end - start > 12) return undefined;
+  let text = '';
+  for (let at = start; at < end; at++) {
+    const byte = bytes[at]!;
+    if (byte > 0x7f) return undefined;
+    text += String.fromCharCode(byte);
+  }
+  return text;
+}

@@ -1,0 +1,283 @@
+import type { BackendName, Channel } from './backend.js';
+import { asBuffer, isBytes } from './bytes.js';
+import { ClientSide } from './client-side.js';
+import { checkEncoding, UTF8 } from './code-pages.js';
+import type { Conversation, Setup } from './conversation.js';
+import { invalidArgument, IpcError, warn } from './errors.js';
+import { describeFormat, IpcFormat, isTextFormat, type Data, type Format } from './format.js';
+import type { CallOptions, LinkOptions, SubscribeOptions } from './options.js';
+import { describe } from './printable.js';
+import { ServerSide } from './server-side.js';
+import { decodeText } from './text.js';
+import type { Subscription } from './update-queue.js';
+import { deferred, type Awaitable } from './waiting.js';
+
+/** The kind of link that a client asked for. DDEML does not tell a server, so on DDE both are false. */
+export interface LinkKind {
+  readonly warm: boolean;
+  readonly ack: boolean;
+}
+
+/** @internal What clients and servers do to a connection, and users cannot. */
+export interface Binder {
+  /** Checks what `onMakeConnection` or `onAcceptConnection` returned, and reserves it. */
+  claim(connection: unknown, backend: BackendName): ConnectionBase;
+  /** Starts the conversation, or with none, ends a connection whose client left before it began. */
+  bind(connection: ConnectionBase, make?: (onClosed: Setup<never>['onClosed']) => Conversation): void;
+  channelOf(connection: ConnectionBase): Channel<never> | undefined;
+}
+
+/** @internal */
+export let binder: Binder;
+
+/** @internal The static property by which a connection class keeps to one backend. */
+export const ONLY_ON = Symbol('backend');
+
+const NO_OPTIONS = Object.freeze({});
+const ROOM = Promise.resolve();
+
+/**
+ * One conversation about one topic, on either backend and either side. A client calls `request`, `poke`, `execute`
+ * and `subscribe`; a server overrides the handlers and calls `advise`.
+ *
+ * Calls may overlap. They reach the peer in call order, and handlers run one at a time in that order.
+ */
+export class ConnectionBase implements AsyncDisposable {
+  readonly #closed = deferred();
+  #conversation: Conversation | undefined;
+  #claimed = false;
+
+  /** The service that was connected to, or that is served. */
+  get service(): string {
+    return this.#conversation?.service ?? '';
+  }
+
+  /** The topic of the conversation. */
+  get topic(): string {
+    return this.#conversation?.topic ?? '';
+  }
+
+  /** Whether calls can be made. */
+  get connected(): boolean {
+    return this.#conversation?.connected ?? false;
+  }
+
+  /** Resolves when the conversation has ended, for any reason. It never rejects. */
+  get closed(): Promise<void> {
+    return this.#closed.promise;
+  }
+
+  /** Why the conversation ended, if it was lost and not closed by either side. */
+  get failure(): IpcError | undefined {
+    return this.#conversation?.failure;
+  }
+
+  /** False where the peer cannot answer `execute` and `poke` (stock wxWidgets on sockets): they resolve once sent. */
+  get acknowledged(): boolean {
+    return this.#conversation?.channel.traits.acknowledged ?? false;
+  }
+
+  /** The encoding of `IpcFormat.TEXT` in this conversation. */
+  get encoding(): string {
+    return this.#conversation?.encoding ?? UTF8;
+  }
+
+  /** Has the server run a command. */
+  async execute(data: Data, options: CallOptions = NO_OPTIONS): Promise<void> {
+    try {
+      await this.#client().execute(data, options);
+    } catch (error) {
+      throw this.#explain('execute', error);
+    }
+  }
+
+  /** Reads an item, as the bytes that the server sent. The default format is `TEXT`. */
+  async request(item: string, options: CallOptions = NO_OPTIONS): Promise<Buffer> {
+    try {
+      return await this.#client().request(item, options);
+    } catch (error) {
+      throw this.#explain('request', error, item);
+    }
+  }
+
+  /** Reads an item as text. Nothing is trimmed: Excel ends even one cell with CRLF. */
+  async requestText(item: string, options: CallOptions = NO_OPTIONS): Promise<string> {
+    try {
+      const format = options?.format ?? IpcFormat.TEXT;
+      if (!isTextFormat(format)) throw invalidArgument(`${describeFormat(format)} is no text format. Use request`);
+      return decodeText(await this.#client().request(item, options), format, this.encoding);
+    } catch (error) {
+      throw this.#explain('request', error, item);
+    }
+  }
+
+  /** Writes an item. A string goes as `TEXT` on DDE and `UTF8TEXT` on sockets, and bytes go as `PRIVATE`. */
+  async poke(item: string, data: Data, options: CallOptions = NO_OPTIONS): Promise<void> {
+    try {
+      await this.#client().poke(item, data, options);
+    } catch (error) {
+      throw this.#explain('poke', error, item);
+    }
+  }
+
+  /** Starts a link whose updates go to {@link onAdvise}. */
+  async startAdvise(item: string, options: LinkOptions = NO_OPTIONS): Promise<void> {
+    try {
+      await this.#client().startAdvise(item, options);
+    } catch (error) {
+      throw this.#explain('link to', error, item);
+    }
+  }
+
+  /** Ends what {@link startAdvise} started: in the given format, or else in all. Subscriptions go on. */
+  async stopAdvise(item: string, options: CallOptions = NO_OPTIONS): Promise<void> {
+    try {
+      await this.#client().stopAdvise(item, options);
+    } catch (error) {
+      throw this.#explain('stop the link to', error, item);
+    }
+  }
+
+  /**
+   * Starts a link whose updates are read with `for await`. A disconnect ends the loop after what is queued; a lost
+   * peer, a full queue or the `signal` makes it throw.
+   */
+  async subscribe(item: string, options: SubscribeOptions = NO_OPTIONS): Promise<Subscription> {
+    try {
+      return await this.#client().subscribe(item, options);
+    } catch (error) {
+      throw this.#explain('link to', error, item);
+    }
+  }
+
+  /** Sends a new value to this client, if it has a link to the item. Resolves when there is room for the next. */
+  advise(item: string, data: Data, options: CallOptions = NO_OPTIONS): Promise<void> {
+    const fail = (error: unknown): never => {
+      throw this.#explain('advise', error, item);
+    };
+    try {
+      return this.#side(ServerSide, 'server').advise(item, data, options)?.catch(fail) ?? ROOM;
+    } catch (error) {
+      return ROOM.then(() => fail(error));
+    }
+  }
+
+  /** Ends the conversation, after the pokes, executes and advises made so far. Other pending calls reject. */
+  async disconnect(): Promise<void> {
+    await this.#conversation?.disconnect();
+  }
+
+  /** Ends the conversation at once, as a failure. A dde-bridge peer on sockets is told the code and the reason. */
+  destroy(failure: IpcError): void {
+    if (!(failure instanceof IpcError)) throw invalidArgument(`destroy takes an IpcError, not ${describe(failure)}`);
+    void this.#conversation?.disconnect(failure);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.disconnect();
+  }
+
+  /** A command has arrived. Return whether it was run. The default decodes text and calls {@link onExec}. */
+  onExecute(topic: string, data: Buffer, format: Format): Awaitable<boolean> {
+    return isTextFormat(format) && this.onExec(topic, this.decodeText(data, format));
+  }
+
+  /** A text command has arrived. Return whether it was run. */
+  onExec(topic: string, text: string): Awaitable<boolean>;
+  onExec(): Awaitable<boolean> {
+    return false;
+  }
+
+  /** Return an item's value, or `null` to refuse. A string answers only a request for a text format. */
+  onRequest(topic: string, item: string, format: Format): Awaitable<Data | null>;
+  onRequest(): Awaitable<Data | null> {
+    return null;
+  }
+
+  /** The client writes an item. Return whether the value was taken. */
+  onPoke(topic: string, item: string, data: Buffer, format: Format): Awaitable<boolean>;
+  onPoke(): Awaitable<boolean> {
+    return false;
+  }
+
+  /** The client wants a link. Return whether it gets one. An {@link advise} from here is its first value. */
+  onStartAdvise(topic: string, item: string, format: Format, kind: LinkKind): Awaitable<boolean>;
+  onStartAdvise(): Awaitable<boolean> {
+    return false;
+  }
+
+  /** The client stops a link. Return whether it may; on DDE it stops whatever the answer. */
+  onStopAdvise(topic: string, item: string, format: Format): Awaitable<boolean>;
+  onStopAdvise(): Awaitable<boolean> {
+    return true;
+  }
+
+  /** An update has arrived on a link from {@link startAdvise}. The server is not told the result. */
+  onAdvise(topic: string, item: string, data: Buffer, format: Format): Awaitable<boolean>;
+  onAdvise(): Awaitable<boolean> {
+    return false;
+  }
+
+  /** The peer ended the conversation, or was lost: see {@link failure}. It is not called after {@link disconnect}. */
+  onDisconnect(): Awaitable<void> {}
+
+  /** A handler threw, or the peer broke the protocol or a limit. The default emits a process warning. */
+  onError(error: Error): Awaitable<void> {
+    warn(error);
+  }
+
+  /** Reads data in a text format, with this connection's encoding. */
+  decodeText(data: Uint8Array, format: Format): string {
+    return decodeText(checkBytes(data), format, this.encoding);
+  }
+
+  /** Whether a format is `TEXT`, `UTF8TEXT`, `UTF16TEXT` or `UTF32TEXT`. */
+  static isTextFormat(format: Format): boolean {
+    return isTextFormat(format);
+  }
+
+  /** Reads data in a text format, up to its first terminator. `encoding` is that of `TEXT`. */
+  static getTextFromData(data: Uint8Array, format: Format, encoding: string = UTF8): string {
+    return decodeText(checkBytes(data), format, checkEncoding(encoding));
+  }
+
+  #client(): ClientSide {
+    return this.#side(ClientSide, 'client');
+  }
+
+  #side<T>(side: abstract new (setup: never) => T, name: string): T {
+    if (this.#conversation instanceof side) return this.#conversation;
+    if (this.#conversation) throw new IpcError('UNSUPPORTED', `only the ${name} of a conversation can do that`);
+    throw new IpcError('DISCONNECTED', 'the connection has no conversation. Get one from connect() or a Server');
+  }
+
+  #explain(action: string, error: unknown, item?: string): unknown {
+    return this.#conversation?.explain(action, error, item) ?? error;
+  }
+
+  static {
+    binder = {
+      claim(connection, backend) {
+        if (!(connection instanceof ConnectionBase) || connection.#claimed) {
+          throw invalidArgument('each conversation needs a new Connection, or a new instance of a subclass');
+        }
+        const only = (connection.constructor as { [ONLY_ON]?: BackendName })[ONLY_ON] ?? backend;
+        if (only !== backend) {
+          throw invalidArgument(`${connection.constructor.name} is only for ${only}. Extend Connection to use both`);
+        }
+        connection.#claimed = true;
+        return connection;
+      },
+      bind(connection, make) {
+        if (make) connection.#conversation = make(() => connection.#closed.resolve());
+        else connection.#closed.resolve();
+      },
+      channelOf: (connection) => connection.#conversation?.channel,
+    };
+  }
+}
+
+function checkBytes(data: unknown): Buffer {
+  if (isBytes(data)) return asBuffer(data);
+  throw invalidArgument(`the data must be a Uint8Array, not ${describe(data)}`);
+}

@@ -1,0 +1,138 @@
+import type { BackendFacts, Channel, Sink } from './backend.js';
+import { isBytes } from './bytes.js';
+import type { ConnectionBase } from './connection.js';
+import { asError, failedTo, invalidArgument, IpcError, tooLarge, warn } from './errors.js';
+import type { Data, Format } from './format.js';
+import { HandlerQueue } from './handler-queue.js';
+import { checkName } from './names.js';
+import type { Settings } from './options.js';
+import { describe, quote } from './printable.js';
+import { encodeText } from './text.js';
+import { attempt, ignore, nextTurn } from './waiting.js';
+
+/** What a conversation is made from. */
+export interface Setup<C> {
+  readonly connection: ConnectionBase;
+  readonly backend: BackendFacts;
+  readonly channel: C;
+  readonly service: string;
+  readonly topic: string;
+  readonly settings: Settings;
+  /** Called once, when the conversation is over and its handlers have run. */
+  readonly onClosed: () => void;
+}
+
+/** What the two sides of a conversation share: checking data, running handlers, and ending. */
+export abstract class Conversation<C extends Channel<never> = Channel<never>> implements Sink {
+  readonly backend: BackendFacts;
+  readonly channel: C;
+  readonly service: string;
+  readonly topic: string;
+  connected = true;
+  failure: IpcError | undefined;
+
+  protected readonly connection: ConnectionBase;
+  protected readonly settings: Settings;
+  protected readonly handlers = new HandlerQueue(() => this.adjustFlow());
+  readonly #onClosed: () => void;
+  #closing: Promise<void> | undefined;
+
+  constructor(setup: Setup<C>) {
+    this.backend = setup.backend;
+    this.channel = setup.channel;
+    this.service = setup.service;
+    this.topic = setup.topic;
+    this.connection = setup.connection;
+    this.settings = setup.settings;
+    this.#onClosed = setup.onClosed;
+  }
+
+  get encoding(): string {
+    return this.settings.encoding ?? this.channel.traits.encoding;
+  }
+
+  /** Pauses or resumes the channel. */
+  protected abstract adjustFlow(): void;
+  /** Lets what was sent before a disconnect get out. */
+  protected abstract finishSending(): Promise<void>;
+  /** Settles everything that still waits on the peer. It may be called twice. */
+  protected abstract release(): void;
+
+  /** Ends the conversation from this side. It does not wait for handlers, since one of them may be the caller. */
+  async disconnect(failure?: IpcError): Promise<void> {
+    if (this.connected) {
+      this.connected = false;
+      this.failure = failure;
+      this.handlers.clear();
+      this.#closing = this.#close();
+    }
+    await this.#closing;
+  }
+
+  end(failure?: IpcError): void {
+    if (!this.connected) return this.release();
+    this.connected = false;
+    this.failure = failure && (this.explain('go on', failure) as IpcError);
+    this.release();
+    void this.#announceEnd();
+  }
+
+  /** Restates an error with the names of this conversation. */
+  explain(action: string, error: unknown, item?: unknown): unknown {
+    const { service, topic } = this;
+    const named = typeof item === 'string' ? item : undefined;
+    const subject = named === undefined ? action : `${action} ${quote(named)}`;
+    return failedTo(`${subject} on ${quote(`${service}|${topic}`)}`, error, { service, topic, item: named });
+  }
+
+  /** Ends the conversation because the peer passed a limit. */
+  protected fail(failure: IpcError): void {
+    void this.channel.close(failure);
+    this.end(failure);
+  }
+
+  /** Why a pending or a new call fails. */
+  protected ended(): IpcError {
+    return this.failure ?? new IpcError('DISCONNECTED', 'the conversation has ended');
+  }
+
+  protected checkConnected(): void {
+    if (this.connected) return;
+    throw new IpcError('DISCONNECTED', 'the conversation has ended. Connect again', { cause: this.failure });
+  }
+
+  protected checkItem(item: unknown): string {
+    return checkName('item', item, this.backend.maxName);
+  }
+
+  /** The bytes to send. They are a copy, since the caller may reuse its buffer while they wait. */
+  protected bytesOf(data: Data, format: Format): Buffer {
+    if (typeof data !== 'string' && !isBytes(data)) {
+      throw invalidArgument(`the data must be a string or a Uint8Array, not ${describe(data)}`);
+    }
+    const bytes = typeof data === 'string' ? encodeText(data, format, this.encoding) : data;
+    if (bytes.length > this.settings.maxPayload) throw tooLarge(bytes.length, this.settings.maxPayload);
+    return typeof data === 'string' ? (bytes as Buffer) : Buffer.from(data);
+  }
+
+  protected readonly report = (error: unknown): void => {
+    void attempt(() => this.connection.onError(asError(error)), ignore, warn);
+  };
+
+  async #close(): Promise<void> {
+    if (!this.failure) {
+      // A handler that disconnects and returns, as for a Quit command, still gets its answer out.
+      await Promise.all([this.finishSending(), this.handlers.running && nextTurn()]);
+    }
+    this.release();
+    await this.channel.close(this.failure);
+    this.#onClosed();
+  }
+
+  async #announceEnd(): Promise<void> {
+    await this.handlers.drained();
+    if (this.failure && this.failure.code !== 'DISCONNECTED') this.report(this.failure);
+    void attempt(() => this.connection.onDisconnect(), ignore, this.report);
+    this.#onClosed();
+  }
+}

@@ -1,0 +1,102 @@
+import { checkEncoding } from './code-pages.js';
+import { invalidArgument } from './errors.js';
+import { checkFormat, type Format } from './format.js';
+import { DEFAULT_MAX_PAYLOAD, DEFAULT_TIMEOUT, MAX_PAYLOAD, MAX_TIMEOUT } from './limits.js';
+import { describe } from './printable.js';
+
+/** What every client and server takes, on either backend. */
+export interface BaseOptions {
+  /** How long a call may take, in milliseconds. Default: 10 000. */
+  timeout?: number | undefined;
+  /** The encoding of `IpcFormat.TEXT`. Default: the ANSI code page on DDE, UTF-8 on sockets. */
+  encoding?: string | undefined;
+  /** The largest value to send or accept, in bytes. Default: 64 MiB. */
+  maxPayload?: number | undefined;
+}
+
+/** What bounds the wait for one operation. */
+export interface WaitOptions {
+  /** How long this call may take, in milliseconds. */
+  timeout?: number | undefined;
+  /** Ends the wait with `ABORTED`. The peer may still do the work. */
+  signal?: AbortSignal | undefined;
+}
+
+/** Options of one call on a connection. */
+export interface CallOptions extends WaitOptions {
+  /** The format of the data that is sent or asked for. */
+  format?: Format | undefined;
+}
+
+/** Options of `startAdvise`. */
+export interface LinkOptions extends CallOptions {
+  /** Asks for notices without data. Request the item when you want its value. */
+  warm?: boolean | undefined;
+  /** Asks the server to wait for each update to be acknowledged. It may then skip to the latest value. */
+  ack?: boolean | undefined;
+}
+
+/** Options of `subscribe`. */
+export interface SubscribeOptions extends LinkOptions {
+  /** How many updates may wait to be read before the loop throws `OVERFLOW`. Default: 100 000. */
+  limit?: number | undefined;
+  /** Keeps only the newest unread update. */
+  latest?: boolean | undefined;
+}
+
+/** {@link BaseOptions}, checked and with their defaults. */
+export interface Settings {
+  readonly timeout: number;
+  readonly encoding: string | undefined;
+  readonly maxPayload: number;
+}
+
+export function settingsFrom(options: BaseOptions): Settings {
+  const { timeout = DEFAULT_TIMEOUT, maxPayload = DEFAULT_MAX_PAYLOAD, encoding } = checkObject('options', options);
+  return {
+    timeout: checkTimeout('timeout', timeout),
+    encoding: encoding === undefined ? undefined : checkEncoding(encoding),
+    maxPayload: checkCount('maxPayload', maxPayload, MAX_PAYLOAD),
+  };
+}
+
+export function checkCallOptions(options: CallOptions): void {
+  const { format, timeout, signal } = checkObject('options', options);
+  if (format !== undefined) checkFormat(format);
+  if (timeout !== undefined) checkTimeout('timeout', timeout);
+  if (signal !== undefined && typeof signal?.addEventListener !== 'function') {
+    throw invalidArgument(`signal must be an AbortSignal, not ${describe(signal)}`);
+  }
+}
+
+export function checkObject<T>(what: string, value: T): T {
+  if (typeof value === 'object' && value !== null) return value;
+  throw invalidArgument(`${what} must be an object, not ${describe(value)}`);
+}
+
+export function checkTimeout(what: string, value: unknown): number {
+  if (typeof value === 'number' && value > 0 && value <= MAX_TIMEOUT) return value;
+  throw invalidArgument(`${what} must be above 0 and at most ${MAX_TIMEOUT} milliseconds, not ${describe(value)}`);
+}
+
+export function checkCount(what: string, value: unknown, max: number = Number.MAX_SAFE_INTEGER): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value > 0 && value <= max) return value;
+  throw invalidArgument(`${what} must be a whole number from 1 to ${max}, not ${describe(value)}`);
+}
+
+/** A flag must be a boolean: the string `'false'` would switch it on. */
+export function checkFlag(what: string, value: unknown): boolean {
+  if (value === undefined || typeof value === 'boolean') return value ?? false;
+  throw invalidArgument(`${what} must be true or false, not ${describe(value)}`);
+}
+
+export function checkHandler(what: string, value: unknown): void {
+  if (value !== undefined && typeof value !== 'function') {
+    throw invalidArgument(`${what} must be a function, not ${describe(value)}`);
+  }
+}
+
+export function checkHost(host: unknown): string {
+  if (typeof host === 'string' && !host.includes('\0')) return host;
+  throw invalidArgument(`the host must be a name or an address, not ${describe(host)}`);
+}

@@ -1,0 +1,141 @@
+import type { Admission, ServerBackend, Listener, ServerAddress, ServerChannel } from './backend.js';
+import { binder, type ConnectionBase } from './connection.js';
+import { asError, failedTo, invalidArgument, IpcError, isAnswer, warn } from './errors.js';
+import { checkName, checkService } from './names.js';
+import { checkHost, settingsFrom, type BaseOptions, type Settings } from './options.js';
+import { quote } from './printable.js';
+import { ServerSide } from './server-side.js';
+import { attempt, ignore, type Awaitable } from './waiting.js';
+
+/** What a server takes beyond the common options. */
+export interface ListenOptions extends BaseOptions {
+  /** For a TCP port, the address to bind. Default: `127.0.0.1`, which no other machine can reach. */
+  host?: string | undefined;
+}
+
+const VETO = new IpcError('CONNECT_FAILED', 'the server does not accept this topic');
+
+/** What `Server`, `DdeServer` and `TcpServer` share: it offers one service, and accepts conversations. */
+export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> implements AsyncDisposable {
+  readonly #backend: ServerBackend;
+  readonly #settings: Settings;
+  readonly #host: string;
+  readonly #connections = new Set<C>();
+  #listening: Promise<Listener> | undefined;
+  #address: ServerAddress | undefined;
+  #closing: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(backend: ServerBackend, options: ListenOptions) {
+    this.#backend = backend;
+    this.#settings = settingsFrom(options);
+    this.#host = checkHost(options.host ?? '');
+  }
+
+  /** The open conversations. */
+  get connections(): readonly C[] {
+    return [...this.#connections].filter((connection) => connection.connected);
+  }
+
+  /** Where the server listens, from `create` until `close`. */
+  get address(): ServerAddress | undefined {
+    return this.#address;
+  }
+
+  /** A client wants a topic. Return a new connection to accept it, or `null` to veto it. Only TCP has addresses. */
+  abstract onAcceptConnection(topic: string, remoteAddress?: string): Awaitable<C | null>;
+
+  /** Return the topics that discovery should show: wildcard connects on DDE, and `listServers`. */
+  onListTopics(): Awaitable<readonly string[]> {
+    return [];
+  }
+
+  /** One of the two handlers above threw. The default emits a process warning. */
+  onError(error: Error): Awaitable<void> {
+    warn(error);
+  }
+
+  /** Starts to serve. On sockets the service is a name, a port (0 for any free one), a socket path or a pipe. */
+  async create(service: string | number): Promise<void> {
+    let listening: Promise<Listener> | undefined;
+    try {
+      const name = checkService(service, this.#backend.maxName);
+      if (this.#listening) throw invalidArgument('this server already has a service. Use one Server for each');
+      listening = this.#listening = this.#backend.listen(name, this.#host, this.#settings, {
+        accept: (topic, from) => this.#accept(topic, from, listening!),
+        topics: () => this.#topics(),
+      });
+      const { address } = await listening;
+      if (this.#listening === listening) this.#address = address;
+    } catch (error) {
+      if (this.#listening === listening) this.#listening = undefined;
+      throw failedTo(`serve ${quote(String(service))}`, error, { service: String(service) });
+    }
+  }
+
+  /** Ends every conversation, and gives up the service. `create` may be called again afterwards. */
+  async close(): Promise<void> {
+    const listening = this.#listening;
+    if (listening) {
+      this.#listening = this.#address = undefined;
+      const drained = Promise.all([...this.#connections].map((connection) => connection.disconnect()));
+      this.#closing = listening.then((listener) => listener.close(drained), ignore);
+    }
+    await this.#closing;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #accept(topic: string, from: string | undefined, listening: Promise<Listener>): Promise<Admission | IpcError> {
+    let connection: C;
+    let service: string;
+    try {
+      ({ service } = (await listening).address);
+      const accepted = this.#listening === listening && (await this.onAcceptConnection(topic, from));
+      if (!accepted) return VETO;
+      connection = binder.claim(accepted, this.#backend.name) as C;
+    } catch (error) {
+      if (isAnswer(error)) return error;
+      this.#report(error);
+      return VETO;
+    }
+    const open = (channel: ServerChannel): void => {
+      let side!: ServerSide;
+      binder.bind(connection, (resolveClosed) => {
+        const onClosed = (): void => {
+          this.#connections.delete(connection);
+          resolveClosed();
+        };
+        const setup = { connection, backend: this.#backend, channel, service, topic, settings: this.#settings };
+        return (side = new ServerSide({ ...setup, onClosed }));
+      });
+      this.#connections.add(connection);
+      if (this.#listening !== listening) void connection.disconnect();
+      channel.open(side);
+    };
+    const discard = (): void => {
+      binder.bind(connection);
+      void attempt(
+        () => connection.onDisconnect(),
+        ignore,
+        (error) => this.#report(error),
+      );
+    };
+    return { connection, open, discard };
+  }
+
+  async #topics(): Promise<readonly string[]> {
+    try {
+      return [...(await this.onListTopics())].map((topic) => checkName('topic', topic, this.#backend.maxName));
+    } catch (error) {
+      this.#report(error);
+      return [];
+    }
+  }
+
+  #report(error: unknown): void {
+    void attempt(() => this.onError(asError(error)), ignore, warn);
+  }
+}

@@ -1,0 +1,80 @@
+import { SHORT } from './bytes.js';
+import { decodeString, encodeString, UTF8, wellFormed } from './code-pages.js';
+import { invalidArgument, IpcError } from './errors.js';
+import { describeFormat, IpcFormat, isTextFormat, type Format } from './format.js';
+
+/** The size of one code unit of a text format, and so of its terminator. */
+export function unitSize(format: Format): number {
+  return format === IpcFormat.UTF16TEXT ? 2 : format === IpcFormat.UTF32TEXT ? 4 : 1;
+}
+
+/** Text in a text format, with one terminator. */
+export function encodeText(text: string, format: Format, encoding: string): Buffer {
+  if (!isTextFormat(format)) {
+    throw invalidArgument(`a string cannot be sent as ${describeFormat(format)}, which is no text format. Pass bytes`);
+  }
+  const short = unitSize(format) === 1 ? encodeShortAscii(text) : undefined;
+  if (short) return short;
+  if (text.includes('\0')) {
+    throw invalidArgument(`the text holds a NUL at ${text.indexOf('\0')}, where the peer would cut it. Pass bytes`);
+  }
+  if (format === IpcFormat.UTF16TEXT) return Buffer.from(`${text}\0`, 'utf16le');
+  if (format === IpcFormat.UTF32TEXT) return encodeUtf32(wellFormed(`${text}\0`));
+  return encodeString(`${text}\0`, format === IpcFormat.TEXT ? encoding : UTF8);
+}
+
+/** The text up to the first terminator, or all of it if there is none. */
+export function decodeText(data: Buffer, format: Format, encoding: string): string {
+  if (!isTextFormat(format)) throw invalidArgument(`${describeFormat(format)} is no text format. Use the bytes`);
+  const end = textLength(data, format);
+  if (end % unitSize(format) !== 0) {
+    throw new IpcError('ENCODING', `${end} bytes are not a whole number of ${describeFormat(format)} characters`);
+  }
+  if (format === IpcFormat.UTF16TEXT) return data.toString('utf16le', 0, end);
+  if (format === IpcFormat.UTF32TEXT) return decodeUtf32(data, end);
+  return decodeString(data, 0, end, format === IpcFormat.TEXT ? encoding : UTF8);
+}
+
+/** How many bytes come before the first terminator. */
+export function textLength(data: Buffer, format: Format): number {
+  const size = unitSize(format);
+  if (size === 1 && data.length > SHORT) {
+    const end = data.indexOf(0);
+    return end < 0 ? data.length : end;
+  }
+  for (let at = 0; at < data.length; at += size) {
+    // A last, partial unit of zeros counts: some senders end wide text with a narrow terminator.
+    if (data[at] === 0 && (size === 1 || data.subarray(at, at + size).every((byte) => byte === 0))) return at;
+  }
+  return data.length;
+}
+
+function encodeShortAscii(text: string): Buffer | undefined {
+  if (text.length > SHORT) return undefined;
+  const bytes = Buffer.allocUnsafe(text.length + 1);
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    if (code === 0 || code > 0x7f) return undefined;
+    bytes[at] = code;
+  }
+  bytes[text.length] = 0;
+  return bytes;
+}
+
+function encodeUtf32(text: string): Buffer {
+  const bytes = Buffer.allocUnsafe(text.length * 4);
+  let end = 0;
+  for (const character of text) end = bytes.writeUInt32LE(character.codePointAt(0)!, end);
+  return bytes.subarray(0, end);
+}
+
+function decodeUtf32(data: Buffer, end: number): string {
+  const units = Buffer.allocUnsafe(end);
+  let length = 0;
+  for (let at = 0; at < end; at += 4) {
+    const code = data.readUInt32LE(at);
+    if (code > 0x10ffff) throw new IpcError('ENCODING', `the bytes at ${at} are not a UTF-32 character`);
+    length += units.write(String.fromCodePoint(code), length, 'utf16le');
+  }
+  return units.toString('utf16le', 0, length);
+}

@@ -1,0 +1,119 @@
+import { IpcError } from './errors.js';
+import { Fifo } from './fifo.js';
+import { isFull, MAX_QUEUED } from './limits.js';
+import { checkCount, checkFlag, type SubscribeOptions } from './options.js';
+import type { Update } from './update.js';
+import { deferred, type Deferred } from './waiting.js';
+
+/** The updates of a link, for `for await`. Leaving the loop closes it. */
+export interface Subscription extends AsyncIterableIterator<Update>, AsyncDisposable {
+  /** Ends the loop, drops what is unread, and stops the link if nobody else uses it. It never rejects. */
+  close(): Promise<void>;
+}
+
+type Step = IteratorResult<Update, undefined>;
+const DONE: Step = { done: true, value: undefined };
+
+/** What is behind a queue. */
+export interface UpdateSource {
+  /** Called once, when the queue takes no more updates. It never rejects. */
+  release(): Promise<void>;
+  /** Restates a failure for the reader. */
+  explain(error: unknown): unknown;
+}
+
+/** The bounded queue between a link and the loop that reads it. */
+export class UpdateQueue implements Subscription {
+  readonly #updates = new Fifo<Update>();
+  /** With `latest`, the unread update of each item. `#updates` then only keeps their order. */
+  readonly #latest: Map<string, Update> | undefined;
+  readonly #readers = new Fifo<Deferred<Step>>();
+  readonly #limit: number;
+  readonly #source: UpdateSource;
+  #bytes = 0;
+  #released: Promise<void> | undefined;
+  #ended = false;
+  #failure: unknown;
+
+  constructor({ limit = MAX_QUEUED, latest }: SubscribeOptions, source: UpdateSource) {
+    this.#limit = checkCount('limit', limit);
+    this.#latest = checkFlag('latest', latest) ? new Map() : undefined;
+    this.#source = source;
+  }
+
+  push(update: Update): void {
+    if (this.#ended) return;
+    const reader = this.#readers.shift();
+    if (reader) {
+      reader.resolve({ done: false, value: update });
+    } else if (this.#latest) {
+      if (!this.#latest.has(update.item)) this.#updates.push(update);
+      this.#latest.set(update.item, update);
+    } else if (isFull(this.#updates.length, this.#bytes, update.data.length, this.#limit)) {
+      const advice = 'Read faster, raise "limit", or use "latest: true"';
+      this.end(new IpcError('OVERFLOW', `${this.#updates.length} updates were waiting to be read. ${advice}`));
+    } else {
+      this.#updates.push(update);
+      this.#bytes += update.data.length;
+    }
+  }
+
+  /** Ends the loop after what is queued, by throwing if there is a failure. */
+  end(failure?: unknown): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    this.#failure = failure;
+    for (const reader of this.#readers.takeAll()) reader.resolve(this.#last());
+    this.#released = this.#source.release();
+  }
+
+  /** Ends the loop at once. */
+  cancel(failure?: unknown): void {
+    this.#updates.takeAll();
+    this.#latest?.clear();
+    if (this.#ended) this.#failure = failure;
+    this.end(failure);
+  }
+
+  next(): Promise<Step> {
+    let update = this.#updates.shift();
+    if (update && this.#latest) {
+      update = this.#latest.get(update.item)!;
+      this.#latest.delete(update.item);
+    } else if (update) {
+      this.#bytes -= update.data.length;
+    }
+    if (update) return Promise.resolve({ done: false, value: update });
+    if (this.#ended) return this.#last();
+    const reader = deferred<Step>();
+    this.#readers.push(reader);
+    return reader.promise;
+  }
+
+  async return(): Promise<Step> {
+    await this.close();
+    return DONE;
+  }
+
+  async close(): Promise<void> {
+    this.cancel();
+    await this.#released;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #last(): Promise<Step> {
+    const failure = this.#failure;
+    if (failure === undefined) return DONE;
+    this.#failure = undefined;
+    // After an await, the new error gets the reader's stack.
+    await Promise.resolve();
+    throw this.#source.explain(failure);
+  }
+}
