@@ -1,0 +1,54 @@
+import { invalidArgument, IpcError } from '../common/errors.js';
+import { quote } from '../common/printable.js';
+
+export const WINDOWS = process.platform === 'win32';
+export const PIPE_PREFIX = '\\\\.\\pipe\\';
+/** Connections that the system keeps waiting for `accept`. */
+export const BACKLOG = 2048;
+
+/** What a service name stands for on sockets. */
+export type Address =
+  | { readonly kind: 'port'; readonly port: number }
+  | { readonly kind: 'unix' | 'pipe'; readonly path: string }
+  | { readonly kind: 'name'; readonly name: string };
+
+export function kindOf(service: string): Address['kind'] {
+  if (/^\d+$/.test(service)) return 'port';
+  // Windows would take `\\host\pipe\x` to another machine, so every such name counts as a pipe, and is checked.
+  if (service.startsWith('\\\\')) return 'pipe';
+  return service.includes('/') ? 'unix' : 'name';
+}
+
+export function parseAddress(service: string): Address {
+  const kind = kindOf(service);
+  switch (kind) {
+    case 'name':
+      return { kind, name: service };
+    case 'port':
+      if (Number(service) > 0xffff) throw invalidArgument(`${service} is no port: the highest is 65535`);
+      return { kind, port: Number(service) };
+    case 'unix':
+      if (WINDOWS) throw new IpcError('UNSUPPORTED', 'Node has no Unix sockets on Windows. Use a name, pipe or port');
+      return { kind, path: checkSocketPath(service) };
+    case 'pipe':
+      if (!WINDOWS) throw new IpcError('UNSUPPORTED', 'named pipes exist only on Windows. Use a name, path or port');
+      if (!service.toLowerCase().startsWith(PIPE_PREFIX)) throw invalidArgument(`a pipe starts with ${PIPE_PREFIX}`);
+      return { kind, path: service };
+  }
+}
+
+/** Node would cut a longer path short, without a word. */
+export function checkSocketPath(path: string): string {
+  const limit = process.platform === 'linux' ? 107 : 103;
+  if (Buffer.byteLength(path) <= limit) return path;
+  throw invalidArgument(`the socket path ${quote(path)} is longer than the system's limit of ${limit} bytes`);
+}
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|::1|(::ffff:)?127(\.(25[0-5]|2[0-4]\d|1?\d?\d)){3})$/i.test(host);
+}
+
+/** A host and port as people write them. */
+export function hostAndPort(host: string, port: number): string {
+  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
+}

@@ -1,0 +1,79 @@
+import type { CallKind, Channel, Sink, Traits } from '../common/backend.js';
+import { IpcError } from '../common/errors.js';
+import { describeFormat, isTextFormat, type Format } from '../common/format.js';
+import { textLength, unitSize } from '../common/text.js';
+import { errorFrom, errorMessage } from './extension.js';
+import { EXTENDED, type Dialect } from './layouts.js';
+import { Code, type Message } from './messages.js';
+import type { Wire, WireReader } from './wire.js';
+
+/** The message that carries each kind of call. */
+export const CALL_CODES: Readonly<Record<CallKind, number>> = {
+  execute: Code.EXECUTE,
+  request: Code.REQUEST,
+  poke: Code.POKE,
+  start: Code.ADVISE_START,
+  stop: Code.ADVISE_STOP,
+};
+
+/** What the two ends of a socket conversation share. */
+export abstract class SocketChannel<S extends Sink = Sink> implements Channel<S>, WireReader {
+  readonly remoteAddress: string | undefined;
+  readonly remotePort: number | undefined;
+  protected sink!: S;
+
+  constructor(
+    protected readonly wire: Wire,
+    public dialect: Dialect,
+    public traits: Traits,
+  ) {
+    this.remoteAddress = wire.socket.remoteAddress;
+    this.remotePort = wire.socket.remotePort;
+  }
+
+  abstract receive(message: Message): void;
+  abstract setPaused(paused: boolean): void;
+
+  check(kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void {
+    if (this.dialect === EXTENDED) return;
+    if (typeof format === 'string' || format > 0xff) {
+      throw new IpcError('UNSUPPORTED', `a stock wxWidgets peer has only IpcFormat, not ${describeFormat(format)}`);
+    }
+    if (data.length === 0 && kind !== 'request' && kind !== 'start' && kind !== 'stop') {
+      throw new IpcError('UNSUPPORTED', 'a stock wxWidgets peer asserts on data of no bytes. Send an empty string');
+    }
+  }
+
+  open(sink: S): void {
+    this.sink = sink;
+    this.wire.read(this);
+  }
+
+  close(failure?: IpcError): Promise<void> {
+    // A stock peer would take a DISCONNECT for a clean end.
+    const silent = failure && this.dialect !== EXTENDED;
+    return this.wire.close(silent ? undefined : errorMessage(Code.DISCONNECT, failure));
+  }
+
+  broken(failure: IpcError): void {
+    void this.close(failure);
+    this.sink.end(failure);
+  }
+
+  /** The message that says yes to a call. */
+  protected answerCode(kind: CallKind): number {
+    if (kind === 'request') return Code.REQUEST_REPLY;
+    return this.dialect === EXTENDED ? Code.DONE : CALL_CODES[kind];
+  }
+
+  protected disconnected(received: Message): void {
+    void this.wire.close();
+    this.sink.end(received.name === '' ? undefined : errorFrom(received, 'DISCONNECTED', 'the peer gave up'));
+  }
+
+  /** wx drops the last character of text without looking, so text for it must end in a terminator. */
+  protected terminated(data: Buffer, format: Format): Buffer {
+    if (this.dialect === EXTENDED || !isTextFormat(format) || textLength(data, format) < data.length) return data;
+    return Buffer.concat([data, Buffer.alloc(unitSize(format))]);
+  }
+}

@@ -1,0 +1,56 @@
+import { ClientBase } from '../common/client.js';
+import { binder, ConnectionBase, ONLY_ON } from '../common/connection.js';
+import { checkObject } from '../common/options.js';
+import { ServerBase, type ListenOptions } from '../common/server.js';
+import type { Awaitable } from '../common/waiting.js';
+import { socketBackend } from './backend.js';
+import type { SocketChannel } from './channel.js';
+import type { TcpOptions } from './options.js';
+
+/** A conversation on a socket or a named pipe. */
+export class TcpConnection extends ConnectionBase {
+  /** @internal */
+  static readonly [ONLY_ON] = 'sockets';
+
+  /** The peer's IP address, on TCP. */
+  get remoteAddress(): string | undefined {
+    return this.#channel?.remoteAddress;
+  }
+
+  /** The peer's port, on TCP. */
+  get remotePort(): number | undefined {
+    return this.#channel?.remotePort;
+  }
+
+  /** The layout in use: one of wxWidgets' two, or the extension between two dde-bridge programs. */
+  get wire(): 'classic' | 'framed' | 'extended' | undefined {
+    return this.#channel?.dialect.name;
+  }
+
+  get #channel(): SocketChannel | undefined {
+    return binder.channelOf(this) as SocketChannel | undefined;
+  }
+}
+
+/** A client that always uses sockets. */
+export class TcpClient extends ClientBase {
+  constructor(options: TcpOptions = {}) {
+    super(socketBackend(checkObject('options', options)), options);
+  }
+
+  onMakeConnection(): TcpConnection {
+    return new TcpConnection();
+  }
+}
+
+/** A server that always uses sockets. */
+export class TcpServer extends ServerBase<TcpConnection> {
+  constructor(options: ListenOptions = {}) {
+    super(socketBackend({}), options);
+  }
+
+  onAcceptConnection(topic: string, remoteAddress?: string): Awaitable<TcpConnection | null>;
+  onAcceptConnection(): Awaitable<TcpConnection | null> {
+    return new TcpConnection();
+  }
+}

@@ -1,0 +1,57 @@
+import type { ClientChannel, ClientSink, Transaction } from '../common/backend.js';
+import { EMPTY } from '../common/bytes.js';
+import { isWrite } from '../common/call.js';
+import { PLAIN_REFUSAL } from '../common/errors.js';
+import { Fifo } from '../common/fifo.js';
+import { CALL_CODES, SocketChannel } from './channel.js';
+import { errorFrom, unexpected } from './extension.js';
+import { EXTENDED } from './layouts.js';
+import { Code, LinkFlag, message, type Message } from './messages.js';
+
+/** The client's end of a socket conversation. Replies carry no id: they match the calls by order. */
+export class SocketClientChannel extends SocketChannel<ClientSink> implements ClientChannel {
+  /** What a stock server sent during the handshake. */
+  early: Message[] = [];
+  readonly #unanswered = new Fifo<Transaction>();
+
+  override open(sink: ClientSink): void {
+    this.wire.patient = true;
+    for (const { name, format, data } of this.early.splice(0)) sink.update(name, format, data);
+    super.open(sink);
+  }
+
+  setPaused(paused: boolean): void {
+    this.wire.setPaused(paused);
+  }
+
+  send(call: Transaction): void {
+    const flags = (call.warm ? LinkFlag.WARM : 0) | (call.ack ? LinkFlag.ACK : 0);
+    const writes = isWrite(call.kind);
+    const data = writes ? this.terminated(call.data, call.format) : EMPTY;
+    const sent = message(CALL_CODES[call.kind], call.item, call.format, data, flags);
+    if (writes && this.dialect !== EXTENDED) return this.wire.out.send(sent, () => call.finish(EMPTY));
+    this.#unanswered.push(call);
+    this.wire.out.send(sent);
+  }
+
+  /** A call that has been given to the socket cannot be taken back. */
+  withdraw(): void {}
+
+  receive(received: Message): void {
+    switch (received.code) {
+      case Code.ADVISE:
+        if (received.flags & LinkFlag.ACK) this.wire.out.send(message(Code.ACK));
+        return this.sink.update(received.name, received.format, received.data);
+      case Code.FAIL:
+        // wx sends a stray FAIL now and then. It is never answered, or the two would loop for ever.
+        return this.#unanswered.shift()?.finish(errorFrom(received, 'REFUSED', PLAIN_REFUSAL));
+      case Code.DISCONNECT:
+        return this.disconnected(received);
+      case Code.PING:
+        return;
+    }
+    const call = this.#unanswered.shift();
+    if (!call || received.code !== this.answerCode(call.kind)) throw unexpected(received);
+    call.finish(received.data);
+  }
+}

@@ -1,0 +1,45 @@
+import { once } from 'node:events';
+import { connect, type Socket } from 'node:net';
+import { fromSystem, invalidArgument, IpcError, messageOf, systemCode } from '../common/errors.js';
+import { printable, quote } from '../common/printable.js';
+import { hostAndPort, isLoopback, parseAddress } from './address.js';
+import { pathOfService } from './named-services.js';
+import { guarded } from './wire.js';
+
+/** Opens a socket to the address that a service name stands for. */
+export async function dial(host: string, service: string, abandoned: AbortSignal): Promise<Socket> {
+  const address = parseAddress(service);
+  if (address.kind === 'port') {
+    if (address.port === 0) throw invalidArgument("0 is no port to connect to. Use the server's address.port");
+    const target = { host: host || 'localhost', port: address.port };
+    // Every address of the name is tried: wxWidgets listens only on IPv4.
+    const open = (): Socket => connect({ ...target, autoSelectFamily: true, noDelay: true });
+    return opened(open, `at ${printable(hostAndPort(target.host, target.port))}`, abandoned);
+  }
+  if (host !== '' && !isLoopback(host)) {
+    throw invalidArgument(`${quote(service)} is local. To reach ${quote(host)}, give a port as the service`);
+  }
+  if (address.kind !== 'name') return dialPath(address.path, abandoned);
+  return opened(async () => connect({ path: await pathOfService(service, false) }), 'under that name', abandoned);
+}
+
+export function dialPath(path: string, abandoned: AbortSignal): Promise<Socket> {
+  return opened(() => connect({ path }), 'at that path', abandoned);
+}
+
+async function opened(open: () => Socket | Promise<Socket>, where: string, abandoned: AbortSignal): Promise<Socket> {
+  try {
+    const socket = await open();
+    await guarded(socket, abandoned, async () => {
+      if (socket.errored) throw socket.errored;
+      if (socket.connecting) await once(socket, 'connect', { signal: abandoned });
+    });
+    return socket;
+  } catch (error) {
+    if (error instanceof IpcError) throw error;
+    const code = systemCode(error);
+    const absent = code === 'ENOENT' || code === 'ECONNREFUSED';
+    const reason = absent ? `no server is running ${where}` : `${printable(messageOf(error)) || code} ${where}`;
+    throw fromSystem('CONNECT_FAILED', reason, error);
+  }
+}

@@ -1,0 +1,56 @@
+import { EMPTY } from '../common/bytes.js';
+import { IpcFormat, type Format } from '../common/format.js';
+
+/** The first byte of a message. Below 0x80 they are wxWidgets' own; the rest belong to the extension. */
+export const Code = {
+  EXECUTE: 1,
+  REQUEST: 2,
+  POKE: 3,
+  ADVISE_START: 4,
+  ADVISE: 6,
+  ADVISE_STOP: 7,
+  REQUEST_REPLY: 8,
+  FAIL: 9,
+  CONNECT: 10,
+  DISCONNECT: 11,
+  /** Alone from a client it asks for the extension. With its fields, from a server, it grants it. */
+  EXTEND: 0x80,
+  VERSION: 0x81,
+  OPEN: 0x82,
+  LIST: 0x83,
+  DONE: 0x84,
+  ACK: 0x85,
+  PING: 0x86,
+} as const;
+
+/** The newest version of the extension that this code speaks. */
+export const VERSION = 1;
+
+/** Bits of `flags` in ADVISE_START. `ACK` in an ADVISE asks for one. */
+export const LinkFlag = { WARM: 1, ACK: 2 } as const;
+
+/** Bits of `flags` in the server's EXTEND. */
+export const ServerFlag = { IGNORES_CASE: 1, HEARTBEAT: 2 } as const;
+
+/** Any message of any layout. Fields that it does not have are empty. */
+export interface Message {
+  code: number;
+  /** An item, a topic, an error code or an encoding. */
+  name: string;
+  format: Format;
+  data: Buffer;
+  flags: number;
+  version: number;
+  /** A reason, or a service. */
+  note: string;
+}
+
+export function message(
+  code: number,
+  name = '',
+  format: Format = IpcFormat.INVALID,
+  data: Buffer = EMPTY,
+  flags = 0,
+): Message {
+  return { code, name, format, data, flags, version: VERSION, note: '' };
+}

@@ -1,0 +1,64 @@
+// Where a plain service name, such as `Quotes`, lives: a socket in a folder private to the user, or a named pipe.
+
+import { createHash } from 'node:crypto';
+import { rmSync } from 'node:fs';
+import { lstat, mkdir, readdir, writeFile } from 'node:fs/promises';
+import { tmpdir, userInfo } from 'node:os';
+import { isAbsolute, join } from 'node:path';
+import { fromSystem, IpcError, messageOf, systemCode } from '../common/errors.js';
+import { foldCase } from '../common/names.js';
+import { quote } from '../common/printable.js';
+import { checkSocketPath, PIPE_PREFIX, WINDOWS } from './address.js';
+
+function digest(text: string): string {
+  return createHash('sha256').update(text).digest('hex').slice(0, 16);
+}
+
+/** Short, safe in any file system, and the same for every case of the name. */
+function entryName(service: string): string {
+  const folded = foldCase(service);
+  return `${folded.replace(/[^a-z0-9]/g, '').slice(0, 12)}-${digest(folded)}`;
+}
+
+function pipePath(entry: string): string {
+  return `${PIPE_PREFIX}dde-bridge-${digest(foldCase(userInfo().username))}-${entry}`;
+}
+
+function folder(): string {
+  if (WINDOWS) return join(tmpdir(), 'dde-bridge');
+  const runtime = process.env.XDG_RUNTIME_DIR ?? '';
+  return isAbsolute(runtime) ? join(runtime, 'dde-bridge') : join(tmpdir(), `dde-bridge-${process.getuid!()}`);
+}
+
+/** In a shared temporary folder, someone else may have made it first, to listen in. Windows has one for each user. */
+async function checkedFolder(create: boolean): Promise<string> {
+  const path = folder();
+  if (create) await mkdir(path, { mode: 0o700, recursive: true });
+  const stats = await lstat(path);
+  if (WINDOWS || (stats.isDirectory() && stats.uid === process.getuid!() && (stats.mode & 0o077) === 0)) return path;
+  throw new IpcError('DENIED', `${quote(path)} must be a folder that only you can use. Remove it, or chmod it to 700`);
+}
+
+export async function pathOfService(service: string, create: boolean): Promise<string> {
+  if (WINDOWS) return pipePath(entryName(service));
+  return checkSocketPath(join(await checkedFolder(create), entryName(service)));
+}
+
+/** Pipes cannot be listed everywhere, so each has an empty file that stands for it. Returns how to remove it. */
+export async function markPipe(service: string): Promise<() => void> {
+  const marker = join(await checkedFolder(true), entryName(service));
+  await writeFile(marker, '');
+  return () => rmSync(marker, { force: true });
+}
+
+/** The sockets or pipes of this user's named services, dead ones too. */
+export async function pathsOfServices(): Promise<string[]> {
+  try {
+    const path = await checkedFolder(false);
+    const entries = (await readdir(path)).filter((entry) => !entry.startsWith('.'));
+    return entries.map((entry) => (WINDOWS ? pipePath(entry) : join(path, entry)));
+  } catch (error) {
+    if (systemCode(error) === 'ENOENT') return [];
+    throw fromSystem('DENIED', `the folder of the named services cannot be used: ${messageOf(error)}`, error);
+  }
+}

@@ -1,0 +1,23 @@
+import { invalidArgument } from '../common/errors.js';
+import type { BaseOptions } from '../common/options.js';
+import { describe } from '../common/printable.js';
+
+export const WIRE_OPTIONS = ['auto', 'classic', 'framed'] as const;
+
+/** Which of wxWidgets' two layouts a client speaks. */
+export type WireOption = (typeof WIRE_OPTIONS)[number];
+
+/** Options of a client on sockets. */
+export interface TcpOptions extends BaseOptions {
+  /**
+   * `auto`, the default, speaks wxWidgets' classic layout, and moves to the extension if the server is dde-bridge.
+   * `classic` sends nothing that wx would not. `framed` is the newer layout. A server needs no option.
+   */
+  wire?: WireOption | undefined;
+}
+
+export function checkWire(wire: unknown = 'auto'): WireOption {
+  const known = WIRE_OPTIONS.find((option) => option === wire);
+  if (known) return known;
+  throw invalidArgument(`wire must be one of ${WIRE_OPTIONS.join(', ')}, not ${describe(wire)}`);
+}

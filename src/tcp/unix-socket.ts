@@ -1,0 +1,63 @@
+import { once } from 'node:events';
+import { chmodSync, linkSync, lstatSync, mkdtempSync, rmSync, type Stats } from 'node:fs';
+import { connect, type Server } from 'node:net';
+import { dirname, resolve } from 'node:path';
+import { IpcError, systemCode } from '../common/errors.js';
+import { quote } from '../common/printable.js';
+import { BACKLOG, checkSocketPath } from './address.js';
+
+/**
+ * Listens on a socket that is private from its first instant, and returns how to remove it. The socket is bound in a
+ * private folder and then linked into place, since the umask belongs to the whole process.
+ */
+export async function listenPrivately(server: Server, path: string): Promise<() => void> {
+  const staging = mkdtempSync(`${dirname(path)}/.`);
+  try {
+    const staged = checkSocketPath(`${staging}/s`);
+    await once(server.listen({ path: staged, exclusive: true, backlog: BACKLOG }), 'listening');
+    chmodSync(staged, 0o600);
+    if (!tryLink(staged, path)) {
+      await removeIfStale(path);
+      if (!tryLink(staged, path)) throw inUse('another server has just taken it');
+    }
+    const ours = lstatSync(path);
+    // The program may change its working folder before it closes.
+    const absolute = resolve(path);
+    return () => removeIfSame(absolute, ours);
+  } finally {
+    rmSync(staging, { recursive: true, force: true });
+  }
+}
+
+function tryLink(from: string, to: string): boolean {
+  try {
+    linkSync(from, to);
+    return true;
+  } catch (error) {
+    if (systemCode(error) === 'EEXIST') return false;
+    throw error;
+  }
+}
+
+async function removeIfStale(path: string): Promise<void> {
+  const found = lstatSync(path, { throwIfNoEntry: false });
+  if (!found) return;
+  if (!found.isSocket()) throw inUse(`${quote(path)} exists and is no socket. Move it, or choose another path`);
+  const probe = connect({ path });
+  const dead = await once(probe, 'connect').then(
+    () => false,
+    (error) => ['ECONNREFUSED', 'ENOENT'].includes(systemCode(error) ?? ''),
+  );
+  probe.destroy();
+  if (!dead) throw inUse('another server is running there');
+  removeIfSame(path, found);
+}
+
+function removeIfSame(path: string, expected: Stats): void {
+  const found = lstatSync(path, { throwIfNoEntry: false });
+  if (found?.isSocket() && found.ino === expected.ino && found.dev === expected.dev) rmSync(path, { force: true });
+}
+
+function inUse(reason: string): IpcError {
+  return new IpcError('ADDRESS_IN_USE', reason);
+}

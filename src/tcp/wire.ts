@@ -1,0 +1,165 @@
+import type { Socket } from 'node:net';
+import { fromSystem, IpcError, systemCode } from '../common/errors.js';
+import { LINGER, MIB } from '../common/limits.js';
+import { deferred, ignore, whileProgressing } from '../common/waiting.js';
+import { Decoder } from './decoder.js';
+import type { Layout } from './layouts.js';
+import { Code, message, type Message } from './messages.js';
+import { Outbound } from './outbound.js';
+
+/** While decoding is paused the socket is still read this far, so that pings and a close are seen. */
+const READ_AHEAD = MIB;
+const PING_INTERVAL = 5000;
+/** The peer is lost after this many intervals in a row without a byte from it. */
+const SILENT_INTERVALS = 4;
+
+export interface WireReader {
+  receive(message: Message): void;
+  /** The socket closed without a DISCONNECT, or its bytes made no sense. Nothing follows. */
+  broken(failure: IpcError): void;
+}
+
+/** A socket as a stream of messages. */
+export class Wire {
+  readonly socket: Socket;
+  readonly decoder: Decoder;
+  readonly out: Outbound;
+  /** Whether a pause may last, so that hearing nothing during it says nothing about the peer. */
+  patient = false;
+
+  readonly #closed = deferred();
+  #reader: WireReader | undefined;
+  #paused = false;
+  #decoding = false;
+  #finished = false;
+  #loss: IpcError | undefined;
+  #silence = 0;
+  #heartbeat: NodeJS.Timeout | undefined;
+  #closing: Promise<void> | undefined;
+
+  constructor(socket: Socket, reads: Layout, writes: Layout, maxPayload: number) {
+    this.socket = socket;
+    this.decoder = new Decoder(reads, maxPayload);
+    this.out = new Outbound(socket, writes);
+    socket.on('data', (chunk: Buffer) => {
+      this.#silence = 0;
+      if (this.#finished) return;
+      this.decoder.push(chunk);
+      this.#decode();
+    });
+    socket.on('error', (error) => this.#lose(error));
+    socket.on('end', () => this.#lose());
+    const onClose = (): void => {
+      clearInterval(this.#heartbeat);
+      this.#lose();
+      this.#closed.resolve();
+    };
+    if (socket.closed) onClose();
+    else socket.on('close', onClose);
+  }
+
+  /** Whether the peer has gone. */
+  get lost(): boolean {
+    return this.#loss !== undefined;
+  }
+
+  /** Delivers messages to the reader, starting with those that are waiting. */
+  read(reader: WireReader): void {
+    this.#reader = reader;
+    this.#decode();
+  }
+
+  /** One message, for a handshake. */
+  next(): Promise<Message> {
+    return new Promise((resolve, reject) => {
+      const receive = (received: Message): void => {
+        this.#reader = undefined;
+        resolve(received);
+      };
+      this.read({ receive, broken: reject });
+    });
+  }
+
+  setPaused(paused: boolean): void {
+    if (paused === this.#paused) return;
+    this.#paused = paused;
+    // Not from inside the caller, which may be in the middle of running a handler.
+    if (!paused) queueMicrotask(() => this.#decode());
+  }
+
+  /** Pings the peer, and gives it up when it falls silent. It counts intervals, so a blocked event loop is no loss. */
+  startHeartbeat(): void {
+    this.#heartbeat = setInterval(() => {
+      if (this.patient && this.socket.isPaused()) this.#silence = 0;
+      if (this.#silence++ < SILENT_INTERVALS) return this.out.send(message(Code.PING));
+      const seconds = (SILENT_INTERVALS * PING_INTERVAL) / 1000;
+      this.#loss ??= new IpcError('DISCONNECTED', `the peer has been silent for ${seconds} s. The network may be cut`);
+      this.socket.destroy();
+    }, PING_INTERVAL);
+  }
+
+  /**
+   * Sends what is queued, and closes. It goes on reading until the peer closes too: closing a socket that has unread
+   * bytes resets it, and the peer would lose what it has not read yet.
+   */
+  close(last?: Message): Promise<void> {
+    this.#finished = true;
+    return (this.#closing ??= this.#close(last));
+  }
+
+  async #close(last: Message | undefined): Promise<void> {
+    clearInterval(this.#heartbeat);
+    if (last) this.out.send(last);
+    this.out.flush();
+    this.socket.end().resume();
+    await whileProgressing(this.#closed.promise, () => this.out.backlog, LINGER);
+    this.socket.destroy();
+    await this.#closed.promise;
+  }
+
+  #lose(error?: Error): void {
+    this.#loss ??= error
+      ? fromSystem('DISCONNECTED', `the connection to the peer was lost (${systemCode(error)})`, error)
+      : new IpcError('DISCONNECTED', 'the peer went away without a disconnect. It may have crashed');
+    this.#decode();
+  }
+
+  #decode(): void {
+    if (this.#decoding || this.#finished) return;
+    this.#decoding = true;
+    try {
+      // What a peer sent before it went is delivered even during a pause: no more can follow it.
+      while (this.#reader && !this.#finished && (!this.#paused || this.#loss)) {
+        const received = this.decoder.next();
+        if (!received) {
+          if (this.#loss) throw this.#loss;
+          if (this.socket.isPaused()) this.socket.resume();
+          return;
+        }
+        this.#reader.receive(received);
+      }
+      if (!this.#finished && this.decoder.buffered > READ_AHEAD) this.socket.pause();
+    } catch (error) {
+      if (!(error instanceof IpcError)) throw error;
+      this.#finished = true;
+      this.#reader?.broken(error);
+    } finally {
+      this.#decoding = false;
+    }
+  }
+}
+
+/** Destroys the socket if the signal fires before `work` has settled, or if `work` fails. */
+export async function guarded<T>(socket: Socket, abandoned: AbortSignal, work: () => Promise<T>): Promise<T> {
+  const destroy = (): void => void socket.on('error', ignore).destroy();
+  abandoned.addEventListener('abort', destroy);
+  try {
+    abandoned.throwIfAborted();
+    return await work();
+  } catch (error) {
+    destroy();
+    throw error;
+  } finally {
+    abandoned.removeEventListener('abort', destroy);
+  }
+}
