@@ -1,0 +1,79 @@
+import type { CallKind, Channel, Sink, Traits } from '../common/backend.js';
+import { asBuffer, EMPTY } from '../common/bytes.js';
+import { codePageName } from '../common/code-pages.js';
+import { IpcError } from '../common/errors.js';
+import { describeFormat, IpcFormat, type Format } from '../common/format.js';
+import { LINGER } from '../common/limits.js';
+import type { Settings } from '../common/options.js';
+import { deferred, ignore, whileProgressing } from '../common/waiting.js';
+import type { DdeThread } from './dde-thread.js';
+import { holdsHandle } from './formats.js';
+import { errorOf, type Event, type Peer } from './protocol.js';
+import { GetACP } from './win32/kernel32.js';
+
+export const ANSI = codePageName(GetACP());
+
+export function received(data: Uint8Array | undefined): Buffer {
+  return data ? asBuffer(data) : EMPTY;
+}
+
+/** What the two ends of a DDE conversation share, on the event loop. */
+export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
+  readonly traits: Traits = { acknowledged: true, ignoresCase: true, encoding: ANSI, stringFormat: IpcFormat.TEXT };
+  protected readonly encoding: string;
+  readonly #ended = deferred();
+  #sink: S | undefined;
+  #early: Event[] = [];
+  #closing = false;
+
+  constructor(
+    protected readonly thread: DdeThread,
+    protected readonly id: number,
+    readonly peer: Peer,
+    settings: Settings,
+  ) {
+    this.encoding = settings.encoding ?? ANSI;
+  }
+
+  protected abstract handle(event: Event, sink: S): void;
+
+  check(_kind: CallKind | 'reply' | 'advise', format: Format, _data: Buffer): void {
+    if (!holdsHandle(format)) return;
+    throw new IpcError('UNSUPPORTED', `on DDE, ${describeFormat(format)} holds a GDI handle, not bytes. Try DIB`);
+  }
+
+  open(sink: S): void {
+    this.#sink = sink;
+    for (const event of this.#early.splice(0)) this.#deliver(event, sink);
+  }
+
+  /** A DDE thread must always pump. */
+  setPaused(): void {}
+
+  close(): Promise<void> {
+    if (!this.#closing) this.thread.send({ type: 'disconnect', id: this.id });
+    this.#closing = true;
+    // A thread that is stuck in a connect will still disconnect, once it is free.
+    return whileProgressing(this.#ended.promise, () => this.unsent, 2 * LINGER).then(ignore);
+  }
+
+  /** What a close still has to get out. */
+  protected get unsent(): number {
+    return 0;
+  }
+
+  /** Takes the events of this conversation from its thread. */
+  receive(event: Event): void {
+    if (event.type === 'ended') {
+      this.thread.close(this.id);
+      this.#ended.resolve();
+    }
+    if (this.#sink) this.#deliver(event, this.#sink);
+    else this.#early.push(event);
+  }
+
+  #deliver(event: Event, sink: S): void {
+    this.handle(event, sink);
+    if (event.type === 'ended') sink.end(event.failure && errorOf(event.failure));
+  }
+}

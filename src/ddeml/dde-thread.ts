@@ -1,0 +1,116 @@
+import { isMainThread, MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
+import { ignore } from '../common/waiting.js';
+import { stopAtExit } from './exit.js';
+import { failureOf, Phase, Slot, type Batch, type Command, type Event, type ThreadData } from './protocol.js';
+import { CloseHandle, CreateEventW, SetEvent } from './win32/kernel32.js';
+
+const lock = new Int32Array(new SharedArrayBuffer(8));
+let lastId = 0;
+
+/** The event loop's end of a DDE thread. The thread keeps the process alive only while some id is open. */
+export class DdeThread {
+  /** Resolves when the thread has ended. */
+  readonly exited: Promise<void>;
+  /** Called when the last id closes. */
+  onVacant: () => void = ignore;
+
+  readonly #port: MessagePort;
+  readonly #worker: Worker;
+  readonly #wakeEvent = CreateEventW(null, 0, 0, null);
+  readonly #state = new Int32Array(new SharedArrayBuffer(Slot.COUNT * 4));
+  readonly #routes = new Map<number, (event: Event) => void>();
+  #commands: Command[] = [];
+  #running = true;
+
+  constructor(role: ThreadData['role']) {
+    const { port1, port2: port } = new MessageChannel();
+    const [wakeEvent, state] = [this.#wakeEvent, this.#state];
+    const workerData: ThreadData = { role, port, wakeEvent, state, lock, ownedByWorker: !isMainThread };
+    // The program's own flags, such as --input-type or a loader, are not meant for this thread.
+    const options = { workerData, transferList: [port], execArgv: [], name: `DDE ${role}` };
+    this.#worker = new Worker(new URL('./thread/main.js', import.meta.url), options);
+    this.#worker.unref();
+    this.#port = port1.on('message', (batch: Batch) => this.#receive(batch));
+    this.#port.unref();
+    const forget = stopAtExit(this);
+    let cause: unknown = 'it was stopped';
+    this.#worker.on('error', (error) => (cause = error));
+    this.exited = new Promise((resolve) => {
+      this.#worker.once('exit', () => {
+        this.poll();
+        this.#running = false;
+        forget();
+        this.#port.close();
+        CloseHandle(wakeEvent);
+        for (const [id, route] of this.#routes) route({ type: 'ended', id, failure: failureOf(cause) });
+        resolve();
+      });
+    });
+  }
+
+  /** Whether the thread can take new work. */
+  get running(): boolean {
+    return this.#running && Atomics.load(this.#state, Slot.STOP) === 0;
+  }
+
+  /** How many ids are open. */
+  get load(): number {
+    return this.#routes.size;
+  }
+
+  /** Opens an id for a conversation or an operation. Its events go to `route`. */
+  open(route: (event: Event) => void): number {
+    this.#routes.set(++lastId, route);
+    this.#worker.ref();
+    return lastId;
+  }
+
+  close(id: number): void {
+    if (!this.#routes.delete(id) || this.#routes.size > 0 || !this.running) return;
+    this.#worker.unref();
+    this.onVacant();
+  }
+
+  /** Lets the process end while the thread is stuck in an operation that nobody waits for. */
+  unrefIfOnly(id: number): void {
+    if (this.#routes.size === 1 && this.#routes.has(id)) this.#worker.unref();
+  }
+
+  /** Commands of one turn of the event loop cross together. */
+  send(command: Command): void {
+    if (this.#commands.push(command) === 1) process.nextTick(this.#flush);
+  }
+
+  /** Takes the events that have arrived, without waiting for the event loop to get to them. */
+  poll(): void {
+    for (let received; (received = receiveMessageOnPort(this.#port));) this.#receive(received.message as Batch);
+  }
+
+  /** Tells the thread to end its conversations and itself. */
+  stop(): void {
+    Atomics.store(this.#state, Slot.STOP, 1);
+    if (!this.#running) return;
+    this.#worker.ref();
+    SetEvent(this.#wakeEvent);
+  }
+
+  /** Blocks until a stopped thread is out of native code. Returns whether it is. */
+  waitUntilStopped(timeout: number): boolean {
+    return Atomics.wait(this.#state, Slot.PHASE, Phase.RUNNING, timeout) !== 'timed-out';
+  }
+
+  readonly #flush = (): void => {
+    const commands = this.#commands;
+    this.#commands = [];
+    if (!this.#running) return;
+    this.#port.postMessage(commands);
+    Atomics.store(this.#state, Slot.MAIL, 1);
+    if (Atomics.exchange(this.#state, Slot.ASLEEP, 0) === 1) SetEvent(this.#wakeEvent);
+  };
+
+  #receive({ events, kib }: Batch): void {
+    Atomics.sub(this.#state, Slot.UNREAD, events.length);
+    Atomics.sub(this.#state, Slot.UNREAD_KIB, kib);
+    for (const event of events) this.#routes.get(event.id)?.(event);
+  }
+}

@@ -1,0 +1,11 @@
+import { IpcFormat, type Format } from '../common/format.js';
+
+/** On DDE these formats carry a GDI handle, not a block of bytes. */
+export function holdsHandle(format: Format | number): boolean {
+  return (
+    format === IpcFormat.BITMAP ||
+    format === IpcFormat.METAFILE ||
+    format === IpcFormat.PALETTE ||
+    format === IpcFormat.ENHMETAFILE
+  );
+}

@@ -1,0 +1,107 @@
+// What the event loop and a DDE thread say to each other. Names and bytes cross; handles never do.
+
+import type { MessagePort } from 'node:worker_threads';
+import type { Call, ServerFilter, ServerInfo } from '../common/backend.js';
+import { IpcError, messageOf, type IpcErrorCode } from '../common/errors.js';
+import type { Format } from '../common/format.js';
+
+export interface ThreadData {
+  readonly role: 'client' | 'server';
+  readonly port: MessagePort;
+  /** The Win32 event that wakes the thread. */
+  readonly wakeEvent: number;
+  /** Indexed by {@link Slot}. */
+  readonly state: Int32Array;
+  /** Shared by all the DDE threads of the process. */
+  readonly lock: Int32Array;
+  /** Whether the thread can be terminated with no warning, so that it must come back to JavaScript now and then. */
+  readonly ownedByWorker: boolean;
+}
+
+export const Slot = {
+  /** A {@link Phase}. */
+  PHASE: 0,
+  /** 1 once the thread is to stop. */
+  STOP: 1,
+  /** 1 while only the event can wake the thread. */
+  ASLEEP: 2,
+  /** 1 while commands wait on the port. */
+  MAIL: 3,
+  /** Events, and their KiB, that the event loop has not taken yet. */
+  UNREAD: 4,
+  UNREAD_KIB: 5,
+  COUNT: 6,
+} as const;
+
+export const Phase = { STARTING: 0, RUNNING: 1, STOPPED: 2 } as const;
+
+/** An IpcError that survives the crossing. */
+export interface Failure {
+  readonly code: IpcErrorCode;
+  readonly message: string;
+  readonly nativeCode?: string | number | undefined;
+}
+
+export function failureOf(error: unknown): Failure {
+  if (error instanceof IpcError) return { code: error.code, message: error.message, nativeCode: error.nativeCode };
+  return { code: 'DISCONNECTED', message: `the DDE thread failed: ${messageOf(error)}` };
+}
+
+export function errorOf({ code, message, nativeCode }: Failure): IpcError {
+  return new IpcError(code, message, { nativeCode });
+}
+
+export type CrossingCall = Omit<Call, 'data'> & { readonly data: Uint8Array | undefined };
+
+/** Posting a view copies all the memory behind it, which for a small Buffer is Node's whole pool. */
+export function crossing(bytes: Uint8Array): Uint8Array | undefined {
+  if (bytes.length === 0) return undefined;
+  return bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
+}
+
+export interface Peer {
+  readonly unicode: boolean;
+  readonly processId: number;
+}
+
+export interface Accepted {
+  readonly id: number;
+  readonly topic: string;
+}
+
+/** `id` names a conversation, or the operation that the answer belongs to. */
+export type Command = { readonly id: number } & (
+  | { type: 'connect'; service: string; topic: string; maxPayload: number; force: boolean }
+  | { type: 'list'; filter: ServerFilter; timeout: number }
+  | { type: 'call'; serial: number; call: CrossingCall }
+  | { type: 'withdraw'; serial: number }
+  | { type: 'serve'; service: string; maxPayload: number }
+  | { type: 'accepted'; ticket: number; accepted: Accepted[] }
+  | { type: 'answer'; status: 'done' | 'busy' | 'refused'; data: Uint8Array | undefined }
+  | { type: 'advise'; item: string; format: Format; data: Uint8Array }
+  | { type: 'disconnect' }
+);
+
+export type Event = { readonly id: number } & (
+  | { type: 'opened'; peer: Peer }
+  /** A window is not answering, so a connect could hold up this thread's other conversations. */
+  | { type: 'unsafe' }
+  | { type: 'listed'; servers: ServerInfo[] }
+  | { type: 'finished'; data: Uint8Array | undefined; failure: Failure | undefined }
+  | { type: 'update'; item: string; format: Format; data: Uint8Array | undefined }
+  | { type: 'serving' }
+  | { type: 'accept'; ticket: number; topic: string | undefined; wild: boolean }
+  | { type: 'call'; call: CrossingCall }
+  | { type: 'advised'; count: number; bytes: number }
+  /** The last event of its id. */
+  | { type: 'ended'; failure: Failure | undefined }
+);
+
+export type CommandOf<T extends Command['type']> = Extract<Command, { type: T }>;
+export type EventOf<T extends Event['type']> = Extract<Event, { type: T }>;
+
+/** Events cross in batches, since each wake-up is costly. */
+export interface Batch {
+  readonly events: Event[];
+  readonly kib: number;
+}

@@ -1,0 +1,66 @@
+import type { Call, CallKind, Outcome, ServedLink, ServerChannel, ServerSink } from '../common/backend.js';
+import { makeCall } from '../common/call.js';
+import { IpcError } from '../common/errors.js';
+import { IpcFormat, type Format } from '../common/format.js';
+import { MIB } from '../common/limits.js';
+import { Room } from '../common/room.js';
+import { decodeText, encodeText } from '../common/text.js';
+import { ANSI, DdeChannel, received } from './channel.js';
+import { crossing, type CrossingCall, type Event } from './protocol.js';
+
+/** With this many updates, or bytes, not yet posted, `advise` waits. */
+const HIGH_WATER = 512;
+const HIGH_WATER_BYTES = MIB;
+
+/** The server's end of a DDE conversation, on the event loop. */
+export class DdeServerChannel extends DdeChannel<ServerSink> implements ServerChannel {
+  backlog = 0;
+  readonly #room = new Room();
+  #unposted = 0;
+
+  override check(kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void {
+    super.check(kind, format, data);
+    if (data.length === 0) throw new IpcError('UNSUPPORTED', 'a DDE server cannot send no bytes. Send an empty string');
+  }
+
+  answer({ kind }: Call, outcome: Outcome): void {
+    if (kind === 'stop') return;
+    const failed = outcome instanceof IpcError;
+    const status = !failed ? 'done' : outcome.code === 'BUSY' ? 'busy' : 'refused';
+    this.thread.send({ type: 'answer', id: this.id, status, data: failed ? undefined : crossing(outcome) });
+  }
+
+  advise(link: ServedLink, format: Format, data: Buffer): Promise<void> | undefined {
+    this.thread.send({ type: 'advise', id: this.id, item: link.item, format, data: crossing(data)! });
+    this.backlog += data.length;
+    return ++this.#unposted > HIGH_WATER || this.backlog > HIGH_WATER_BYTES ? this.#room.wait() : undefined;
+  }
+
+  protected override get unsent(): number {
+    return this.#unposted;
+  }
+
+  protected handle(event: Event, sink: ServerSink): void {
+    if (event.type === 'call') sink.call(this.#callOf(event.call));
+    else if (event.type === 'ended') this.#room.close();
+    else if (event.type === 'advised') {
+      this.#unposted -= event.count;
+      this.backlog -= event.bytes;
+      if (this.#unposted <= HIGH_WATER / 2 && this.backlog <= HIGH_WATER_BYTES / 2) this.#room.open();
+    }
+  }
+
+  #callOf({ kind, item, format, data }: CrossingCall): Call {
+    if (kind === 'execute' && !this.peer.unicode && this.encoding !== ANSI) {
+      try {
+        // DDEML has read an ANSI client's bytes in the system's code page. The handler gets them back as they were.
+        const bytes = encodeText(decodeText(received(data), format, ANSI), IpcFormat.TEXT, ANSI);
+        return makeCall(kind, item, IpcFormat.TEXT, bytes);
+      } catch {
+        // The bytes cannot be recovered, and no text is better than wrong text.
+        return makeCall(kind, item, IpcFormat.PRIVATE, received(data));
+      }
+    }
+    return makeCall(kind, item, format, received(data));
+  }
+}

@@ -1,0 +1,151 @@
+import { hasCode, IpcError, PLAIN_REFUSAL } from '../../common/errors.js';
+import { Fifo } from '../../common/fifo.js';
+import type { IpcFormat } from '../../common/format.js';
+import { LinkTable } from '../../common/link-table.js';
+import { failureOf, type CrossingCall } from '../protocol.js';
+import type { Handle } from '../win32/binding.js';
+import * as C from '../win32/constants.js';
+import { fromClipboardFormat, toClipboardFormat } from './clipboard-formats.js';
+import type { Callback, Instance, Request } from './instance.js';
+import type { Name } from './string-handles.js';
+
+/** How long after a failed post the partner's own WM_DDE_TERMINATE may still be in the queue. */
+const LAST_WORDS = 100;
+
+const TYPES = {
+  execute: C.XTYP_EXECUTE,
+  request: C.XTYP_REQUEST,
+  poke: C.XTYP_POKE,
+  start: C.XTYP_ADVSTART,
+  stop: C.XTYP_ADVSTOP,
+} as const;
+
+/**
+ * A client's conversation on the DDE thread. It has one transaction in flight, which is never abandoned: DDE's
+ * replies carry no id, so only that keeps a late one from answering a later call.
+ */
+export class ClientConversation {
+  readonly #waiting = new Fifo<{ serial: number; call: CrossingCall }>();
+  readonly #withdrawn = new Set<number>();
+  readonly #links = new LinkTable<{ item: string; format: IpcFormat; name: Name }>(true);
+  #inFlight: { kind: CrossingCall['kind']; request: Request } | undefined;
+  #begun = 0;
+  #over = false;
+
+  constructor(
+    readonly id: number,
+    readonly handle: Handle,
+    readonly instance: Instance,
+    private readonly held: readonly Name[],
+    private readonly maxPayload: number,
+    private readonly giveUp: (failure: unknown) => void,
+  ) {}
+
+  add(serial: number, call: CrossingCall): void {
+    this.#waiting.push({ serial, call });
+    this.#beginNext();
+  }
+
+  withdraw(serial: number): void {
+    if (serial > this.#begun) this.#withdrawn.add(serial);
+  }
+
+  /** XTYP_XACT_COMPLETE. `data` is a data handle only for a request; otherwise it is TRUE or NULL. */
+  complete({ data, data2 }: Callback): void {
+    const done = this.#inFlight;
+    if (!done || this.#over) return;
+    const status = Number(BigInt.asUintN(16, BigInt(data2)));
+    try {
+      if (data === 0) throw refusal(status);
+      this.#finish(done.kind === 'request' ? this.instance.readData(data, this.maxPayload) : undefined);
+    } catch (error) {
+      this.#finish(undefined, error);
+    }
+    this.instance.pump.defer(() => {
+      if (this.#over) return;
+      if (data !== 0) this.#noteLink(done.kind, done.request);
+      this.#releaseInFlight();
+      this.#beginNext();
+    });
+  }
+
+  /** XTYP_ADVDATA. It may come before the start of its link has completed. */
+  update({ hsz2, format, data: handle }: Callback): void {
+    if (this.#over) return;
+    const { mailbox } = this.instance.pump;
+    try {
+      if (mailbox.backedUp) throw new IpcError('OVERFLOW', 'updates piled up while the event loop was blocked');
+      const data = this.instance.readData(handle, this.maxPayload);
+      const item = this.instance.names.read(hsz2);
+      mailbox.emit({ type: 'update', id: this.id, item, format: fromClipboardFormat(format), data }, data?.length);
+    } catch (error) {
+      this.#over = true;
+      this.instance.pump.defer(() => this.giveUp(error));
+    }
+  }
+
+  /** Takes no more calls or updates. */
+  stop(): void {
+    this.#over = true;
+  }
+
+  /** Frees the string handles, once DDEML is done with the conversation. */
+  release(): void {
+    this.#releaseInFlight();
+    for (const name of [...this.held, ...this.#links.takeAll().map((link) => link.name)]) {
+      this.instance.names.release(name);
+    }
+  }
+
+  #beginNext(): void {
+    for (let next; !this.#inFlight && !this.#over && (next = this.#waiting.shift());) {
+      this.#begun = next.serial;
+      try {
+        if (this.#withdrawn.delete(next.serial)) throw new IpcError('ABORTED', 'the call was never sent');
+        this.#begin(next.call);
+      } catch (error) {
+        if (hasCode(error, 'DISCONNECTED')) return this.instance.pump.later(LAST_WORDS, () => this.giveUp(error));
+        this.#releaseInFlight();
+        this.#finish(undefined, error);
+      }
+    }
+  }
+
+  #begin({ kind, item, format: named, data, warm, ack }: CrossingCall): void {
+    // An execute has no item, and its format must be 0.
+    const format = kind === 'execute' ? 0 : toClipboardFormat(named);
+    if (kind === 'stop' && !this.#links.find(item, format as IpcFormat)) return this.#finish(undefined);
+    const type = TYPES[kind] | (warm ? C.XTYPF_NODATA : 0) | (ack ? C.XTYPF_ACKREQ : 0);
+    const request = { type, item: kind === 'execute' ? undefined : this.instance.names.acquire(item), format, data };
+    this.#inFlight = { kind, request };
+    this.instance.begin(this.handle, request);
+  }
+
+  #noteLink(kind: CrossingCall['kind'], { item, format }: Request): void {
+    if (!item || (kind !== 'start' && kind !== 'stop')) return;
+    const link = this.#links.find(item.text, format as IpcFormat);
+    if (kind === 'start' && !link) {
+      this.#links.add({ item: item.text, format: format as IpcFormat, name: this.instance.names.acquire(item.text) });
+    } else if (kind === 'stop' && link) {
+      this.#links.delete(link);
+      this.instance.names.release(link.name);
+    }
+  }
+
+  #releaseInFlight(): void {
+    const item = this.#inFlight?.request.item;
+    this.#inFlight = undefined;
+    if (item) this.instance.names.release(item);
+  }
+
+  #finish(data: Uint8Array | undefined, error?: unknown): void {
+    const failure = error === undefined ? undefined : failureOf(error);
+    this.instance.pump.mailbox.emit({ type: 'finished', id: this.id, data, failure }, data?.length);
+  }
+}
+
+function refusal(status: number): IpcError {
+  return status & C.DDE_FBUSY
+    ? new IpcError('BUSY', 'the server is busy, as Excel is while a cell is edited. Try later', { nativeCode: status })
+    : new IpcError('REFUSED', PLAIN_REFUSAL, { nativeCode: status });
+}

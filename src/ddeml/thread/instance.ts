@@ -1,0 +1,165 @@
+import { IpcError, tooLarge } from '../../common/errors.js';
+import { freeCallback, POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
+import * as C from '../win32/constants.js';
+import { guard } from '../win32/guard.js';
+import { STRUCTURES } from '../win32/structures.js';
+import * as user32 from '../win32/user32.js';
+import type { Pump } from './pump.js';
+import { StringHandles, type Name } from './string-handles.js';
+
+/** The arguments of DDEML's callback. What each means depends on `type`. */
+export interface Callback {
+  readonly type: number;
+  readonly format: number;
+  readonly conversation: Handle;
+  readonly hsz1: Handle;
+  readonly hsz2: Handle;
+  readonly data: Handle;
+  readonly data1: Handle;
+  readonly data2: Handle;
+}
+
+/** The client or the server that an instance works for. */
+export interface Owner {
+  callback(callback: Callback): Handle;
+  /** As XTYP_DISCONNECT, for a partner that is known to have died. */
+  lost(conversation: Handle, failure: IpcError): void;
+}
+
+export interface Windows {
+  readonly own: Handle;
+  readonly partner: Handle;
+}
+
+/** A client's transaction, as DDEML takes it. */
+export interface Request {
+  readonly type: number;
+  readonly item: Name | undefined;
+  readonly format: number;
+  readonly data: Uint8Array | undefined;
+}
+
+/** DDEML wants a pointer even for a poke of no bytes. */
+const NO_BYTES = new Uint8Array(1);
+
+/** One DDEML instance, used as Microsoft documents it. It belongs to the thread that made it. */
+export class Instance {
+  readonly id: number;
+  names: StringHandles;
+  readonly #callback: bigint;
+  readonly #transactionId = new Uint32Array(1);
+
+  constructor(
+    readonly pump: Pump,
+    readonly owner: Owner,
+    role: 'client' | 'server',
+  ) {
+    this.#callback = user32.ddeCallback(
+      guard((type, format, conversation, hsz1, hsz2, data, data1, data2) =>
+        this.callback({ type, format, conversation, hsz1, hsz2, data, data1, data2 }),
+      ),
+    );
+    const id = new Uint32Array(1);
+    const filter = role === 'client' ? C.APPCMD_CLIENTONLY : C.APPCMD_FILTERINITS;
+    const error = user32.DdeInitializeW(
+      id,
+      this.#callback,
+      filter | C.CBF_SKIP_REGISTRATIONS | C.CBF_SKIP_UNREGISTRATIONS,
+      0,
+    );
+    if (error !== 0) throw new IpcError('UNSUPPORTED', 'DDEML does not start on this desktop', { nativeCode: error });
+    this.id = id[0]!;
+    this.names = new StringHandles(this.id);
+  }
+
+  register(service: Name): void {
+    if (user32.DdeNameService(this.id, service.handle, 0, C.DNS_REGISTER) === 0) throw this.lastError('DdeNameService');
+  }
+
+  unregister(service: Name): void {
+    user32.DdeNameService(this.id, service.handle, 0, C.DNS_UNREGISTER);
+  }
+
+  /** Whether the instance can take one more conversation with this service and topic. */
+  admits(service: string, topic: string): boolean;
+  admits(): boolean {
+    return true;
+  }
+
+  /** Returns 0 if no server answers. It has no timeout: one hung window anywhere holds it up. */
+  connect(service: Name, topic: Name): Handle {
+    return this.pump.blocking(() => user32.DdeConnect(this.id, service.handle, topic.handle, null));
+  }
+
+  disconnect(conversation: Handle): void {
+    user32.DdeDisconnect(conversation);
+  }
+
+  windowsOf(conversation: Handle): Windows {
+    const layout = STRUCTURES[POINTER_SIZE as 4 | 8];
+    const info = Buffer.alloc(layout.CONVINFO);
+    info.writeUInt32LE(layout.CONVINFO);
+    user32.DdeQueryConvInfo(conversation, C.QID_SYNC, info);
+    return { own: readHandle(info, layout.hwnd), partner: readHandle(info, layout.hwndPartner) };
+  }
+
+  /** Begins an asynchronous transaction, and returns its id. XTYP_XACT_COMPLETE ends it. */
+  begin(conversation: Handle, { type, item, format, data }: Request): number {
+    const bytes = data ?? (type === C.XTYP_POKE ? NO_BYTES : null);
+    const [size, id] = [data?.length ?? 0, this.#transactionId];
+    if (user32.DdeClientTransaction(bytes, size, conversation, item?.handle ?? 0, format, type, C.TIMEOUT_ASYNC, id)) {
+      return id[0]!;
+    }
+    throw this.lastError('DdeClientTransaction');
+  }
+
+  /** Has the transaction that was answered with CBR_BLOCK delivered again. */
+  resume(conversation: Handle): void {
+    user32.DdeEnableCallback(this.id, conversation, C.EC_ENABLEALL);
+  }
+
+  /** Raises XTYP_ADVREQ for each link to the item that is not waiting for an acknowledgement. */
+  postAdvise(topic: Name, item: Name): void {
+    if (user32.DdePostAdvise(this.id, topic.handle, item.handle) === 0) throw this.lastError('DdePostAdvise');
+  }
+
+  /** A handle to return from a callback, after which it is the system's. 0 if there is no memory for it. */
+  createData(bytes: Uint8Array, item: Handle, format: number): Handle {
+    return user32.DdeCreateDataHandle(this.id, bytes.length > 0 ? bytes : NO_BYTES, bytes.length, 0, item, format, 0);
+  }
+
+  /** Copies the data of a callback, whose handle stays the system's. */
+  readData(data: Handle, maxPayload: number): Uint8Array | undefined {
+    const size = data === 0 ? 0 : user32.DdeGetData(data, null, 0, 0);
+    if (size === 0) return undefined;
+    if (size > maxPayload) throw tooLarge(size, maxPayload);
+    const bytes = new Uint8Array(size);
+    user32.DdeGetData(data, bytes, size, 0);
+    return bytes;
+  }
+
+  close(): void {
+    user32.DdeUninitialize(this.id);
+    freeCallback(this.#callback);
+  }
+
+  lastError(operation: string): IpcError {
+    const nativeCode = user32.DdeGetLastError(this.id);
+    const failed = `${operation} failed with error 0x${nativeCode.toString(16)}`;
+    switch (nativeCode) {
+      case C.DMLERR_LOW_MEMORY:
+      case C.DMLERR_MEMORY_ERROR:
+        return new IpcError('OVERFLOW', `${failed}: Windows is out of memory or of names`, { nativeCode });
+      case C.DMLERR_INVALIDPARAMETER:
+        return new IpcError('INVALID_ARGUMENT', `${failed}: DDEML does not take the name or the format`, {
+          nativeCode,
+        });
+      default:
+        return new IpcError('DISCONNECTED', `${failed}: the peer cannot be reached`, { nativeCode });
+    }
+  }
+
+  protected callback(callback: Callback): Handle {
+    return this.owner.callback(callback);
+  }
+}

@@ -1,0 +1,85 @@
+import { receiveMessageOnPort } from 'node:worker_threads';
+import { KIB, MAX_QUEUED, MAX_QUEUED_BYTES } from '../../common/limits.js';
+import { failureOf, Slot, type Batch, type Command, type Event, type ThreadData } from '../protocol.js';
+
+/** The thread's end of the port. Its event loop never runs, so it fetches commands by itself. */
+export class Mailbox {
+  readonly #data: ThreadData;
+  #commands: Command[] = [];
+  #events: Event[] = [];
+  #bytes = 0;
+
+  constructor(data: ThreadData) {
+    this.#data = data;
+  }
+
+  get stopping(): boolean {
+    return Atomics.load(this.#data.state, Slot.STOP) === 1;
+  }
+
+  /** Whether the event loop has fallen so far behind that more updates would only fill the memory. */
+  get backedUp(): boolean {
+    const { state } = this.#data;
+    return (
+      Atomics.load(state, Slot.UNREAD) >= MAX_QUEUED || Atomics.load(state, Slot.UNREAD_KIB) * KIB > MAX_QUEUED_BYTES
+    );
+  }
+
+  /** Whether commands have been fetched and not yet taken. */
+  get holding(): boolean {
+    return this.#commands.length > 0;
+  }
+
+  takeAll(): Command[] {
+    this.#fetch();
+    const commands = this.#commands;
+    if (commands.length > 0) this.#commands = [];
+    return commands;
+  }
+
+  /** Takes one command out of turn. The others keep their order. */
+  takeFirst<C extends Command>(matches: (command: Command) => command is C): C | undefined {
+    this.#fetch();
+    const at = this.#commands.findIndex(matches);
+    return at < 0 ? undefined : (this.#commands.splice(at, 1)[0] as C);
+  }
+
+  emit(event: Event, bytes = 0): void {
+    this.#events.push(event);
+    this.#bytes += bytes;
+  }
+
+  emitEnd(id: number, error?: unknown): void {
+    this.emit({ type: 'ended', id, failure: error === undefined ? undefined : failureOf(error) });
+  }
+
+  /** Returns whether there was anything to send. */
+  flush(): boolean {
+    if (this.#events.length === 0) return false;
+    const batch: Batch = { events: this.#events, kib: Math.floor(this.#bytes / KIB) };
+    this.#events = [];
+    this.#bytes = 0;
+    Atomics.add(this.#data.state, Slot.UNREAD, batch.events.length);
+    Atomics.add(this.#data.state, Slot.UNREAD_KIB, batch.kib);
+    this.#data.port.postMessage(batch);
+    return true;
+  }
+
+  /** Runs a native wait that the wake event ends, unless there is already a reason to be awake. */
+  sleep<T>(wait: (mayBlock: boolean) => T): T {
+    const { state } = this.#data;
+    Atomics.store(state, Slot.ASLEEP, 1);
+    try {
+      return wait(Atomics.load(state, Slot.MAIL) === 0 && !this.stopping);
+    } finally {
+      Atomics.store(state, Slot.ASLEEP, 0);
+    }
+  }
+
+  #fetch(): void {
+    if (Atomics.exchange(this.#data.state, Slot.MAIL, 0) === 0) return;
+    for (let received; (received = receiveMessageOnPort(this.#data.port));) {
+      for (const command of received.message as Command[]) this.#commands.push(command);
+    }
+  }
+}

@@ -1,0 +1,38 @@
+// The entry of a DDE thread. A DDEML instance belongs to the thread that made it, and that thread must always pump.
+
+import { workerData } from 'node:worker_threads';
+import { Phase, Slot, type ThreadData } from '../protocol.js';
+import { onWine } from '../win32/kernel32.js';
+import { takingTurns, WineClient, WineServer } from '../wine/index.js';
+import { ClientRole } from './client.js';
+import { Instance } from './instance.js';
+import { Pump } from './pump.js';
+import { ServerRole } from './server.js';
+
+const data = workerData as ThreadData;
+const pump = new Pump(data);
+const wine = onWine();
+
+function work(): void {
+  const role =
+    data.role === 'client'
+      ? new ClientRole(pump, (owner) => (wine ? new WineClient(pump, owner) : new Instance(pump, owner, 'client')))
+      : new ServerRole((owner) => (wine ? new WineServer(pump, owner) : new Instance(pump, owner, 'server')));
+  try {
+    pump.run((command) => role.execute(command));
+  } finally {
+    role.close();
+    pump.mailbox.flush();
+  }
+}
+
+Atomics.store(data.state, Slot.PHASE, Phase.RUNNING);
+try {
+  if (!pump.mailbox.stopping) {
+    if (wine) takingTurns(data.lock, pump, work);
+    else work();
+  }
+} finally {
+  Atomics.store(data.state, Slot.PHASE, Phase.STOPPED);
+  Atomics.notify(data.state, Slot.PHASE);
+}

@@ -1,0 +1,166 @@
+import { IpcError } from '../../common/errors.js';
+import { Fifo } from '../../common/fifo.js';
+import type { IpcFormat } from '../../common/format.js';
+import { LINGER } from '../../common/limits.js';
+import { LinkTable } from '../../common/link-table.js';
+import type { CommandOf } from '../protocol.js';
+import type { Handle } from '../win32/binding.js';
+import { DMLERR_POSTMSG_FAILED } from '../win32/constants.js';
+import { IsHungAppWindow } from '../win32/user32.js';
+import { toClipboardFormat } from './clipboard-formats.js';
+import type { Instance } from './instance.js';
+import type { Name } from './string-handles.js';
+
+/** Updates, or milliseconds, before the thread turns to its other conversations. */
+const BURST = 256;
+const BURST_TIME = 10;
+/** How soon a client that is hung, or whose queue is full, is tried again. */
+const RETRY = 50;
+
+interface Link {
+  readonly item: string;
+  readonly format: IpcFormat;
+  readonly name: Name;
+  /** The value that the next XTYP_ADVREQ gets. On an acknowledged link that comes later, by itself. */
+  latest: Uint8Array | undefined;
+  /** Whether DDEML has ever asked for a value. For a warm link it need not. */
+  asked: boolean;
+}
+
+/** The links of one conversation of a server, and the updates on their way to them. */
+export class Outbox {
+  readonly #links = new LinkTable<Link>(true);
+  readonly #queue = new Fifo<CommandOf<'advise'>>();
+  readonly #unacknowledged = new Set<Link>();
+  #paused = false;
+  #scheduled = false;
+  #sinceCheck = 0;
+  #closeBy: number | undefined;
+  #over = false;
+
+  constructor(
+    private readonly id: number,
+    private readonly instance: Instance,
+    private readonly topic: Name,
+    private readonly partner: Handle,
+    private readonly end: (failure?: unknown) => void,
+  ) {}
+
+  /** Returns false if there is no room for the name. */
+  link(hsz: Handle, format: number): boolean {
+    const item = this.instance.names.read(hsz);
+    if (this.#links.find(item, format as IpcFormat)) return true;
+    try {
+      const name = this.instance.names.acquire(item);
+      this.#links.add({ item, format: format as IpcFormat, name, latest: undefined, asked: false });
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  unlink(hsz: Handle, format: number): void {
+    const link = this.#links.find(this.instance.names.read(hsz), format as IpcFormat);
+    if (!link) return;
+    this.#links.delete(link);
+    this.#unacknowledged.delete(link);
+    this.instance.pump.defer(() => this.instance.names.release(link.name));
+  }
+
+  /** XTYP_ADVREQ. DdePostAdvise raises it for every conversation that has the item, and the others have no value. */
+  supply(hsz: Handle, format: number): Handle {
+    const link = this.#links.find(this.instance.names.read(hsz), format as IpcFormat);
+    if (!link?.latest) return 0;
+    const data = this.instance.createData(link.latest, hsz, format);
+    if (data === 0) this.#fail(new IpcError('OVERFLOW', 'the process has run out of memory or handles for DDE data'));
+    link.latest = undefined;
+    link.asked = true;
+    if (this.#unacknowledged.delete(link) && this.#closeBy !== undefined) this.#closeBy = performance.now() + LINGER;
+    return data;
+  }
+
+  add(advise: CommandOf<'advise'>): void {
+    this.#queue.push(advise);
+    this.#schedule(0);
+  }
+
+  pause(): void {
+    this.#paused = true;
+  }
+
+  resume(): void {
+    this.#paused = false;
+    if (this.#queue.length > 0) this.#send();
+  }
+
+  /** Ends the conversation when everything has left, or when nothing has for a while. */
+  closeWhenEmpty(): void {
+    this.#closeBy = performance.now() + LINGER;
+    this.#send();
+  }
+
+  /** Sends no more, and frees the string handles once DDEML is done with the conversation. */
+  stop(): void {
+    this.#over = true;
+    this.instance.pump.defer(() => {
+      for (const name of [this.topic, ...this.#links.takeAll().map((link) => link.name)]) {
+        this.instance.names.release(name);
+      }
+    });
+  }
+
+  #schedule(delay: number): void {
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    this.instance.pump.later(delay, () => {
+      this.#scheduled = false;
+      this.#send();
+    });
+  }
+
+  #send(): void {
+    const until = performance.now() + BURST_TIME;
+    let [count, bytes, stuck] = [0, 0, this.#paused];
+    for (let next; !stuck && !this.#over && count < BURST && (next = this.#queue.peek());) {
+      stuck = !this.#post(next);
+      if (stuck) break;
+      this.#queue.shift();
+      count++;
+      bytes += next.data.length;
+      if (performance.now() > until) break;
+    }
+    if (this.#over) return;
+    if (count > 0) this.instance.pump.mailbox.emit({ type: 'advised', id: this.id, count, bytes });
+    if (this.#closeBy === undefined) {
+      if (this.#queue.length > 0 && !this.#paused) this.#schedule(stuck ? RETRY : 0);
+      return;
+    }
+    if (count > 0) this.#closeBy = performance.now() + LINGER;
+    if (!this.#paused && this.#queue.length + this.#unacknowledged.size === 0) return this.end();
+    if (performance.now() < this.#closeBy) return this.#schedule(count > 0 ? 0 : RETRY);
+    this.end(new IpcError('TIMEOUT', 'the client did not take its last updates'));
+  }
+
+  /** Returns false if the update has to be tried again. */
+  #post({ item, format, data }: CommandOf<'advise'>): boolean {
+    // Nothing tells a server how full the client's queue is, but a hung client is sure to fill it.
+    if (this.#sinceCheck >= BURST && IsHungAppWindow(this.partner) !== 0) return false;
+    this.#sinceCheck = this.#sinceCheck >= BURST ? 0 : this.#sinceCheck + 1;
+    try {
+      const link = this.#links.find(item, toClipboardFormat(format) as IpcFormat);
+      if (!link) return true;
+      link.latest = data;
+      this.instance.postAdvise(this.topic, link.name);
+      if (link.latest && link.asked) this.#unacknowledged.add(link);
+      return true;
+    } catch (error) {
+      if ((error as IpcError).nativeCode !== DMLERR_POSTMSG_FAILED) this.#fail(error);
+      return false;
+    }
+  }
+
+  #fail(error: unknown): void {
+    this.#over = true;
+    this.instance.pump.defer(() => this.end(error));
+  }
+}

@@ -1,0 +1,133 @@
+import type { Command, ThreadData } from '../protocol.js';
+import { handleArray, POINTER_SIZE, type Handle } from '../win32/binding.js';
+import * as C from '../win32/constants.js';
+import { rethrowCaught } from '../win32/guard.js';
+import { STRUCTURES } from '../win32/structures.js';
+import { DispatchMessageW, MsgWaitForMultipleObjectsEx, PeekMessageW } from '../win32/user32.js';
+import { Mailbox } from './mailbox.js';
+
+/** Window messages between two looks at the mailbox. */
+const BATCH = 64;
+/** How often a thread that can be terminated without warning comes back from its wait. */
+const TERMINATION_CHECK = 500;
+const WAKE_MASK = C.QS_POSTMESSAGE | C.QS_SENDMESSAGE | C.QS_TIMER;
+
+/** The loop of a DDE thread. It sleeps until there is a window message, a command, a due task or a signalled handle. */
+export class Pump {
+  readonly mailbox: Mailbox;
+  /** Runs a call that may wait on another thread or program. */
+  blocking: <T>(wait: () => T) => T = (wait) => wait();
+
+  readonly #data: ThreadData;
+  // Windows fills one more field than its headers show.
+  readonly #message = Buffer.alloc(STRUCTURES[POINTER_SIZE as 4 | 8].MSG + 8);
+  readonly #watched = new Map<Handle, () => void>();
+  #handles: ReturnType<typeof handleArray>;
+  #deferred: (() => void)[] = [];
+  #timers: { at: number; task: () => void }[] = [];
+
+  constructor(data: ThreadData) {
+    this.#data = data;
+    this.mailbox = new Mailbox(data);
+    this.#handles = handleArray([data.wakeEvent]);
+  }
+
+  /** Runs a task once no callback is on the stack: much of DDEML may not be called from inside one. */
+  defer(task: () => void): void {
+    this.#deferred.push(task);
+  }
+
+  later(delay: number, task: () => void): void {
+    this.#timers.push({ at: performance.now() + delay, task });
+  }
+
+  /** Calls back when a handle is signalled. Returns false if Windows cannot wait for one more. */
+  watch(handle: Handle, onSignal: () => void): boolean {
+    if (this.#watched.size >= C.MAXIMUM_WAIT_OBJECTS - 2) return false;
+    this.#watched.set(handle, onSignal);
+    this.#handles = handleArray([this.#data.wakeEvent, ...this.#watched.keys()]);
+    return true;
+  }
+
+  unwatch(handle: Handle): void {
+    if (this.#watched.delete(handle)) this.#handles = handleArray([this.#data.wakeEvent, ...this.#watched.keys()]);
+  }
+
+  run(execute: (command: Command) => void): void {
+    while (!this.mailbox.stopping) {
+      for (const command of this.mailbox.takeAll()) {
+        execute(command);
+        this.settle();
+      }
+      this.#runTimers();
+      this.mailbox.flush();
+      if (this.#wait()) this.#dispatch();
+    }
+  }
+
+  /** Waits inside a callback, for the one command that it needs. Sent messages are served, so no connect hangs on us. */
+  waitFor<T extends Command>(matches: (command: Command) => command is T, timeout: number): T | undefined {
+    this.mailbox.flush();
+    const deadline = performance.now() + timeout;
+    const message = Buffer.alloc(this.#message.length);
+    return this.blocking(() => {
+      for (;;) {
+        const command = this.mailbox.takeFirst(matches);
+        const left = Math.ceil(deadline - performance.now());
+        if (command || left <= 0 || this.mailbox.stopping) return command;
+        this.mailbox.sleep((mayBlock) =>
+          MsgWaitForMultipleObjectsEx(1, this.#handles, mayBlock ? left : 0, C.QS_SENDMESSAGE, C.MWMO_INPUTAVAILABLE),
+        );
+        PeekMessageW(message, 0, 0, 0, C.PM_QS_SENDMESSAGE);
+      }
+    });
+  }
+
+  /** Runs what callbacks have deferred. */
+  settle(): void {
+    rethrowCaught();
+    while (this.#deferred.length > 0) {
+      const tasks = this.#deferred;
+      this.#deferred = [];
+      for (const task of tasks) task();
+      rethrowCaught();
+    }
+  }
+
+  /** Returns whether window messages are waiting. */
+  #wait(): boolean {
+    const handles = this.#handles;
+    const woken = this.blocking(() =>
+      this.mailbox.sleep((mayBlock) => {
+        const timeout = mayBlock && !this.mailbox.holding ? this.#timeout() : 0;
+        return MsgWaitForMultipleObjectsEx(handles.length, handles, timeout, WAKE_MASK, C.MWMO_INPUTAVAILABLE);
+      }),
+    );
+    if (woken === C.WAIT_FAILED) throw new Error('MsgWaitForMultipleObjectsEx failed');
+    if (woken > 0 && woken < handles.length) this.#watched.get(Number(handles[woken]))?.();
+    return woken === handles.length;
+  }
+
+  #timeout(): number {
+    let timeout = this.#data.ownedByWorker ? TERMINATION_CHECK : C.INFINITE;
+    for (const { at } of this.#timers) timeout = Math.min(timeout, Math.max(0, Math.ceil(at - performance.now())));
+    return timeout;
+  }
+
+  #dispatch(): void {
+    for (let count = 0; count < BATCH && PeekMessageW(this.#message, 0, 0, 0, C.PM_REMOVE) !== 0; count++) {
+      DispatchMessageW(this.#message);
+      this.settle();
+    }
+    this.settle();
+  }
+
+  #runTimers(): void {
+    if (this.#timers.length === 0) return;
+    const now = performance.now();
+    const due = this.#timers.filter(({ at }) => at <= now);
+    this.#timers = this.#timers.filter(({ at }) => at > now);
+    for (const { task } of due) task();
+    this.settle();
+  }
+}

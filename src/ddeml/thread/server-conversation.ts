@@ -1,0 +1,87 @@
+import type { CallKind } from '../../common/backend.js';
+import { IpcFormat } from '../../common/format.js';
+import { holdsHandle } from '../formats.js';
+import type { CommandOf } from '../protocol.js';
+import type { Handle } from '../win32/binding.js';
+import * as C from '../win32/constants.js';
+import { fromClipboardFormat } from './clipboard-formats.js';
+import type { Callback, Instance } from './instance.js';
+import { Outbox } from './outbox.js';
+import type { Name } from './string-handles.js';
+
+const KINDS = new Map<number, CallKind>([
+  [C.XTYP_EXECUTE, 'execute'],
+  [C.XTYP_REQUEST, 'request'],
+  [C.XTYP_POKE, 'poke'],
+  [C.XTYP_ADVSTART, 'start'],
+]);
+
+/**
+ * A server's conversation on the DDE thread. A transaction is delivered twice: first it goes to the event loop and is
+ * blocked, and after the handler has run once, it gets the answer.
+ */
+export class ServerConversation {
+  readonly outbox: Outbox;
+  #blocked = false;
+  #answer: CommandOf<'answer'> | undefined;
+
+  constructor(
+    readonly id: number,
+    readonly handle: Handle,
+    private readonly instance: Instance,
+    readonly topic: Name,
+    private readonly maxPayload: number,
+    giveUp: (failure?: unknown) => void,
+  ) {
+    this.outbox = new Outbox(id, instance, topic, instance.windowsOf(handle).partner, giveUp);
+  }
+
+  callback(callback: Callback): Handle {
+    const { type, hsz2, format } = callback;
+    if (type === C.XTYP_ADVREQ) return this.outbox.supply(hsz2, format);
+    if (type === C.XTYP_ADVSTOP) {
+      // Only a notice: DDEML ends the link whatever the handler says.
+      this.outbox.unlink(hsz2, format);
+      this.#emit('stop', callback);
+      return 0;
+    }
+    const kind = KINDS.get(type);
+    if (!kind) return 0;
+    if (this.#answer) return this.#deliver(this.#answer, kind, callback);
+    if (this.#blocked) return C.CBR_BLOCK;
+    if (kind !== 'execute' && holdsHandle(format)) return C.DDE_FNOTPROCESSED;
+    try {
+      this.#emit(kind, callback, this.instance.readData(callback.data, this.maxPayload));
+    } catch {
+      // Larger than maxPayload.
+      return C.DDE_FNOTPROCESSED;
+    }
+    this.#blocked = true;
+    return C.CBR_BLOCK;
+  }
+
+  answer(answer: CommandOf<'answer'>): void {
+    this.#answer = answer;
+    // A link's first value must not overtake the answer that creates the link.
+    this.outbox.pause();
+    this.instance.resume(this.handle);
+  }
+
+  #emit(kind: CallKind, { hsz2, format: number }: Callback, data?: Uint8Array): void {
+    // DDEML gives a Unicode instance its commands in UTF-16, whatever the client sent.
+    const item = kind === 'execute' ? '' : this.instance.names.read(hsz2);
+    const format = kind === 'execute' ? IpcFormat.UTF16TEXT : fromClipboardFormat(number);
+    const call = { kind, item, format, data, warm: false, ack: false };
+    this.instance.pump.mailbox.emit({ type: 'call', id: this.id, call }, data?.length);
+  }
+
+  #deliver({ status, data }: CommandOf<'answer'>, kind: CallKind, { hsz2, format }: Callback): Handle {
+    this.#answer = undefined;
+    this.#blocked = false;
+    this.instance.pump.defer(() => this.outbox.resume());
+    // DDEML has no way to say "busy" to a request or a link.
+    if (kind === 'request') return data ? this.instance.createData(data, hsz2, format) : 0;
+    if (kind === 'start') return status === 'done' && this.outbox.link(hsz2, format) ? 1 : 0;
+    return status === 'done' ? C.DDE_FACK : status === 'busy' ? C.DDE_FBUSY : C.DDE_FNOTPROCESSED;
+  }
+}

@@ -1,0 +1,60 @@
+import { invalidArgument } from '../../common/errors.js';
+import { quote } from '../../common/printable.js';
+import type { Handle } from '../win32/binding.js';
+import { CP_WINUNICODE } from '../win32/constants.js';
+import { DdeCreateStringHandleW, DdeFreeStringHandle, DdeQueryStringW } from '../win32/user32.js';
+import { readName } from '../win32/windows.js';
+
+/** A string handle that we created, and how many of our things use it. */
+export interface Name {
+  readonly handle: Handle;
+  readonly text: string;
+  users: number;
+}
+
+/** The string handles of one instance. Each lives as long as a conversation, link or transaction uses it. */
+export class StringHandles {
+  protected readonly instance: number;
+  readonly #byHandle = new Map<Handle, Name>();
+
+  constructor(instance: number) {
+    this.instance = instance;
+  }
+
+  /** How many names are in use. */
+  get size(): number {
+    return this.#byHandle.size;
+  }
+
+  acquire(text: string): Name {
+    const handle = DdeCreateStringHandleW(this.instance, text, CP_WINUNICODE);
+    // DdeConnect would take a handle of 0 as a wildcard.
+    if (handle === 0) {
+      const reason = text.startsWith('#') ? 'takes "#" and digits as a number from 1 to 49151' : 'has no room for it';
+      throw invalidArgument(`${quote(text)} cannot be a DDE name: Windows ${reason}`);
+    }
+    let name = this.#byHandle.get(handle);
+    if (name) DdeFreeStringHandle(this.instance, handle);
+    else this.#byHandle.set(handle, (name = { handle, text, users: 0 }));
+    name.users++;
+    return name;
+  }
+
+  release(name: Name): void {
+    if (--name.users > 0) return;
+    this.#byHandle.delete(name.handle);
+    DdeFreeStringHandle(this.instance, name.handle);
+  }
+
+  find(handle: Handle): Name | undefined {
+    return this.#byHandle.get(handle);
+  }
+
+  /** The text of a handle from a callback, which stays the system's. */
+  read(handle: Handle): string {
+    return (
+      this.#byHandle.get(handle)?.text ??
+      readName((buffer, capacity) => DdeQueryStringW(this.instance, handle, buffer, capacity, CP_WINUNICODE))
+    );
+  }
+}

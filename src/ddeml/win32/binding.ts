@@ -1,0 +1,54 @@
+import koffi from 'koffi';
+
+/** Any handle, WPARAM or LPARAM: an integer of a pointer's size, with 0 for none. */
+export type Handle = number;
+/** Memory that a function reads or fills. */
+export type Memory = ArrayBufferView | bigint | null;
+
+export const POINTER_SIZE: number = koffi.sizeof('intptr_t');
+
+interface Types {
+  /** HANDLE, HWND, HCONV, HSZ, HDDEDATA, WPARAM, LPARAM, LRESULT, ULONG_PTR and SIZE_T. */
+  intptr_t: Handle;
+  /** UINT and DWORD. */
+  uint32: number;
+  /** int and BOOL. */
+  int32: number;
+  /** ATOM. */
+  uint16: number;
+  str16: string | null;
+  'void *': Memory;
+  void: undefined;
+}
+
+type Values<P extends readonly (keyof Types)[]> = { -readonly [I in keyof P]: Types[P[I]] };
+type Signature<R extends keyof Types, P extends readonly (keyof Types)[]> = (...values: Values<P>) => Types[R];
+
+/** Binds the `__stdcall` functions of a DLL, with TypeScript types that follow from the C ones. */
+export function library(file: string) {
+  const dll = koffi.load(file);
+  return <R extends keyof Types, const P extends readonly (keyof Types)[]>(name: string, result: R, parameters: P) =>
+    dll.func('__stdcall', name, result, [...parameters]) as Signature<R, P>;
+}
+
+/** Declares a type of `__stdcall` callback, and returns how to make one that lasts until it is freed. */
+export function callbackType<R extends keyof Types, const P extends readonly (keyof Types)[]>(
+  result: R,
+  parameters: P,
+) {
+  const type = koffi.pointer(koffi.proto('__stdcall', null, result, [...parameters]));
+  return (callback: Signature<R, P>): bigint => koffi.register(callback, type);
+}
+
+export function freeCallback(callback: bigint): void {
+  koffi.unregister(callback);
+}
+
+/** An array of handles as C has it. */
+export function handleArray(handles: readonly Handle[]): Int32Array | BigInt64Array {
+  return POINTER_SIZE === 8 ? BigInt64Array.from(handles, BigInt) : Int32Array.from(handles);
+}
+
+export function readHandle(memory: Buffer, offset: number): Handle {
+  return POINTER_SIZE === 8 ? Number(memory.readBigInt64LE(offset)) : memory.readInt32LE(offset);
+}

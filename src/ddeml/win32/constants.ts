@@ -1,0 +1,70 @@
+// From ddeml.h, dde.h and winuser.h. A test compares them with the compiler's headers.
+
+export const XTYP_ADVDATA = 0x4010;
+export const XTYP_ADVREQ = 0x2022;
+export const XTYP_ADVSTART = 0x1030;
+export const XTYP_ADVSTOP = 0x8040;
+export const XTYP_EXECUTE = 0x4050;
+export const XTYP_CONNECT = 0x1062;
+export const XTYP_CONNECT_CONFIRM = 0x8072;
+export const XTYP_XACT_COMPLETE = 0x8080;
+export const XTYP_POKE = 0x4090;
+export const XTYP_REQUEST = 0x20b0;
+export const XTYP_DISCONNECT = 0x80c2;
+export const XTYP_WILDCONNECT = 0x20e2;
+export const XTYPF_NODATA = 0x0004;
+export const XTYPF_ACKREQ = 0x0008;
+
+export const DDE_FACK = 0x8000;
+export const DDE_FBUSY = 0x4000;
+export const DDE_FNOTPROCESSED = 0;
+/** In the header of a data block. */
+export const DDE_FACKREQ = 0x8000;
+export const DDE_FRELEASE = 0x2000;
+export const DDE_FREQUESTED = 0x1000;
+
+export const CBR_BLOCK = -1;
+export const TIMEOUT_ASYNC = 0xffffffff;
+export const QID_SYNC = 0xffffffff;
+export const CP_WINUNICODE = 1200;
+export const EC_ENABLEALL = 0;
+export const DNS_REGISTER = 1;
+export const DNS_UNREGISTER = 2;
+export const APPCMD_CLIENTONLY = 0x10;
+export const APPCMD_FILTERINITS = 0x20;
+export const CBF_SKIP_REGISTRATIONS = 0x80000;
+export const CBF_SKIP_UNREGISTRATIONS = 0x100000;
+
+export const DMLERR_LOW_MEMORY = 0x4007;
+export const DMLERR_MEMORY_ERROR = 0x4008;
+export const DMLERR_INVALIDPARAMETER = 0x4006;
+export const DMLERR_NO_CONV_ESTABLISHED = 0x400a;
+export const DMLERR_POSTMSG_FAILED = 0x400c;
+
+export const WM_NULL = 0;
+export const WM_NCDESTROY = 0x82;
+export const WM_DDE_INITIATE = 0x3e0;
+export const WM_DDE_TERMINATE = 0x3e1;
+export const WM_DDE_ACK = 0x3e4;
+export const WM_DDE_DATA = 0x3e5;
+export const WM_DDE_POKE = 0x3e7;
+export const WM_DDE_EXECUTE = 0x3e8;
+export const WM_USER = 0x400;
+
+export const PM_REMOVE = 1;
+export const PM_QS_SENDMESSAGE = 0x400000;
+export const QS_POSTMESSAGE = 0x08;
+export const QS_TIMER = 0x10;
+export const QS_SENDMESSAGE = 0x40;
+export const MWMO_INPUTAVAILABLE = 4;
+export const SMTO_ABORTIFHUNG = 2;
+export const WS_POPUP = 0x80000000;
+export const GWLP_WNDPROC = -4;
+
+export const INFINITE = 0xffffffff;
+export const WAIT_OBJECT_0 = 0;
+export const WAIT_ABANDONED = 0x80;
+export const WAIT_FAILED = 0xffffffff;
+export const MAXIMUM_WAIT_OBJECTS = 64;
+export const SYNCHRONIZE = 0x100000;
+export const GMEM_MOVEABLE = 2;

@@ -1,0 +1,65 @@
+import { MAX_DDE_NAME } from '../../common/names.js';
+import type { Handle } from './binding.js';
+import { GWLP_WNDPROC, SMTO_ABORTIFHUNG, WM_NCDESTROY } from './constants.js';
+import { guard } from './guard.js';
+import { GlobalGetAtomNameW } from './kernel32.js';
+import * as user32 from './user32.js';
+
+const nameBuffer = Buffer.alloc((MAX_DDE_NAME + 1) * 2);
+
+/** Reads a name through a function that fills a buffer and returns the length, as many in Win32 do. */
+export function readName(fill: (buffer: Buffer, capacity: number) => number): string {
+  return nameBuffer.toString('utf16le', 0, fill(nameBuffer, MAX_DDE_NAME + 1) * 2);
+}
+
+export function atomName(atom: number): string {
+  return readName((buffer, capacity) => GlobalGetAtomNameW(atom, buffer, capacity));
+}
+
+export function classOf(window: Handle): string {
+  return readName((buffer, capacity) => user32.GetClassNameW(window, buffer, capacity));
+}
+
+export function ownerOf(window: Handle): { thread: number; process: number } {
+  const process = new Uint32Array(1);
+  return { thread: user32.GetWindowThreadProcessId(window, process), process: process[0]! };
+}
+
+let visited: Handle[] = [];
+const visit = user32.windowVisitor((window) => visited.push(window));
+
+/** The windows that a DDE broadcast reaches. */
+export function topLevelWindows(): Handle[] {
+  visited = [];
+  user32.EnumWindows(visit, 0);
+  return visited;
+}
+
+/** Sends a message, and returns whether it timed out. A window that is gone, or closed to us, fails at once. */
+export function timesOut(window: Handle, message: number, wParam: Handle, lParam: Handle, timeout: number): boolean {
+  const start = performance.now();
+  if (user32.SendMessageTimeoutW(window, message, wParam, lParam, SMTO_ABORTIFHUNG, timeout, null) !== 0) return false;
+  return performance.now() - start > timeout / 2 || user32.IsHungAppWindow(window) !== 0;
+}
+
+/** Gives a message to the window's own procedure. */
+export type Pass = (message: number, wParam: Handle, lParam: Handle) => Handle;
+/** Sees a window's messages first. Returns whether it has dealt with this one. */
+export type Interceptor = (message: number, wParam: Handle, lParam: Handle) => boolean;
+
+const intercepted = new Map<Handle, { interceptor: Interceptor; pass: Pass }>();
+const procedure = user32.windowProcedure(
+  guard((window: Handle, message: number, wParam: Handle, lParam: Handle) => {
+    const entry = intercepted.get(window);
+    if (message === WM_NCDESTROY) intercepted.delete(window);
+    return !entry || entry.interceptor(message, wParam, lParam) ? 0 : entry.pass(message, wParam, lParam);
+  }),
+);
+
+/** Subclasses a window of this thread, until it is destroyed. */
+export function intercept(window: Handle, interceptor: Interceptor): Pass {
+  const original = user32.SetWindowLongPtrW(window, GWLP_WNDPROC, procedure);
+  const pass: Pass = (message, wParam, lParam) => user32.CallWindowProcW(original, window, message, wParam, lParam);
+  intercepted.set(window, { interceptor, pass });
+  return pass;
+}

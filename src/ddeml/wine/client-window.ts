@@ -1,0 +1,204 @@
+import { hasCode } from '../../common/errors.js';
+import type { IpcFormat } from '../../common/format.js';
+import { LinkTable } from '../../common/link-table.js';
+import type { Callback, Request } from '../thread/instance.js';
+import type { Handle } from '../win32/binding.js';
+import * as C from '../win32/constants.js';
+import { GlobalDeleteAtom, GlobalFindAtomW, GlobalFree } from '../win32/kernel32.js';
+import * as user32 from '../win32/user32.js';
+import { atomName, intercept, type Pass } from '../win32/windows.js';
+import { isDdemlServer } from './commands.js';
+import type { WineInstance } from './instance.js';
+import { partnerDied, WM_PARTNER_DIED } from './partners.js';
+import { addFlags, HEADER_SIZE, isPosted, readBlock, unpack } from './raw-messages.js';
+
+interface Link {
+  readonly item: string;
+  readonly format: IpcFormat;
+  readonly hsz: Handle;
+  readonly type: number;
+}
+
+interface Pending {
+  readonly request: Request;
+  id: number;
+  /** The item's global atom, looked up when first needed. */
+  atom: number | undefined;
+  completed: boolean;
+}
+
+const LINK_FLAGS = C.XTYPF_NODATA | C.XTYPF_ACKREQ;
+
+/** Corrects the messages of one client conversation before Wine sees them, and the callbacks that come of them. */
+export class ClientWindow {
+  readonly own: Handle;
+  readonly partner: Handle;
+  readonly #wine: WineInstance;
+  readonly #conversation: Handle;
+  readonly #pass: Pass;
+  readonly #unwatch: () => void;
+  readonly #links = new LinkTable<Link>(true);
+  /** A DDEML server follows each reply with a positive ACK, which Wine would take for the next call's answer. */
+  readonly #addsAcks: boolean;
+  #strayAcks = 0;
+  #pending: Pending | undefined;
+  #status = 0;
+  #calledBack = false;
+  #ending = false;
+
+  constructor(wine: WineInstance, conversation: Handle) {
+    const windows = wine.windowsOf(conversation);
+    ({ own: this.own, partner: this.partner } = windows);
+    this.#wine = wine;
+    this.#conversation = conversation;
+    this.#addsAcks = isDdemlServer(this.partner);
+    this.#pass = intercept(this.own, (message, sender, lParam) => this.#intercept(message, sender, lParam));
+    this.#unwatch = wine.partners.watch(windows);
+  }
+
+  begin(request: Request, begin: () => number): number {
+    const pending = (this.#pending = { request, id: 0, atom: undefined, completed: false });
+    try {
+      return (pending.id = begin());
+    } catch (error) {
+      // Wine keeps a transaction that it could not post, and the last messages must still be steered around it.
+      if (!hasCode(error, 'DISCONNECTED')) this.#pending = undefined;
+      throw error;
+    }
+  }
+
+  callback(callback: Callback): Handle {
+    this.#calledBack = true;
+    const pending = this.#pending;
+    if (callback.type !== C.XTYP_XACT_COMPLETE) {
+      if (pending) this.#wine.pump.defer(() => this.#wine.names.mayHaveLeaked(callback.hsz2));
+      return this.#wine.owner.callback(callback);
+    }
+    if (!pending) return 0;
+    pending.completed = true;
+    // Wine never reports the status, and calls every poke a success.
+    const { type } = pending.request;
+    const data = type === C.XTYP_POKE && !(this.#status & C.DDE_FACK) ? 0 : callback.data;
+    if (data !== 0) this.#noteLink(pending.request);
+    this.#wine.owner.callback({ ...callback, data, data2: this.#status });
+    if (type === C.XTYP_REQUEST && data !== 0) user32.DdeFreeDataHandle(data);
+    return 0;
+  }
+
+  /** Wine's DdeDisconnect waits up to 10 s for any message to the window, so it is given one beforehand. */
+  prepareToDisconnect(): void {
+    this.#ending = true;
+    this.#unwatch();
+    this.#abandon();
+    user32.PostMessageW(this.own, C.WM_DDE_TERMINATE, 0, 0);
+  }
+
+  #intercept(message: number, sender: Handle, lParam: Handle): boolean {
+    if (message === WM_PARTNER_DIED) this.#partnerEnded(true);
+    if (!isPosted(message)) return false;
+    if (sender !== this.partner || this.#ending) return true;
+    if (message === C.WM_DDE_TERMINATE) this.#partnerEnded(false);
+    else if (message === C.WM_DDE_ACK) this.#onAck(lParam);
+    else if (message === C.WM_DDE_DATA) this.#onData(lParam);
+    if (this.#pending?.completed) this.#abandon();
+    return true;
+  }
+
+  /** Wine would keep the conversation's window for ever, and not tell us. */
+  #partnerEnded(died: boolean): void {
+    if (this.#ending) return;
+    this.#ending = true;
+    const [wine, conversation] = [this.#wine, this.#conversation];
+    wine.pump.defer(() => {
+      wine.disconnect(conversation);
+      if (died) wine.owner.lost(conversation, partnerDied());
+      else wine.present({ type: C.XTYP_DISCONNECT, conversation });
+    });
+  }
+
+  /** A finished transaction stays queued, and would swallow later replies. Its id is in the high word. */
+  #abandon(): void {
+    if (this.#pending) user32.DdeAbandonTransaction(this.#wine.id, this.#conversation, this.#pending.id >>> 16);
+    this.#pending = undefined;
+  }
+
+  #onAck(lParam: Handle): void {
+    const [status] = unpack(C.WM_DDE_ACK, lParam);
+    const positive = (status & C.DDE_FACK) !== 0;
+    if (!this.#pending || (positive && (this.#strayAcks > 0 || this.#pending.request.type === C.XTYP_REQUEST))) {
+      if (positive && this.#strayAcks > 0) this.#strayAcks--;
+      user32.FreeDDElParam(C.WM_DDE_ACK, lParam);
+      return;
+    }
+    this.#status = status;
+    this.#pass(C.WM_DDE_ACK, this.partner, lParam);
+  }
+
+  #onData(lParam: Handle): void {
+    const [block, atom] = unpack(C.WM_DDE_DATA, lParam);
+    // Wine frees our copy of the block only if the sender asked for that.
+    const flags = block === 0 ? 0 : addFlags(block, C.DDE_FRELEASE);
+    const isReply = (flags & C.DDE_FREQUESTED) !== 0;
+    if (isReply && this.#addsAcks) this.#strayAcks++;
+    if (block === 0 || (!isReply && this.#wouldMisroute(atom))) return this.#presentUpdate(lParam, block, atom, flags);
+    this.#status = C.DDE_FACK;
+    this.#calledBack = false;
+    this.#pass(C.WM_DDE_DATA, this.partner, lParam);
+    if (!this.#calledBack) this.#discard(lParam, block, atom, false);
+  }
+
+  /**
+   * Wine takes an update of the item that a request or poke is about for its answer, and drops one that comes before
+   * the start of its link has completed.
+   */
+  #wouldMisroute(atom: number): boolean {
+    const pending = this.#pending;
+    const item = pending?.request.item;
+    if (!item || atom !== (pending.atom ??= GlobalFindAtomW(item.text))) return false;
+    // With no link, it can only be the reply of a server that leaves out the flag.
+    return pending.request.type !== C.XTYP_REQUEST || this.#links.of(item.text).length > 0;
+  }
+
+  /** Also for the notices of warm links, which Wine reads uninitialised memory for, and never acknowledges. */
+  #presentUpdate(lParam: Handle, block: Handle, atom: number, flags: number): void {
+    const starting = this.#pending && linkOf(this.#pending.request);
+    const item = atomName(atom);
+    const links = [...this.#links.of(item)];
+    if (starting && this.#wouldMisroute(atom) && !this.#links.find(item, starting.format)) links.push(starting);
+    const bytes = block === 0 ? undefined : readBlock(block);
+    const link = bytes
+      ? links.find(({ format }) => format === bytes.readUInt16LE(2))
+      : (links.find(({ type }) => type & C.XTYPF_NODATA) ?? links[0]);
+    if (link) {
+      const callback = { type: C.XTYP_ADVDATA, conversation: this.#conversation, hsz2: link.hsz, format: link.format };
+      this.#wine.present(callback, bytes?.subarray(HEADER_SIZE));
+    }
+    this.#discard(
+      lParam,
+      block,
+      atom,
+      bytes ? (flags & C.DDE_FACKREQ) !== 0 : !!link && !!(link.type & C.XTYPF_ACKREQ),
+    );
+  }
+
+  #discard(lParam: Handle, block: Handle, atom: number, acknowledge: boolean): void {
+    if (block !== 0) GlobalFree(block);
+    user32.FreeDDElParam(C.WM_DDE_DATA, lParam);
+    if (!acknowledge) GlobalDeleteAtom(atom);
+    else
+      user32.PostMessageW(this.partner, C.WM_DDE_ACK, this.own, user32.PackDDElParam(C.WM_DDE_ACK, C.DDE_FACK, atom));
+  }
+
+  #noteLink(request: Request): void {
+    const started = linkOf(request);
+    if (!started && request.type !== C.XTYP_ADVSTOP) return;
+    const known = this.#links.find(request.item!.text, request.format as IpcFormat);
+    if (known) this.#links.delete(known);
+    if (started) this.#links.add(started);
+  }
+}
+
+function linkOf({ type, item, format }: Request): Link | undefined {
+  if (!item || (type & ~LINK_FLAGS) !== C.XTYP_ADVSTART) return undefined;
+  return { item: item.text, hsz: item.handle, format: format as IpcFormat, type };
+}

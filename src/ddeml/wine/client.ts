@@ -1,0 +1,79 @@
+import { foldCase } from '../../common/names.js';
+import type { Callback, Owner, Request } from '../thread/instance.js';
+import type { Pump } from '../thread/pump.js';
+import type { Name } from '../thread/string-handles.js';
+import type { Handle } from '../win32/binding.js';
+import { XTYP_EXECUTE } from '../win32/constants.js';
+import { GetCurrentThreadId } from '../win32/kernel32.js';
+import { DestroyWindow, IsWindow } from '../win32/user32.js';
+import { classOf, ownerOf, topLevelWindows } from '../win32/windows.js';
+import { ClientWindow } from './client-window.js';
+import { commandFor } from './commands.js';
+import { WineInstance } from './instance.js';
+
+/** The conversation windows of all this thread's instances. */
+const windowsInUse = new Set<Handle>();
+
+function keyOf(service: string, topic: string): string {
+  return foldCase(`${service}\0${topic}`);
+}
+
+/** A client instance on Wine. */
+export class WineClient extends WineInstance {
+  readonly #windows = new Map<Handle, ClientWindow>();
+  /** The service and topic of each conversation that Wine remembers. */
+  readonly #remembered = new Map<Handle, string>();
+
+  constructor(pump: Pump, owner: Owner) {
+    super(pump, owner, 'client');
+  }
+
+  /** Wine refuses an instance a second conversation with the same service and topic. */
+  override admits(service: string, topic: string): boolean {
+    return ![...this.#remembered.values()].includes(keyOf(service, topic));
+  }
+
+  override connect(service: Name, topic: Name): Handle {
+    const conversation = super.connect(service, topic);
+    if (conversation === 0) {
+      destroyOrphans();
+      return 0;
+    }
+    const window = new ClientWindow(this, conversation);
+    windowsInUse.add(window.own);
+    this.#windows.set(conversation, window);
+    this.#remembered.set(conversation, keyOf(service.text, topic.text));
+    return conversation;
+  }
+
+  override disconnect(conversation: Handle): void {
+    const window = this.#windows.get(conversation);
+    if (!window) return;
+    this.#windows.delete(conversation);
+    windowsInUse.delete(window.own);
+    window.prepareToDisconnect();
+    super.disconnect(conversation);
+    // After a failed post Wine neither disconnects nor forgets the conversation.
+    if (IsWindow(window.own) === 0) this.#remembered.delete(conversation);
+    else DestroyWindow(window.own);
+  }
+
+  override begin(conversation: Handle, request: Request): number {
+    const window = this.#windows.get(conversation)!;
+    const data = request.type === XTYP_EXECUTE ? commandFor(window.partner, request.data!) : request.data;
+    return window.begin(request, () => super.begin(conversation, { ...request, data }));
+  }
+
+  protected override callback(callback: Callback): Handle {
+    return this.#windows.get(callback.conversation)?.callback(callback) ?? 0;
+  }
+}
+
+/** A failed connect leaves its window behind, and each one slows every later broadcast. */
+function destroyOrphans(): void {
+  const thread = GetCurrentThreadId();
+  for (const window of topLevelWindows()) {
+    if (windowsInUse.has(window) || ownerOf(window).thread !== thread) continue;
+    if (classOf(window).startsWith('WineDdeClient')) DestroyWindow(window);
+  }
+}

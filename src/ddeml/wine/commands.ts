@@ -1,0 +1,48 @@
+// Wine guesses the width of a command's text: it is wide only if no character is above U+00FF.
+
+import { asBuffer } from '../../common/bytes.js';
+import { codePageName, encodeString } from '../../common/code-pages.js';
+import { IpcError, messageOf } from '../../common/errors.js';
+import type { Handle } from '../win32/binding.js';
+import { GetACP } from '../win32/kernel32.js';
+import { GetPropW, IsWindowUnicode, SetPropW } from '../win32/user32.js';
+import { classOf } from '../win32/windows.js';
+import { readBlock } from './raw-messages.js';
+
+const READS_WIDE = 'dde-bridge reads wide commands';
+
+export function isDdemlServer(window: Handle): boolean {
+  return classOf(window).startsWith('WineDdeServerConv');
+}
+
+/** Tells our clients that this window does not guess. */
+export function markAsReadingWide(window: Handle): void {
+  SetPropW(window, READS_WIDE, 1);
+}
+
+/** The bytes to give Wine so that a server gets this UTF-16 command whole. */
+export function commandFor(server: Handle, wide: Uint8Array): Uint8Array {
+  if (IsWindowUnicode(server) === 0) {
+    // Converting for an ANSI server, Wine takes the size in bytes for a count of characters, and reads twice as far.
+    const padded = new Uint8Array(wide.length * 2);
+    padded.set(wide);
+    return padded.subarray(0, wide.length);
+  }
+  const text = asBuffer(wide).toString('utf16le');
+  if (!/[\u0100-\uffff]/.test(text) || !isDdemlServer(server) || GetPropW(server, READS_WIDE) !== 0) return wide;
+  try {
+    // An odd size is sure to be taken as ANSI.
+    const narrow = encodeString(text, codePageName(GetACP()));
+    return narrow.length % 2 === 1 ? narrow : Buffer.concat([narrow, Buffer.alloc(1)]);
+  } catch (error) {
+    const misfit = messageOf(error).split('. Use')[0];
+    throw new IpcError('ENCODING', `${misfit}, and Wine cannot bring it to a DDEML server in a command`);
+  }
+}
+
+/** The command in a WM_DDE_EXECUTE, if it is UTF-16: both windows are Unicode, and it ends as wide text does. */
+export function wideCommand(client: Handle, block: Handle): Buffer | undefined {
+  if (IsWindowUnicode(client) === 0) return undefined;
+  const bytes = readBlock(block);
+  return bytes.length >= 2 && bytes.length % 2 === 0 && bytes.readUInt16LE(bytes.length - 2) === 0 ? bytes : undefined;
+}

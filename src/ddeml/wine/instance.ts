@@ -1,0 +1,24 @@
+import { Instance, type Callback } from '../thread/instance.js';
+import type { Handle } from '../win32/binding.js';
+import { DdeFreeDataHandle } from '../win32/user32.js';
+import { Partners } from './partners.js';
+import { WineStringHandles } from './string-handles.js';
+
+const BLANK: Callback = { type: 0, format: 0, conversation: 0, hsz1: 0, hsz2: 0, data: 0, data1: 0, data2: 0 };
+
+/** One for all the instances of a thread. */
+let partners: Partners | undefined;
+
+/** What the repairs of both sides need. */
+export class WineInstance extends Instance {
+  override readonly names: WineStringHandles = new WineStringHandles(this.id);
+  readonly partners: Partners = (partners ??= new Partners(this.pump));
+
+  /** Makes a callback that Wine should have made. */
+  present(callback: Partial<Callback>, bytes?: Uint8Array): Handle {
+    const data = bytes ? this.createData(bytes, callback.hsz2 ?? 0, callback.format ?? 0) : 0;
+    const result = this.owner.callback({ ...BLANK, ...callback, data });
+    if (data !== 0) DdeFreeDataHandle(data);
+    return result;
+  }
+}

@@ -1,0 +1,71 @@
+import { IpcError } from '../../common/errors.js';
+import type { Windows } from '../thread/instance.js';
+import type { Pump } from '../thread/pump.js';
+import type { Handle } from '../win32/binding.js';
+import { SYNCHRONIZE, WM_USER } from '../win32/constants.js';
+import { CloseHandle, OpenProcess } from '../win32/kernel32.js';
+import { IsWindow, PostMessageW } from '../win32/user32.js';
+import { ownerOf } from '../win32/windows.js';
+
+/** Posted to a conversation's own window, so that it comes after all that the partner sent. */
+export const WM_PARTNER_DIED = WM_USER + 0x100;
+
+/** How often a partner's window is looked at, if its process cannot be waited for. */
+const CHECK_INTERVAL = 1000;
+
+export function partnerDied(): IpcError {
+  return new IpcError('DISCONNECTED', 'the peer went away without a disconnect. It may have crashed');
+}
+
+/** Windows ends the conversations of a process that dies. Wine does not, so the processes are watched. */
+export class Partners {
+  readonly #pump: Pump;
+  readonly #processes = new Map<number, { handle: Handle; windows: Set<Handle> }>();
+
+  constructor(pump: Pump) {
+    this.#pump = pump;
+  }
+
+  /** Returns how to stop watching. */
+  watch({ own, partner }: Windows): () => void {
+    const id = ownerOf(partner).process;
+    const watched = this.#processes.get(id) ?? this.#open(id);
+    if (!watched) return this.#check(own, partner);
+    watched.windows.add(own);
+    return () => {
+      if (watched.windows.delete(own) && watched.windows.size === 0) this.#close(id);
+    };
+  }
+
+  #open(id: number): { windows: Set<Handle> } | undefined {
+    const watched = { handle: OpenProcess(SYNCHRONIZE, 0, id), windows: new Set<Handle>() };
+    if (watched.handle === 0) return undefined;
+    const died = (): void => {
+      for (const window of watched.windows) PostMessageW(window, WM_PARTNER_DIED, 0, 0);
+      watched.windows.clear();
+      this.#close(id);
+    };
+    this.#processes.set(id, watched);
+    if (this.#pump.watch(watched.handle, died)) return watched;
+    this.#close(id);
+    return undefined;
+  }
+
+  #close(id: number): void {
+    const { handle } = this.#processes.get(id)!;
+    this.#processes.delete(id);
+    this.#pump.unwatch(handle);
+    CloseHandle(handle);
+  }
+
+  #check(own: Handle, partner: Handle): () => void {
+    let wanted = true;
+    const check = (): void => {
+      if (!wanted) return;
+      if (IsWindow(partner) === 0) PostMessageW(own, WM_PARTNER_DIED, 0, 0);
+      else this.#pump.later(CHECK_INTERVAL, check);
+    };
+    check();
+    return () => void (wanted = false);
+  }
+}

@@ -1,0 +1,122 @@
+import { IpcError } from '../../common/errors.js';
+import { Fifo } from '../../common/fifo.js';
+import type { Callback } from '../thread/instance.js';
+import type { Handle } from '../win32/binding.js';
+import * as C from '../win32/constants.js';
+import { GlobalFree } from '../win32/kernel32.js';
+import { DdeCreateStringHandleW, DdeFreeDataHandle, DdeFreeStringHandle, FreeDDElParam } from '../win32/user32.js';
+import { atomName, intercept, type Pass } from '../win32/windows.js';
+import { markAsReadingWide, wideCommand } from './commands.js';
+import type { WineInstance } from './instance.js';
+import { partnerDied, WM_PARTNER_DIED } from './partners.js';
+import { HEADER_SIZE, isPosted, readBlock, unpack } from './raw-messages.js';
+
+/** As many as a thread's queue holds on Windows. */
+const MAX_HELD = 10_000;
+
+type Posted = readonly [message: number, lParam: Handle];
+
+/** Corrects the messages of one server conversation before Wine sees them, and the callbacks that come of them. */
+export class ServerWindow {
+  readonly #wine: WineInstance;
+  readonly #conversation: Handle;
+  readonly #partner: Handle;
+  readonly #pass: Pass;
+  readonly #unwatch: () => void;
+  /** CBR_BLOCK stops only its own transaction on Wine, and later ones would overtake it. They wait here. */
+  readonly #held = new Fifo<Posted>();
+  #blocked = false;
+  /** CBR_BLOCK refuses a poke, so Wine gets the message only when the answer is known. */
+  #poke: Posted | undefined;
+  #command: Buffer | undefined;
+  #terminating = false;
+  #failure: IpcError | undefined;
+  #over = false;
+
+  constructor(wine: WineInstance, conversation: Handle) {
+    const windows = wine.windowsOf(conversation);
+    this.#wine = wine;
+    this.#conversation = conversation;
+    this.#partner = windows.partner;
+    this.#pass = intercept(windows.own, (message, sender, lParam) => this.#intercept(message, sender, lParam));
+    this.#unwatch = wine.partners.watch(windows);
+    markAsReadingWide(windows.own);
+  }
+
+  callback(callback: Callback): Handle {
+    if (callback.type === C.XTYP_DISCONNECT) return this.#disconnected(callback);
+    let result: Handle;
+    if (callback.type === C.XTYP_EXECUTE) {
+      result = this.#command ? this.#wine.present(callback, this.#command) : this.#wine.owner.callback(callback);
+      this.#command = undefined;
+      DdeFreeDataHandle(callback.data);
+    } else {
+      result = this.#wine.owner.callback(callback);
+    }
+    if (result === C.CBR_BLOCK) this.#blocked = true;
+    return result;
+  }
+
+  resume(enableCallback: () => void): void {
+    const poke = this.#poke;
+    this.#poke = undefined;
+    this.#blocked = false;
+    if (poke) this.#pass(poke[0], this.#partner, poke[1]);
+    else enableCallback();
+    this.#wine.pump.defer(() => {
+      for (let next; !this.#blocked && !this.#over && (next = this.#held.shift());) this.#deliver(next);
+    });
+  }
+
+  /** DdeDisconnect does nothing for a server. Told that the client has left, Wine says goodbye and cleans up. */
+  terminate(failure?: IpcError): void {
+    if (this.#over) return;
+    this.#failure = failure;
+    this.#pass(C.WM_DDE_TERMINATE, this.#partner, 0);
+  }
+
+  #intercept(message: number, sender: Handle, lParam: Handle): boolean {
+    if (message === WM_PARTNER_DIED && !this.#terminating) this.terminate(partnerDied());
+    if (!isPosted(message) || sender !== this.#partner) return message === WM_PARTNER_DIED;
+    this.#terminating ||= message === C.WM_DDE_TERMINATE;
+    // A goodbye need not wait for a slow handler, only for the messages that came before it.
+    if (this.#held.length === 0 && (!this.#blocked || this.#terminating)) this.#deliver([message, lParam]);
+    else if (this.#held.length < MAX_HELD) this.#held.push([message, lParam]);
+    else this.terminate(new IpcError('OVERFLOW', 'the client sent too many calls without waiting for answers'));
+    return true;
+  }
+
+  #deliver(posted: Posted): void {
+    const [message, lParam] = posted;
+    if (message === C.WM_DDE_EXECUTE) this.#command = wideCommand(this.#partner, lParam);
+    if (message === C.WM_DDE_POKE && this.#presentPoke(lParam) === C.CBR_BLOCK) {
+      this.#blocked = true;
+      this.#poke = posted;
+    } else {
+      this.#pass(message, this.#partner, lParam);
+    }
+  }
+
+  #presentPoke(lParam: Handle): Handle {
+    const [block, atom] = unpack(C.WM_DDE_POKE, lParam);
+    const bytes = readBlock(block);
+    if (bytes.length < HEADER_SIZE) return 0;
+    const hsz2 = DdeCreateStringHandleW(this.#wine.id, atomName(atom), C.CP_WINUNICODE);
+    const callback = { type: C.XTYP_POKE, conversation: this.#conversation, hsz2, format: bytes.readUInt16LE(2) };
+    const result = this.#wine.present(callback, bytes.subarray(HEADER_SIZE));
+    DdeFreeStringHandle(this.#wine.id, hsz2);
+    return result;
+  }
+
+  #disconnected(callback: Callback): Handle {
+    this.#over = true;
+    this.#unwatch();
+    for (const [message, lParam] of [...(this.#poke ? [this.#poke] : []), ...this.#held.takeAll()]) {
+      if (message === C.WM_DDE_POKE) GlobalFree(unpack(message, lParam)[0]);
+      if (message === C.WM_DDE_EXECUTE) GlobalFree(lParam);
+      FreeDDElParam(message, lParam);
+    }
+    if (this.#failure) this.#wine.owner.lost(this.#conversation, this.#failure);
+    return this.#wine.owner.callback(callback);
+  }
+}
