@@ -1,0 +1,16 @@
+#!/bin/sh
+# Installs the Debian packages behind the tests against Wine and wxWidgets.
+set -eu
+
+packages='wine wine64 gcc-mingw-w64-x86-64 g++ libwxgtk3.2-dev git'
+
+missing=
+for package in $packages; do
+  dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing="$missing $package"
+done
+[ -n "$missing" ] || exit 0
+
+sudo=
+[ "$(id -u)" -eq 0 ] || sudo=sudo
+$sudo apt-get update
+$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $missing

@@ -1,0 +1,11 @@
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+/** Everything that the scripts make for themselves. It is safe to delete. */
+export const CACHE = join(ROOT, '.cache');
+export const PEERS = join(CACHE, 'peers');
+
+export const WINDOWS = process.platform === 'win32';
+export const INSTALL_HINT = 'run scripts/install-packages.sh';

@@ -1,0 +1,26 @@
+import type { ClientBackend } from '../common/backend.js';
+import { MAX_SOCKET_NAME } from '../common/names.js';
+import type * as Dialling from './dial.js';
+import { checkToken, parseEndpoint } from './options.js';
+
+/** What sends a client through a bridge. */
+export interface BridgeClientOptions {
+  /** The `HOST:PORT` of a bridge. Conversations then go to the programs on that machine. */
+  bridge?: string | undefined;
+  /** The bridge's token. */
+  token?: string | undefined;
+}
+
+const load = (): Promise<typeof Dialling> => import('./dial.js');
+
+/** The far machine's backend, as seen through a bridge. Its code loads on first use. */
+export function bridgeBackend({ bridge, token }: BridgeClientOptions): ClientBackend {
+  const route = { endpoint: parseEndpoint('bridge', bridge), key: checkToken(token) };
+  return {
+    name: 'sockets',
+    maxName: MAX_SOCKET_NAME,
+    connect: async (...parameters) => (await load()).connect(route, ...parameters),
+    list: async (...parameters) => (await load()).list(route, ...parameters),
+    validHost: () => Promise.resolve(true),
+  };
+}

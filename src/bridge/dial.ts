@@ -1,0 +1,44 @@
+import type { Socket } from 'node:net';
+import type { ClientChannel, ServerFilter, ServerInfo, Target } from '../common/backend.js';
+import { IpcError, reasonOf } from '../common/errors.js';
+import type { Settings } from '../common/options.js';
+import { dial } from '../tcp/dial.js';
+import { askForList, connectExtended } from '../tcp/handshake.js';
+import { guarded } from '../tcp/wire.js';
+import type { Endpoint } from './options.js';
+import { secureClient } from './tls.js';
+
+interface Route {
+  readonly endpoint: Endpoint;
+  readonly key: Buffer | undefined;
+}
+
+/** A bridge takes the far service and topic as one topic, split at the first `|`. */
+export async function connect(
+  route: Route,
+  { service, topic }: Target,
+  settings: Settings,
+  abandoned: AbortSignal,
+): Promise<ClientChannel> {
+  if (service.includes('|')) throw new IpcError('DENIED', 'a bridge allows no service with "|" in its name');
+  return over(route, abandoned, (socket) => connectExtended(socket, `${service}|${topic}`, settings));
+}
+
+export function list(
+  route: Route,
+  filter: ServerFilter,
+  settings: Settings,
+  abandoned: AbortSignal,
+): Promise<ServerInfo[]> {
+  return over(route, abandoned, (socket) => askForList(socket, filter, settings));
+}
+
+async function over<T>({ endpoint, key }: Route, abandoned: AbortSignal, work: (on: Socket) => Promise<T>): Promise<T> {
+  const socket = await dial(endpoint.host, endpoint.service, abandoned).catch((error: IpcError) => {
+    throw new IpcError(error.code, `the bridge cannot be reached: ${reasonOf(error)}`, {
+      cause: error.cause,
+      nativeCode: error.nativeCode,
+    });
+  });
+  return guarded(socket, abandoned, async () => work(key ? await secureClient(socket, key) : socket));
+}

@@ -1,0 +1,36 @@
+import { invalidArgument } from '../common/errors.js';
+import { checkName, MAX_SOCKET_NAME } from '../common/names.js';
+import { quote } from '../common/printable.js';
+
+export const MIN_TOKEN = 32;
+/** The longest pre-shared key that every OpenSSL takes. */
+const MAX_TOKEN_BYTES = 256;
+
+/** Where a bridge listens, as the socket backend takes it. */
+export interface Endpoint {
+  /** Empty for a local socket. */
+  readonly host: string;
+  readonly service: string;
+}
+
+/** Reads `HOST:PORT`, `[IPV6]:PORT`, a bare port, which is on loopback, or the path of a socket or pipe. */
+export function parseEndpoint(what: string, value: unknown): Endpoint {
+  const text = checkName(what, typeof value === 'number' ? String(value) : value, MAX_SOCKET_NAME);
+  if (/^\d+$/.test(text)) return { host: '127.0.0.1', service: text };
+  if (text.startsWith('\\\\') || (text.includes('/') && !text.includes('://'))) return { host: '', service: text };
+  const parts = /^(?:\[([\w:.%]+)\]|([^\s:/[\]]+)):(\d+)$/.exec(text);
+  if (parts) return { host: parts[1] ?? parts[2]!, service: parts[3]! };
+  throw invalidArgument(`the ${what} must be HOST:PORT, [IPV6]:PORT or a socket's path, not ${quote(text)}`);
+}
+
+/** No message ever shows the token, or any part of it. */
+export function checkToken(token: unknown): Buffer | undefined {
+  if (token === undefined) return undefined;
+  if (typeof token !== 'string' || token.length < MIN_TOKEN || Buffer.byteLength(token) > MAX_TOKEN_BYTES) {
+    throw invalidArgument(
+      `the token must be text of at least ${MIN_TOKEN} characters and at most ${MAX_TOKEN_BYTES} bytes. ` +
+        '"dde token" prints one',
+    );
+  }
+  return Buffer.from(token);
+}

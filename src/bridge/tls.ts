@@ -1,0 +1,57 @@
+// TLS 1.3 with the token as a pre-shared key: each end proves that it has the token, and there are no certificates.
+
+import { once } from 'node:events';
+import type { Socket } from 'node:net';
+import { connect, createServer, type TLSSocket } from 'node:tls';
+import { fromSystem, IpcError, systemCode } from '../common/errors.js';
+import { ignore } from '../common/waiting.js';
+
+const SUITE = { minVersion: 'TLSv1.3', ciphers: 'TLS_AES_128_GCM_SHA256' } as const;
+const IDENTITY = 'dde-bridge';
+/** The first byte of every TLS connection. */
+const HANDSHAKE_RECORD = 0x16;
+
+export async function secureClient(socket: Socket, key: Buffer): Promise<Socket> {
+  const secured = connect({
+    ...SUITE,
+    socket,
+    pskCallback: () => ({ psk: key, identity: IDENTITY }),
+    // No certificate is trusted, and one is refused below in any case. There is no name to check either.
+    ca: [],
+    checkServerIdentity: () => undefined,
+  }).on('error', ignore);
+  try {
+    await once(secured, 'secureConnect');
+  } catch (error) {
+    // A bridge that is full or shutting down just closes. One that disagrees says so.
+    if (['ECONNRESET', 'EPIPE'].includes(systemCode(error) ?? '')) {
+      throw fromSystem('CONNECT_FAILED', 'the bridge closed the socket during the handshake', error);
+    }
+    throw fromSystem('DENIED', 'the token is not the one that the bridge has, or it has none', error);
+  }
+  // OpenSSL calls a handshake that used the pre-shared key a reused session.
+  if (secured.isSessionReused() && Object.keys(secured.getPeerCertificate()).length === 0) return secured;
+  throw new IpcError('DENIED', 'the server offered a certificate, and did not prove that it has the token');
+}
+
+/** Whether a client begins with TLS. Its bytes stay unread. */
+export async function speaksTls(socket: Socket): Promise<boolean> {
+  const first = await new Promise<Buffer>((resolve, reject) => {
+    socket.once('data', (chunk: Buffer) => {
+      socket.pause().unshift(chunk);
+      resolve(chunk);
+    });
+    socket.once('close', () => reject(new IpcError('DISCONNECTED', 'it closed without a word')));
+  });
+  return first[0] === HANDSHAKE_RECORD;
+}
+
+/** Rejects with DENIED unless the client has the key. The caller keeps the deadline. */
+export function secureServer(socket: Socket, key: Buffer): Promise<Socket> {
+  return new Promise<TLSSocket>((resolve, reject) => {
+    // The server never listens. It is Node's public way to run a handshake with a pre-shared key.
+    createServer({ ...SUITE, pskCallback: () => key }, resolve)
+      .on('tlsClientError', (error) => reject(fromSystem('DENIED', 'wrong token', error)))
+      .emit('connection', socket);
+  });
+}

@@ -1,0 +1,94 @@
+// The classes and functions that work on whichever backend the options select.
+
+import { bridgeBackend, type BridgeClientOptions } from './bridge/backend.js';
+import type { Backend, ClientBackend, ServerFilter, ServerInfo } from './common/backend.js';
+import { ClientBase } from './common/client.js';
+import { ConnectionBase } from './common/connection.js';
+import { discover } from './common/discovery.js';
+import { invalidArgument } from './common/errors.js';
+import { checkFlag, checkObject, type WaitOptions } from './common/options.js';
+import { quote } from './common/printable.js';
+import { ServerBase, type ListenOptions } from './common/server.js';
+import type { Awaitable } from './common/waiting.js';
+import { ddeBackend } from './ddeml/backend.js';
+import { socketBackend } from './tcp/backend.js';
+import type { TcpOptions } from './tcp/options.js';
+
+/** What selects and sets up a backend. */
+export interface Options extends TcpOptions {
+  /** DDE, or else sockets. Default: the environment variable `USE_DDE_FOR_IPC` (1 or 0), else true on Windows only. */
+  useDdeForIpc?: boolean | undefined;
+}
+
+/** Options of a client, which may also go through a bridge. */
+export interface ClientOptions extends Options, BridgeClientOptions {}
+
+/** Options of a server. */
+export interface ServerOptions extends Options, ListenOptions {}
+
+/** What to connect to, and how. */
+export interface ConnectOptions extends ClientOptions, WaitOptions {
+  /** The program's name, such as `Excel`. On sockets also a port, a socket path or a named pipe. */
+  service: string | number;
+  topic: string;
+  /** For a TCP port, the machine. Default: this one. */
+  host?: string | undefined;
+}
+
+/** Options of {@link listServers}. */
+export interface ListOptions extends ClientOptions, ServerFilter, WaitOptions {}
+
+/** @internal */
+export function localBackend(options: Options): Backend {
+  const { useDdeForIpc = ddeByDefault() } = checkObject('options', options);
+  return checkFlag('useDdeForIpc', useDdeForIpc) ? ddeBackend : socketBackend(options);
+}
+
+function clientBackend(options: ClientOptions): ClientBackend {
+  return checkObject('options', options).bridge === undefined ? localBackend(options) : bridgeBackend(options);
+}
+
+function ddeByDefault(): boolean {
+  // cmd.exe keeps the space in `set USE_DDE_FOR_IPC=1 && node app.js`.
+  const value = process.env.USE_DDE_FOR_IPC?.trim() ?? '';
+  if (value === '') return process.platform === 'win32';
+  if (value === '1' || value === '0') return value === '1';
+  throw invalidArgument(`USE_DDE_FOR_IPC must be 1 or 0, not ${quote(value)}`);
+}
+
+/** A conversation on either backend. Extend it to override handlers. */
+export class Connection extends ConnectionBase {}
+
+/** Opens conversations on the backend that its options select. */
+export class Client extends ClientBase {
+  constructor(options: ClientOptions = {}) {
+    super(clientBackend(options), options);
+  }
+
+  onMakeConnection(): Connection {
+    return new Connection();
+  }
+}
+
+/** Offers a service on the backend that its options select. */
+export class Server extends ServerBase<Connection> {
+  constructor(options: ServerOptions = {}) {
+    super(localBackend(options), options);
+  }
+
+  onAcceptConnection(topic: string, remoteAddress?: string): Awaitable<Connection | null>;
+  onAcceptConnection(): Awaitable<Connection | null> {
+    return new Connection();
+  }
+}
+
+/** Opens a conversation. `signal` is for the connect alone, and `timeout` is also the default of later calls. */
+export async function connect(options: ConnectOptions): Promise<Connection> {
+  const client = new Client(checkObject('the argument of connect', options));
+  return await client.makeConnection(options.host ?? '', options.service, options.topic, { signal: options.signal });
+}
+
+/** Finds the servers that are running, and their topics. A program that is hung is left out. */
+export async function listServers(options: ListOptions = {}): Promise<ServerInfo[]> {
+  return await discover(clientBackend(options), options);
+}

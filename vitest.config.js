@@ -1,0 +1,15 @@
+import { defineConfig } from 'vitest/config';
+
+export default defineConfig({
+  test: {
+    // Suites under test/windows need user32, and those under test/posix need Unix sockets, Debian's wx or Wine.
+    include: ['test/*.test.js', `test/${process.platform === 'win32' ? 'windows' : 'posix'}/*.test.js`],
+    // The tests run the built package as Node loads it, worker thread and all.
+    server: { deps: { external: [/[\\/]dist[\\/]/] } },
+    // DDE has one namespace for the whole desktop, and some tests hang a window on purpose.
+    fileParallelism: process.platform !== 'win32',
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    expect: { requireAssertions: true, poll: { timeout: 15_000, interval: 20 } },
+  },
+});
