@@ -1,3 +1,6 @@
+import { invalidArgument } from './errors.js';
+import { describe } from './printable.js';
+
 export const EMPTY: Buffer = Buffer.alloc(0);
 
 /** Views bytes as a Buffer, without a copy. */
@@ -8,6 +11,11 @@ export function asBuffer(bytes: Uint8Array): Buffer {
 /** Also true of bytes made in another realm, as under a test runner. */
 export function isBytes(value: unknown): value is Uint8Array {
   return ArrayBuffer.isView(value) && (value as Uint8Array)[Symbol.toStringTag] === 'Uint8Array';
+}
+
+export function checkBytes(data: unknown): Buffer {
+  if (isBytes(data)) return asBuffer(data);
+  throw invalidArgument(`the data must be a Uint8Array, not ${describe(data)}`);
 }
 
 /** Up to this length a loop in JavaScript beats a call into Node. */

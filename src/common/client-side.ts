@@ -15,7 +15,7 @@ import {
 } from './options.js';
 import { PendingCalls } from './pending-calls.js';
 import { UpdateQueue, type Subscription } from './update-queue.js';
-import { makeUpdate } from './update.js';
+import { makeUpdate, noticeOf } from './update.js';
 import { aborted, attempt, ignore, onAbort } from './waiting.js';
 
 /** The client's side of a conversation. Its methods throw at once for a bad argument. */
@@ -82,10 +82,7 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
       item,
       warm,
       ack,
-      deliver: (sent, data) =>
-        queue.push(
-          warm ? { item, format: sent, data: EMPTY, text: undefined } : makeUpdate(item, sent, data, this.encoding),
-        ),
+      deliver: (sent, data) => queue.push(warm ? noticeOf(item, sent) : makeUpdate(item, sent, data, this.encoding)),
       end: () => queue.end(this.failure),
     };
     await this.#links.join(holder, format, timeout, signal);

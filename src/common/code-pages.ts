@@ -15,6 +15,11 @@ function iconv(): typeof iconvLite {
   return (loaded ??= createRequire(import.meta.url)('iconv-lite') as typeof iconvLite);
 }
 
+/** A decoder for a stream of UTF-16 or UTF-32. */
+export function wideDecoder(encoding: string): { write(bytes: Buffer): string; end(): string | undefined } {
+  return iconv().getDecoder(encoding);
+}
+
 /** The name of a Windows code page. */
 export function codePageName(codePage: number): string {
   if (codePage === 65001) return UTF8;

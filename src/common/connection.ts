@@ -1,5 +1,5 @@
 import type { BackendName, Channel } from './backend.js';
-import { asBuffer, isBytes } from './bytes.js';
+import { checkBytes } from './bytes.js';
 import { ClientSide } from './client-side.js';
 import { checkEncoding, UTF8 } from './code-pages.js';
 import type { Conversation, Setup } from './conversation.js';
@@ -275,9 +275,4 @@ export class ConnectionBase implements AsyncDisposable {
       channelOf: (connection) => connection.#conversation?.channel,
     };
   }
-}
-
-function checkBytes(data: unknown): Buffer {
-  if (isBytes(data)) return asBuffer(data);
-  throw invalidArgument(`the data must be a Uint8Array, not ${describe(data)}`);
 }

@@ -74,6 +74,11 @@ export function checkObject<T>(what: string, value: T): T {
   throw invalidArgument(`${what} must be an object, not ${describe(value)}`);
 }
 
+export function checkText(what: string, value: unknown): string {
+  if (typeof value === 'string') return value;
+  throw invalidArgument(`the ${what} must be a string, not ${describe(value)}`);
+}
+
 export function checkTimeout(what: string, value: unknown): number {
   if (typeof value === 'number' && value > 0 && value <= MAX_TIMEOUT) return value;
   throw invalidArgument(`${what} must be above 0 and at most ${MAX_TIMEOUT} milliseconds, not ${describe(value)}`);

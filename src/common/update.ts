@@ -1,3 +1,4 @@
+import { EMPTY } from './bytes.js';
 import { isTextFormat, type Format } from './format.js';
 import { decodeText } from './text.js';
 
@@ -13,6 +14,11 @@ export interface Update {
    * connection's encoding, reading this throws `ENCODING`.
    */
   readonly text: string | undefined;
+}
+
+/** The update of a warm link. */
+export function noticeOf(item: string, format: Format): Update {
+  return { item, format, data: EMPTY, text: undefined };
 }
 
 export function makeUpdate(item: string, format: Format, data: Buffer, encoding: string): Update {

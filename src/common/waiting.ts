@@ -54,7 +54,7 @@ export function aborted(signal: AbortSignal): IpcError {
   return new IpcError('ABORTED', 'it was aborted, so the outcome is unknown', { cause: signal.reason });
 }
 
-const watched = new WeakMap<AbortSignal, { listeners: Set<() => void>; fire(): void }>();
+const watched = new WeakMap<AbortSignal, { listeners: Set<() => void>; fire: () => void }>();
 
 /** Listens for an abort, and returns how to stop. Any number of calls can share a signal without Node's warning. */
 export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {

@@ -1,0 +1,140 @@
+// Command strings: `[op]` or `[op(a,"b")]`, one after another.
+
+import { invalidArgument, type IpcError } from '../common/errors.js';
+import { checkFlag, checkObject, checkText } from '../common/options.js';
+import { describe } from '../common/printable.js';
+import { cellText, malformed, MAX_CELLS } from './cells.js';
+import { quoted, readQuoted } from './quoting.js';
+
+/** One command of a command string. Its arguments are strings, whether they were quoted or not. */
+export interface Command {
+  name: string;
+  args: string[];
+}
+
+/** The style of a command string. */
+export interface CommandOptions {
+  /** The old style, in which brackets and parentheses inside quotes are doubled too. */
+  doubledBrackets?: boolean | undefined;
+}
+
+const NAME = /[^\s\0[\]()",]+/y;
+const SPACE = /\s*/y;
+
+/**
+ * Builds one command: `formatCommand('Open', path, 1)` is `[Open("…",1)]`. A string is always quoted, and stays one
+ * argument whatever it holds. `null` and `undefined` leave an argument out.
+ */
+export function formatCommand(
+  command: string | ({ name: string } & CommandOptions),
+  ...args: (string | number | boolean | null | undefined)[]
+): string {
+  const { name, doubledBrackets } = typeof command === 'string' ? { name: command } : checkObject('command', command);
+  if (typeof name !== 'string' || name === '' || matchEnd(NAME, name, 0) !== name.length) {
+    throw invalidArgument(`${describe(name)} is no command name: it cannot hold spaces, brackets, quotes or commas`);
+  }
+  const doubled = checkFlag('doubledBrackets', doubledBrackets);
+  const written = args.map((arg, at) => {
+    if (typeof arg === 'string' && !arg.includes('\0'))
+      return quoted(doubled ? arg.replace(/[[\]()]/g, '$&$&') : arg, '"');
+    if (arg === null || arg === undefined || typeof arg === 'boolean' || Number.isFinite(arg)) return cellText(arg);
+    throw invalidArgument(
+      `argument ${at + 1} must be text with no NUL, a finite number or a boolean: ${describe(arg)}`,
+    );
+  });
+  return args.length === 0 ? `[${name}]` : `[${name}(${written.join(',')})]`;
+}
+
+/** Splits a command string. Text that is not in this syntax throws `INVALID_DATA` with its position. */
+export function parseCommands(text: string, options: CommandOptions = {}): Command[] {
+  const doubled = checkFlag('doubledBrackets', checkObject('options', options).doubledBrackets);
+  return new CommandReader(checkText('command string', text), doubled).readAll();
+}
+
+function matchEnd(pattern: RegExp, text: string, at: number): number {
+  pattern.lastIndex = at;
+  return pattern.test(text) ? pattern.lastIndex : at;
+}
+
+class CommandReader {
+  #at = 0;
+  #parts = 0;
+
+  constructor(
+    private readonly text: string,
+    private readonly doubled: boolean,
+  ) {}
+
+  readAll(): Command[] {
+    const commands: Command[] = [];
+    while (this.#peek() !== undefined) {
+      this.#expect('[');
+      this.#peek();
+      const name = this.text.slice(this.#at, (this.#at = matchEnd(NAME, this.text, this.#at)));
+      if (name === '') throw this.#fault('a command has no name');
+      this.#count();
+      commands.push({ name, args: this.#accept('(') ? this.#readArguments() : [] });
+      this.#expect(']');
+    }
+    return commands;
+  }
+
+  #readArguments(): string[] {
+    const args: string[] = [];
+    if (this.#accept(')')) return args;
+    do {
+      this.#count();
+      args.push(this.#peek() === '"' ? this.#readQuoted() : this.#readBare());
+    } while (this.#accept(','));
+    this.#expect(')');
+    return args;
+  }
+
+  #readQuoted(): string {
+    const read = readQuoted(this.text, this.#at);
+    if (!read) throw this.#fault('a quote is never closed');
+    this.#at = read.end;
+    return this.doubled ? read.value.replace(/([[\]()])\1/g, '$1') : read.value;
+  }
+
+  /** A bare argument may hold a call of its own, as in Excel's macros. */
+  #readBare(): string {
+    const start = this.#at;
+    let [parentheses, brackets] = [0, 0];
+    for (let next; (next = this.text[this.#at]) !== undefined;) {
+      if (parentheses === 0 && (next === ',' || next === ')' || next === '"')) break;
+      if (next === ']' && brackets-- === 0) break;
+      if (next === '[') brackets++;
+      if (next === '(' || next === ')') parentheses += next === '(' ? 1 : -1;
+      if (next === '"') this.#readQuoted();
+      else this.#at++;
+    }
+    return this.text.slice(start, this.#at).trimEnd();
+  }
+
+  /** The next character that is not a space. */
+  #peek(): string | undefined {
+    return this.text[(this.#at = matchEnd(SPACE, this.text, this.#at))];
+  }
+
+  #accept(character: string): boolean {
+    if (this.#peek() !== character) return false;
+    this.#at++;
+    return true;
+  }
+
+  #expect(character: string): void {
+    if (this.#accept(character)) return;
+    throw this.#fault(
+      `expected "${character}", not ${this.#at < this.text.length ? describe(this.#peek()) : 'the end'}`,
+    );
+  }
+
+  #count(): void {
+    if (++this.#parts > MAX_CELLS) throw this.#fault(`it has more than ${MAX_CELLS} commands and arguments`);
+  }
+
+  #fault(reason: string): IpcError {
+    return malformed('the command string', this.#at, reason);
+  }
+}

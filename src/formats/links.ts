@@ -1,0 +1,77 @@
+// Links: `Service|Topic!Item`, plain or as an Excel formula.
+
+import type { IpcError } from '../common/errors.js';
+import { checkName, MAX_SOCKET_NAME } from '../common/names.js';
+import { checkFlag, checkObject, checkText } from '../common/options.js';
+import { quote } from '../common/printable.js';
+import { malformed } from './cells.js';
+import { quoted, readQuoted } from './quoting.js';
+
+/** The three names that identify a value. */
+export interface Link {
+  service: string;
+  topic: string;
+  item: string;
+}
+
+const FORMULA_START = /^\s*(\{?)=\s*[+@]?/;
+/** In a formula, a name without quotes ends where an operator could begin. */
+const FORMULA_NAME = /[^\s+\-*/^&=<>%,;(){}"'|!]*/y;
+const BARE = { service: /[^|]*/y, topic: /[^!]*/y, item: /.*/sy };
+
+/**
+ * Reads `Service|Topic!Item`, or a formula pasted from Excel such as `{=RSLinx|Line!'T4:0.ACC,L5,C1'}`. Any part may
+ * be in single quotes. A formula that goes on after its link throws `INVALID_DATA`, as anything else malformed does.
+ */
+export function parseLink(text: string): Link {
+  return readLink(text, true) as Link;
+}
+
+/** As {@link parseLink}, but the item may be left out. */
+export function readLink(text: string, needsItem: boolean): Omit<Link, 'item'> & { item: string | undefined } {
+  const formula = FORMULA_START.exec(checkText('link', text));
+  let at = formula?.[0].length ?? 0;
+  const fault = (reason: string): IpcError => malformed(`the link ${quote(text)}`, at, reason);
+
+  function readPart(part: keyof Link): string {
+    let read = text[at] === "'" ? readQuoted(text, at) : undefined;
+    if (text[at] === "'" && !read) throw fault(`the quote before the ${part} is never closed`);
+    if (!read) {
+      const pattern = formula && part !== 'topic' ? FORMULA_NAME : BARE[part];
+      pattern.lastIndex = at;
+      read = { value: pattern.exec(text)![0], end: pattern.lastIndex };
+    }
+    if (read.value === '') throw fault(`the ${part} is missing. Write Service|Topic!Item`);
+    if (read.value.length > MAX_SOCKET_NAME) throw fault(`the ${part} has over ${MAX_SOCKET_NAME} characters`);
+    at = read.end;
+    return read.value;
+  }
+
+  function readAfter(mark: string, part: keyof Link): string {
+    if (text[at] !== mark) throw fault(`expected "${mark}" and the ${part}. Write Service|Topic!Item`);
+    at++;
+    return readPart(part);
+  }
+
+  const service = readPart('service');
+  const topic = readAfter('|', 'topic');
+  const item = needsItem || at < text.length ? readAfter('!', 'item') : undefined;
+  const rest = formula ? text.slice(at).trim() : text.slice(at);
+  if (rest === (formula?.[1] ? '}' : '')) return { service, topic, item };
+  throw fault(
+    rest === '' ? 'expected "}"' : `${quote(rest)} follows the link. If it is part of the item, quote the item`,
+  );
+}
+
+/** Writes a link so that {@link parseLink} reads it back. With `formula`, it is ready to paste into Excel. */
+export function formatLink(link: Link, options: { formula?: boolean | undefined } = {}): string {
+  const formula = checkFlag('formula', checkObject('options', options).formula);
+  const write = (part: keyof Link, ambiguous: RegExp): string => {
+    const name = checkName(part, checkObject('the link', link)[part], MAX_SOCKET_NAME);
+    // Excel would read a name such as A1 or R1C1 as a reference.
+    const safe = formula ? /^[A-Za-z_]{2,}$/.test(name) && !/^rc$/i.test(name) : !ambiguous.test(name);
+    return safe ? name : quoted(name, "'");
+  };
+  const names = `${write('service', /^'|^\s*\{?=|\|/)}|${write('topic', /^'|!/)}!${write('item', /^'/)}`;
+  return formula ? `=${names}` : names;
+}

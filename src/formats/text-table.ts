@@ -1,0 +1,62 @@
+// Tables as text: a tab between cells, and CRLF after every row.
+
+import { IpcError } from '../common/errors.js';
+import { checkText } from '../common/options.js';
+import { cellText, checkRows, eachCell, inCell, malformed, MAX_CELLS, type Table } from './cells.js';
+import { quoted, readQuoted } from './quoting.js';
+
+export const SEPARATOR = /[\t\r\n]/;
+
+/**
+ * Splits text into rows of strings, which stay as they were displayed: `12,5` is not made a number. Rows may end in
+ * CRLF, LF or CR. As in Excel, quotes wrap only a cell that holds a tab or a line break, and are otherwise text.
+ */
+export function parseTextTable(text: string): string[][] {
+  checkText('table', text);
+  const separators = new RegExp(SEPARATOR, 'g');
+  const rows: string[][] = [];
+  let row: string[] = [];
+  for (let at = 0, cells = 0; at < text.length || row.length > 0; at++) {
+    if (++cells > MAX_CELLS) throw malformed('the table', at, `it has more than ${MAX_CELLS} cells`);
+    const wrapped = text[at] === '"' ? readQuoted(text, at) : undefined;
+    if (wrapped && SEPARATOR.test(text[wrapped.end] ?? '\n') && SEPARATOR.test(wrapped.value)) {
+      row.push(wrapped.value);
+      at = wrapped.end;
+    } else {
+      separators.lastIndex = at;
+      row.push(text.slice(at, (at = separators.test(text) ? separators.lastIndex - 1 : text.length)));
+    }
+    if (text[at] === '\t') continue;
+    if (text.startsWith('\r\n', at)) at++;
+    rows.push(row);
+    row = [];
+  }
+  return rows;
+}
+
+/** Writes rows as text, as Excel puts them on the clipboard. Blank and skipped cells are empty. */
+export function formatTextTable(rows: Table): string {
+  checkRows(rows, false);
+  const texts = rows.map((): string[] => []);
+  let mayMislead = false;
+  eachCell(rows, (cell, row) => {
+    const text = cellText(cell);
+    if (text.includes('\0')) throw new IpcError('INVALID_DATA', 'the text holds a NUL, which would end the table');
+    mayMislead ||= text.startsWith('"');
+    texts[row]!.push(text);
+  });
+  const wrap = (text: string): string => (SEPARATOR.test(text) ? quoted(text, '"') : text);
+  const table = texts.map((row) => `${row.map(wrap).join('\t')}\r\n`).join('');
+  if (mayMislead) checkReadsBack(table, texts);
+  return table;
+}
+
+/** The format has no way to say that the cells `"a` and `b"` are not one quoted cell. */
+function checkReadsBack(table: string, texts: readonly (readonly string[])[]): void {
+  const parsed = parseTextTable(table);
+  texts.forEach((cells, row) => {
+    const column = cells.findIndex((text, at) => parsed[row]?.[at] !== text);
+    if (column < 0) return;
+    throw inCell(row, column, new IpcError('INVALID_DATA', 'the opening quote would join it to later cells in text'));
+  });
+}

@@ -1,0 +1,75 @@
+import { encodeString } from '../common/code-pages.js';
+import { IpcError } from '../common/errors.js';
+import { checkRows, eachCell, ERROR_NUMBERS, type Table } from './cells.js';
+import { Block, encodingOf, type XlTableOptions } from './xltable.js';
+
+const MAX_WORD = 0xffff;
+const MAX_STRING = 0xff;
+
+/** Puts cells of one type that follow each other into one block, until it is full. */
+class BlockWriter {
+  bytes = Buffer.allocUnsafe(256);
+  end = 0;
+  #type = 0;
+  #payload = 0;
+
+  /** Makes room for a cell, and returns its offset. */
+  add(type: number, size: number): number {
+    if (this.end + 4 + size > this.bytes.length) this.bytes = Buffer.concat([this.bytes], (this.end + size) * 2 + 4);
+    if (type !== this.#type || this.end + size - this.#payload > MAX_WORD) {
+      this.bytes.writeUInt16LE((this.#type = type), this.end);
+      this.#payload = this.end += 4;
+    }
+    this.bytes.writeUInt16LE((this.end += size) - this.#payload, this.#payload - 2);
+    return this.end - size;
+  }
+
+  addWord(type: number, value: number): void {
+    const at = this.add(type, 2);
+    this.bytes.writeUInt16LE(value, at);
+  }
+
+  /** Blank and skip blocks hold one count. */
+  addCounted(type: number): void {
+    const count = type === this.#type ? this.bytes.readUInt16LE(this.#payload) : MAX_WORD;
+    if (count < MAX_WORD) return void this.bytes.writeUInt16LE(count + 1, this.#payload);
+    this.#type = 0;
+    this.addWord(type, 1);
+  }
+}
+
+/**
+ * Packs rows in Excel's XlTable format. NaN and infinity become `#NUM!`. A string over 255 bytes (`TOO_LARGE`) or
+ * outside the code page (`ENCODING`) is an error that names its cell.
+ */
+export function encodeXlTable(rows: Table, options: XlTableOptions = {}): Buffer {
+  const encoding = encodingOf(options);
+  const columns = checkRows(rows, true);
+  if (rows.length > MAX_WORD || columns > MAX_WORD) {
+    throw new IpcError(
+      'TOO_LARGE',
+      `XlTable has at most ${MAX_WORD} rows and columns, not ${rows.length} by ${columns}`,
+    );
+  }
+  const out = new BlockWriter();
+  out.addWord(Block.TABLE, rows.length);
+  out.addWord(Block.TABLE, columns);
+  eachCell(rows, (cell) => {
+    if (cell === null || cell === undefined) return out.addCounted(cell === null ? Block.BLANK : Block.SKIP);
+    if (typeof cell === 'boolean') return out.addWord(Block.BOOLEAN, Number(cell));
+    if (typeof cell === 'object') return out.addWord(Block.ERROR, ERROR_NUMBERS[cell.error]);
+    if (typeof cell === 'number') {
+      if (!Number.isFinite(cell)) return out.addWord(Block.ERROR, ERROR_NUMBERS['#NUM!']);
+      const at = out.add(Block.FLOAT, 8);
+      return void out.bytes.writeDoubleLE(cell, at);
+    }
+    const text = encodeString(cell, encoding);
+    if (text.length > MAX_STRING) {
+      throw new IpcError('TOO_LARGE', `the text has ${text.length} bytes, and XlTable carries ${MAX_STRING}`);
+    }
+    const at = out.add(Block.STRING, 1 + text.length);
+    out.bytes[at] = text.length;
+    out.bytes.set(text, at + 1);
+  });
+  return out.bytes.subarray(0, out.end);
+}
