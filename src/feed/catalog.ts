@@ -1,0 +1,89 @@
+import { invalidArgument, IpcError } from '../common/errors.js';
+import { foldCase } from '../common/names.js';
+import { quote } from '../common/printable.js';
+import type { Published } from './values.js';
+
+export const SYSTEM = 'System';
+const ITEM_LIST = 'TopicItemList';
+const SYSTEM_ITEMS = ['SysItems', 'Topics', 'Formats', 'Status', 'Help'];
+const MAX_ITEMS = 1_000_000;
+
+interface Topic {
+  readonly name: string;
+  readonly items: Map<string, Published & { readonly name: string }>;
+}
+
+/** The published values, by topic and item in any case, and the standard items that describe them. */
+export class Catalog {
+  readonly #topics = new Map<string, Topic>();
+  readonly #fixed: boolean;
+  #size = 0;
+
+  /** Without `topics`, any topic is taken. */
+  constructor(
+    private readonly service: string,
+    topics: readonly string[] | undefined,
+  ) {
+    this.#fixed = topics !== undefined;
+    for (const name of [SYSTEM, ...(topics ?? [])]) this.#topics.set(foldCase(name), { name, items: new Map() });
+  }
+
+  get topics(): string[] {
+    return [...this.#topics.values()].map((topic) => topic.name);
+  }
+
+  /** A topic in our spelling, or `undefined` if it is not served. */
+  spell(topic: string): string | undefined {
+    return this.#topics.get(foldCase(topic))?.name ?? (this.#fixed ? undefined : topic);
+  }
+
+  spellItem(topic: string, item: string): string {
+    return this.#topics.get(foldCase(topic))?.items.get(foldCase(item))?.name ?? item;
+  }
+
+  /** Returns the topic and item of everything that has changed, standard items too. */
+  set(topic: string, item: string, published: Published): [topic: string, item: string][] {
+    const changed: [string, string][] = [[topic, item]];
+    let entry = this.#topics.get(foldCase(topic));
+    if (!entry && this.#fixed) throw invalidArgument(`${quote(topic)} is not among the topics given to serve`);
+    const name = entry?.items.get(foldCase(item))?.name;
+    if (name === undefined) {
+      if (this.#size >= MAX_ITEMS) throw new IpcError('OVERFLOW', `a server publishes at most ${MAX_ITEMS} items`);
+      this.#size++;
+      changed.push([topic, foldCase(topic) === foldCase(SYSTEM) ? 'SysItems' : ITEM_LIST]);
+    }
+    if (!entry) {
+      this.#topics.set(foldCase(topic), (entry = { name: topic, items: new Map() }));
+      changed.push([SYSTEM, 'Topics']);
+    }
+    entry.items.set(foldCase(item), { ...published, name: name ?? item });
+    return changed;
+  }
+
+  get(topic: string, item: string): Published | undefined {
+    const entry = this.#topics.get(foldCase(topic));
+    const published = entry?.items.get(foldCase(item));
+    if (published) return published;
+    const value = this.#standard(entry, foldCase(topic) === foldCase(SYSTEM), foldCase(item));
+    return value === undefined ? undefined : { value, format: undefined };
+  }
+
+  #standard(topic: Topic | undefined, isSystem: boolean, item: string): string | undefined {
+    const own = (): string[] => [...(topic?.items.values() ?? [])].map(({ name }) => name);
+    if (!isSystem) return item === foldCase(ITEM_LIST) ? own().join('\t') : undefined;
+    switch (item) {
+      case 'sysitems':
+        return [...new Set([...SYSTEM_ITEMS, ...own()])].join('\t');
+      case 'topics':
+        return this.topics.join('\t');
+      case 'formats':
+        return 'XlTable\tTEXT\tUNICODETEXT';
+      case 'status':
+        return 'Ready';
+      case 'help':
+        return `${this.service} is served by dde-bridge. Request Topics here, and ${ITEM_LIST} on any other topic.`;
+      default:
+        return undefined;
+    }
+  }
+}

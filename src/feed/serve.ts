@@ -1,0 +1,103 @@
+import type { ServerAddress } from '../common/backend.js';
+import { isBytes } from '../common/bytes.js';
+import { invalidArgument, IpcError } from '../common/errors.js';
+import { checkFormat, type Format } from '../common/format.js';
+import { checkName, foldCase } from '../common/names.js';
+import { checkHandler } from '../common/options.js';
+import { describe } from '../common/printable.js';
+import { localBackend, Server, type ServerOptions } from '../select.js';
+import { Catalog } from './catalog.js';
+import { Reader, type ServeHandlers } from './reader.js';
+import { snapshot, type Value } from './values.js';
+
+/** Options of {@link serve}. */
+export interface ServeOptions extends ServerOptions, ServeHandlers {
+  service: string | number;
+  /** The topics to accept, besides `System`. Without it, any topic is accepted. */
+  topics?: readonly string[] | undefined;
+}
+
+/** A server that publishes values. Names are matched in any case. */
+export interface Publisher extends AsyncDisposable {
+  /** Where it listens, until it is closed. */
+  readonly address: ServerAddress | undefined;
+  /**
+   * Publishes a value, and advises every client that is linked to it. It never waits: a slow client skips to the
+   * latest value. Bytes answer any format, unless `format` names theirs.
+   */
+  set(topic: string, item: string, value: Value, options?: { format?: Format | undefined }): void;
+  /** The value that an item has, if any. */
+  get(topic: string, item: string): Value | undefined;
+  /** Gives each client its latest values, and ends the service. */
+  close(): Promise<void>;
+}
+
+class PublishingServer extends Server {
+  /** By topic, in folded case. */
+  readonly readers = new Map<string, Set<Reader>>();
+
+  constructor(
+    private readonly options: ServeOptions,
+    private readonly catalog: Catalog,
+    private readonly onDde: boolean,
+  ) {
+    super(options);
+  }
+
+  override onListTopics(): string[] {
+    return this.catalog.topics;
+  }
+
+  override onAcceptConnection(topic: string): Reader | null {
+    const name = this.catalog.spell(topic);
+    if (name === undefined) return null;
+    const reader = new Reader(name, this.catalog, this.options, this.onDde);
+    const key = foldCase(name);
+    const readers = this.readers.get(key) ?? new Set();
+    this.readers.set(key, readers.add(reader));
+    void reader.closed.then(() => readers.delete(reader) && readers.size === 0 && this.readers.delete(key));
+    return reader;
+  }
+}
+
+/** Publishes values to Excel or any other client: it answers requests, links, discovery and the System topic. */
+export async function serve(options: ServeOptions): Promise<Publisher> {
+  const { name: backend, maxName } = localBackend(options);
+  const { service, topics } = options;
+  for (const name of ['onPoke', 'onExecute', 'onError'] as const) checkHandler(name, options[name]);
+  if (topics !== undefined && !Array.isArray(topics)) {
+    throw invalidArgument(`topics must be an array of names, not ${describe(topics)}`);
+  }
+  const catalog = new Catalog(
+    String(service),
+    topics?.map((topic) => checkName('topic', topic, maxName)),
+  );
+  const server = new PublishingServer(options, catalog, backend === 'dde');
+  await server.create(service);
+
+  const close = (): Promise<void> => {
+    for (const readers of server.readers.values()) for (const reader of readers) reader.flush();
+    return server.close();
+  };
+  return {
+    get address() {
+      return server.address;
+    },
+    set(topic, item, value, { format } = {}) {
+      checkName('topic', topic, maxName);
+      checkName('item', item, maxName);
+      if (!server.address) throw new IpcError('DISCONNECTED', 'the server is closed', { topic, item });
+      if (format !== undefined && !isBytes(value)) throw invalidArgument('only bytes are published with a format');
+      const published = { value: snapshot(value), format: format === undefined ? undefined : checkFormat(format) };
+      for (const [changedTopic, changedItem] of catalog.set(topic, item, published)) {
+        server.readers.get(foldCase(changedTopic))?.forEach((reader) => reader.changed(changedItem));
+      }
+    },
+    get(topic, item) {
+      const published = catalog.get(checkName('topic', topic, maxName), checkName('item', item, maxName));
+      return published && snapshot(published.value);
+    },
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}

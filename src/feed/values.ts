@@ -1,0 +1,52 @@
+import { isBytes } from '../common/bytes.js';
+import { invalidArgument } from '../common/errors.js';
+import { IpcFormat, isTextFormat, sameFormat, type Data, type Format } from '../common/format.js';
+import { cellText, checkCell, checkRows, eachCell, type Cell, type Table } from '../formats/cells.js';
+import { formatTextTable } from '../formats/text-table.js';
+import { encodeXlTable } from '../formats/xltable-encoder.js';
+import { XLTABLE } from '../formats/xltable.js';
+
+/** What an item can hold: one cell, a table, or bytes. */
+export type Value = Exclude<Cell, undefined> | Table | Uint8Array;
+
+/** A value as it is published. */
+export interface Published {
+  readonly value: Value;
+  /** The one format that bytes are offered in. Without it they answer any. */
+  readonly format: Format | undefined;
+}
+
+/** Checks a value, and copies it so that the caller can reuse its arrays. */
+export function snapshot(value: Value): Value {
+  if (value === undefined) throw invalidArgument('the value is undefined. Use null for a blank');
+  if (isBytes(value)) return Buffer.from(value);
+  if (!Array.isArray(value)) return copyCell(checkCell(value)) as Value;
+  const table = value as Table;
+  checkRows(table, true);
+  const rows = table.map((): Cell[] => []);
+  eachCell(table, (cell, row) => rows[row]!.push(copyCell(cell)));
+  return rows;
+}
+
+function copyCell(cell: Cell): Cell {
+  return typeof cell === 'object' && cell !== null ? { error: cell.error } : cell;
+}
+
+/** Whether any cell or table can be given in this format. */
+export function carriesCells(format: Format): boolean {
+  return isTextFormat(format) || sameFormat(format, XLTABLE);
+}
+
+/** Whether an item could be given in a format, now or once it has a value. */
+export function suits(published: Published | undefined, format: Format): boolean {
+  if (!published) return carriesCells(format) || format === IpcFormat.PRIVATE;
+  return isBytes(published.value) ? sameFormat(published.format ?? format, format) : carriesCells(format);
+}
+
+/** A value in a format that {@link suits} it. It throws if a cell does not fit. */
+export function render({ value }: Published, format: Format, encoding: string): Data {
+  if (isBytes(value)) return value;
+  const isTable = Array.isArray(value);
+  if (isTextFormat(format)) return isTable ? formatTextTable(value as Table) : cellText(value as Cell);
+  return encodeXlTable(isTable ? (value as Table) : [[value as Cell]], { encoding });
+}
