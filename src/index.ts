@@ -12,3 +12,20 @@ export type { ServerAddress, ServerInfo } from './common/backend.js';
 export type { CallOptions, LinkOptions, SubscribeOptions } from './common/options.js';
 export type { Subscription } from './common/update-queue.js';
 export type { Update } from './common/update.js';
+
+export type { Cell, CellError, Table } from './formats/cells.js';
+export { formatCommand, parseCommands, type Command, type CommandOptions } from './formats/commands.js';
+export { formatLink, parseLink, type Link } from './formats/links.js';
+export { pokeTable, requestTable } from './formats/table-calls.js';
+export { formatTextTable, parseTextTable } from './formats/text-table.js';
+export { decodeXlTable } from './formats/xltable-decoder.js';
+export { encodeXlTable } from './formats/xltable-encoder.js';
+export type { XlTableOptions } from './formats/xltable.js';
+
+export type { Poke } from './feed/reader.js';
+export { serve, type Publisher, type ServeOptions } from './feed/serve.js';
+export type { Value } from './feed/values.js';
+export { watch, type WatchOptions, type WatchStatus } from './feed/watch.js';
+
+export { createBridge, type Bridge, type BridgeOptions } from './bridge/create.js';
+export type { BridgeAddress } from './bridge/options.js';

@@ -1,12 +1,12 @@
 import type { ClientBackend } from '../common/backend.js';
 import { MAX_SOCKET_NAME } from '../common/names.js';
 import type * as Dialling from './dial.js';
-import { checkToken, parseEndpoint } from './options.js';
+import { checkToken, parseEndpoint, type BridgeAddress } from './options.js';
 
 /** What sends a client through a bridge. */
 export interface BridgeClientOptions {
   /** The `HOST:PORT` of a bridge. Conversations then go to the programs on that machine. */
-  bridge?: string | undefined;
+  bridge?: string | BridgeAddress | undefined;
   /** The bridge's token. */
   token?: string | undefined;
 }

@@ -6,6 +6,14 @@ export const MIN_TOKEN = 32;
 /** The longest pre-shared key that every OpenSSL takes. */
 const MAX_TOKEN_BYTES = 256;
 
+/** Where a bridge listens. As a string it is `HOST:PORT`, or the path. */
+export interface BridgeAddress {
+  readonly host?: string;
+  readonly port?: number;
+  readonly path?: string;
+  toString(): string;
+}
+
 /** Where a bridge listens, as the socket backend takes it. */
 export interface Endpoint {
   /** Empty for a local socket. */
@@ -15,7 +23,8 @@ export interface Endpoint {
 
 /** Reads `HOST:PORT`, `[IPV6]:PORT`, a bare port, which is on loopback, or the path of a socket or pipe. */
 export function parseEndpoint(what: string, value: unknown): Endpoint {
-  const text = checkName(what, typeof value === 'number' ? String(value) : value, MAX_SOCKET_NAME);
+  const spelt = typeof value === 'number' || Object.hasOwn(Object(value) as object, 'toString');
+  const text = checkName(what, spelt ? String(value) : value, MAX_SOCKET_NAME);
   if (/^\d+$/.test(text)) return { host: '127.0.0.1', service: text };
   if (text.startsWith('\\\\') || (text.includes('/') && !text.includes('://'))) return { host: '', service: text };
   const parts = /^(?:\[([\w:.%]+)\]|([^\s:/[\]]+)):(\d+)$/.exec(text);

@@ -1,0 +1,164 @@
+import type { Socket } from 'node:net';
+import type { ServerBackend, ServerFilter, ServerInfo } from '../common/backend.js';
+import { asAnswer, invalidArgument, IpcError, messageOf, reasonOf, warn } from '../common/errors.js';
+import { IpcFormat } from '../common/format.js';
+import { MIB } from '../common/limits.js';
+import { MAX_SOCKET_NAME, sameName } from '../common/names.js';
+import { checkCount, checkFlag, checkHandler, checkTimeout, settingsFrom } from '../common/options.js';
+import { printable, quote } from '../common/printable.js';
+import { ServerBase } from '../common/server.js';
+import { attempt, ignore } from '../common/waiting.js';
+import { Client, listServers, localBackend, type Options } from '../select.js';
+import { isLoopback } from '../tcp/address.js';
+import { errorMessage } from '../tcp/extension.js';
+import { EXTENDED, GREETING } from '../tcp/layouts.js';
+import { listen, type Gate } from '../tcp/listener.js';
+import { Code } from '../tcp/messages.js';
+import { Wire } from '../tcp/wire.js';
+import type { BridgeOptions } from './create.js';
+import { checkToken, parseEndpoint } from './options.js';
+import { Policy, splitNames } from './policy.js';
+import { Relay, type RelayRules } from './relay.js';
+import { secureServer, speaksTls } from './tls.js';
+
+/** The client's own timeout governs its calls. This only bounds one that no client waits for any more. */
+const CALL_TIMEOUT = 3_600_000;
+const MIN_HANDSHAKES = 64;
+
+/** A socket server whose topics are `Service|Topic`, and whose conversations are relayed to this machine's programs. */
+export class BridgeServer extends ServerBase<Relay> {
+  readonly #service: string;
+  readonly #key: Buffer | undefined;
+  readonly #policy: Policy;
+  readonly #rules: RelayRules;
+  readonly #farOptions: Options;
+  readonly #maxConnections: number;
+  readonly #handshakeTimeout: number;
+  readonly #write: (line: string) => void;
+  /** From before the program is connected to until it has been disconnected from. */
+  readonly #occupied = new Set<Promise<unknown>>();
+
+  constructor(options: BridgeOptions) {
+    const { timeout, encoding, maxPayload, wire, log = ignore } = options;
+    const { host, service } = parseEndpoint('address to listen on', options.listen);
+    const sockets: ServerBackend = {
+      name: 'sockets',
+      maxName: MAX_SOCKET_NAME,
+      listen: (...parameters) => listen(...parameters, this.#gate()),
+    };
+    super(sockets, { host, maxPayload });
+    const backend = localBackend(options);
+    checkHandler('log', log);
+    this.#service = service;
+    this.#key = checkToken(options.token);
+    if (!this.#key && host !== '' && !isLoopback(host)) {
+      throw invalidArgument(`to listen on ${quote(host)} the bridge needs a token. "dde token" prints one`);
+    }
+    this.#policy = new Policy(options.allow, backend);
+    this.#farOptions = { useDdeForIpc: backend.name === 'dde', timeout, encoding, maxPayload, wire };
+    settingsFrom(this.#farOptions);
+    this.#maxConnections = checkCount('maxConnections', options.maxConnections ?? 256);
+    this.#handshakeTimeout = checkTimeout('handshakeTimeout', options.handshakeTimeout ?? 5000);
+    this.#write = log;
+    this.#rules = {
+      allowPoke: checkFlag('allowPoke', options.allowPoke),
+      allowExecute: checkFlag('allowExecute', options.allowExecute),
+      maxLinks: checkCount('maxLinks', options.maxLinks ?? 10_000),
+      maxBuffered: checkCount('maxBuffered', options.maxBuffered ?? 32 * MIB),
+      timeout: timeout ?? CALL_TIMEOUT,
+      ignoresCase: backend.name === 'dde',
+    };
+  }
+
+  start(): Promise<void> {
+    return this.create(this.#service);
+  }
+
+  override async close(): Promise<void> {
+    await super.close();
+    await Promise.all(this.#occupied);
+  }
+
+  async onAcceptConnection(names: string, remoteAddress?: string): Promise<Relay> {
+    const log = (line: string): void => this.#log(remoteAddress, `${quote(names)} ${line}`);
+    const { service, topic } = splitNames(names);
+    const target = topic === undefined ? undefined : this.#policy.permit({ service, topic });
+    if (!target) {
+      log('denied: it is not allowed');
+      throw new IpcError('DENIED', 'the bridge does not allow this service and topic. It needs an --allow for them');
+    }
+    if (this.#occupied.size >= this.#maxConnections) {
+      log(`denied: there are ${this.#maxConnections} connections`);
+      throw asAnswer(new IpcError('OVERFLOW', `the bridge is at its limit of ${this.#maxConnections} connections`));
+    }
+
+    const relay = new Relay(this.#rules, log);
+    const client = new Client(this.#farOptions);
+    client.onMakeConnection = () => relay.far;
+    const connected = client.makeConnection('', target.service, target.topic);
+    const over = connected
+      .then(async () => {
+        log('connected');
+        await relay.closed;
+        const by = relay.far.connected ? 'client' : 'program';
+        log(relay.failure ? `lost the ${by}: ${reasonOf(relay.failure)}` : 'disconnected');
+        await relay.far.disconnect();
+      }, ignore)
+      .finally(() => this.#occupied.delete(over));
+    this.#occupied.add(over);
+    try {
+      await connected;
+      return relay;
+    } catch (error) {
+      log(`failed: ${reasonOf(error as IpcError)}`);
+      throw asAnswer(error);
+    }
+  }
+
+  #gate(): Gate {
+    const { ignoresCase } = this.#rules;
+    const stringFormat = ignoresCase ? IpcFormat.TEXT : IpcFormat.UTF8TEXT;
+    return {
+      greetingTimeout: this.#handshakeTimeout,
+      maxUngreeted: Math.max(MIN_HANDSHAKES, 2 * this.#maxConnections),
+      secure: (socket) => this.#secure(socket),
+      // The client takes on the program's traits, so that its text and names behave as they would over there.
+      offer: (relay) => ({
+        traits: { acknowledged: true, ignoresCase, stringFormat, encoding: (relay as Relay).far.encoding },
+        heartbeat: true,
+      }),
+      list: (filter) => this.#list(filter),
+      dropped: (remoteAddress, reason) => {
+        const why = reason.code === 'TIMEOUT' ? `no handshake within ${this.#handshakeTimeout} ms` : reason.message;
+        this.#log(remoteAddress, `${reason.code === 'DENIED' ? 'denied' : 'dropped'}: ${why}`);
+      },
+    };
+  }
+
+  async #secure(socket: Socket): Promise<Socket> {
+    const tls = await speaksTls(socket);
+    if (tls && this.#key) return secureServer(socket, this.#key);
+    if (!tls && !this.#key) return socket.resume();
+    // A client that expects TLS cannot read this either, which tells it as much.
+    const denied = new IpcError('DENIED', tls ? 'the bridge has no token' : 'the bridge needs a token, and got none');
+    await new Wire(socket, GREETING, EXTENDED.toClient, 0).close(errorMessage(Code.FAIL, denied));
+    throw denied;
+  }
+
+  /** Only the allowed services are asked, so the others never hear of a client. */
+  async #list({ service: wanted, topic }: ServerFilter): Promise<ServerInfo[] | IpcError> {
+    const found: ServerInfo[] = [];
+    try {
+      for (const service of this.#policy.services.filter((each) => sameName(each, wanted ?? each))) {
+        found.push(...(await listServers({ ...this.#farOptions, service, topic })));
+      }
+      return found.filter((server) => this.#policy.permit(server));
+    } catch (error) {
+      return error instanceof IpcError ? error : new IpcError('CONNECT_FAILED', messageOf(error));
+    }
+  }
+
+  #log(remoteAddress: string | undefined, line: string): void {
+    void attempt(() => this.#write(printable(`${remoteAddress ?? 'local'} ${line}`)), ignore, warn);
+  }
+}
