@@ -1,7 +1,7 @@
-import { IpcFormat, type Format } from '../common/format.js';
+import { IpcFormat } from '../common/format.js';
 
 /** On DDE these formats carry a GDI handle, not a block of bytes. */
-export function holdsHandle(format: Format | number): boolean {
+export function holdsHandle(format: string | number): boolean {
   return (
     format === IpcFormat.BITMAP ||
     format === IpcFormat.METAFILE ||

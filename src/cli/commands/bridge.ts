@@ -1,0 +1,48 @@
+import type { Command } from 'commander';
+import { createBridge, type BridgeOptions } from '../../index.js';
+import {
+  addBackendChoice,
+  addTokenFlag,
+  backendOptions,
+  examples,
+  repeatable,
+  tokenOf,
+  wholeNumber,
+  type BackendFlags,
+  type TokenFlags,
+} from '../support/flags.js';
+import { tell } from '../support/output.js';
+import { stopOnSignals, untilStopped } from '../support/stopping.js';
+
+export function addBridge(program: Command): void {
+  const command = program
+    .command('bridge')
+    .description("let other machines reach this one's programs, until stopped")
+    .requiredOption('--listen <host:port>', 'where to listen; any host but loopback needs a token')
+    .requiredOption('--allow <names>', "what clients may reach: Service or 'Service|Topic'; repeat it", repeatable)
+    .option('--allow-poke', 'let clients write items')
+    .option('--allow-execute', 'let clients run commands, which in Excel can start any program')
+    .option('--max-connections <n>', 'conversations at once (default: 256)', wholeNumber)
+    .option('--max-links <n>', 'links in one conversation (default: 10000)', wholeNumber)
+    .option('--max-buffered <bytes>', 'updates that may wait for one client (default: 32 MiB)', wholeNumber)
+    .option('--timeout <ms>', "how long a program's answer may take (default: as each client says)", wholeNumber)
+    .option('--encoding <name>', "the programs' encoding of TEXT (default: this machine's)");
+  addBackendChoice(addTokenFlag(command))
+    .addHelpText(
+      'after',
+      examples(
+        'dde token > token.txt',
+        "dde bridge --listen 0.0.0.0:4747 --token-file token.txt --allow Excel --allow 'MT4|BID'",
+      ),
+    )
+    .action(async (flags: BridgeOptions & BackendFlags & TokenFlags) => {
+      const token = await tokenOf(flags);
+      const log = (line: string): void => tell(`${new Date().toISOString()} ${line}`);
+      stopOnSignals();
+      const bridge = await createBridge({ ...flags, ...backendOptions(flags), token, log });
+      log(`listening on ${bridge.address.toString()} ${token ? 'with TLS' : 'with no token'}. Ctrl-C stops`);
+      await untilStopped();
+      await bridge.close();
+      log('closed');
+    });
+}

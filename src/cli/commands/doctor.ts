@@ -1,0 +1,89 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { release, type } from 'node:os';
+import { fileURLToPath } from 'node:url';
+import type { Command } from 'commander';
+import { messageOf } from '../../common/errors.js';
+import { printable } from '../../common/printable.js';
+import { ignore, within } from '../../common/waiting.js';
+import { connect, IpcError, type Connection } from '../../index.js';
+import { localBackend } from '../../select.js';
+import { CHECKS, type Patient } from '../doctor/checks.js';
+import { FAILURE } from '../support/exit-codes.js';
+import { addBackendChoice, backendOptions, examples, type BackendFlags } from '../support/flags.js';
+import { print } from '../support/output.js';
+import { version } from '../support/version.js';
+
+const CHECK_TIMEOUT = 20_000;
+
+export function addDoctor(program: Command): void {
+  const command = program
+    .command('doctor')
+    .description('try every kind of transaction against a second process, and print a report for a bug report');
+  addBackendChoice(command)
+    .addHelpText('after', examples('dde doctor'))
+    .action(async (flags: BackendFlags) => {
+      if (!(await examine(localBackend(backendOptions(flags)).name === 'dde'))) process.exitCode = FAILURE;
+    });
+}
+
+/** Prints the report, and returns whether all is well. */
+async function examine(useDdeForIpc: boolean): Promise<boolean> {
+  const service = `DdeDoctor${process.pid}`;
+  const script = fileURLToPath(new URL('../doctor/server.js', import.meta.url));
+  const env = { ...process.env, USE_DDE_FOR_IPC: useDdeForIpc ? '1' : '0' };
+  const server = spawn(process.execPath, [script, service], {
+    env,
+    stdio: ['pipe', 'pipe', 'ignore'],
+    windowsHide: true,
+  });
+  server.on('error', ignore).stdin.on('error', ignore);
+  const opened: Connection[] = [];
+  const patient: Patient = {
+    service,
+    useDdeForIpc,
+    kill: () => void server.kill('SIGKILL'),
+    async connect(topic = 'Main') {
+      opened.push(await connect({ service, topic, useDdeForIpc }));
+      return opened.at(-1)!;
+    },
+  };
+  const start = async (): Promise<string> => {
+    const [said] = (await Promise.race([once(server.stdout, 'data'), once(server, 'close')])) as [unknown];
+    if (!Buffer.isBuffer(said) || said.toString() !== 'ready')
+      throw new Error(Buffer.isBuffer(said) ? said.toString() : 'it ended');
+    return `text is ${(await patient.connect()).encoding}`;
+  };
+
+  const system = `${type()} ${release()}${await wineNote()}`;
+  await print(
+    `dde-bridge ${version()}, Node ${process.version} ${process.arch}, ${system}, ${useDdeForIpc ? 'DDE' : 'sockets'}\n`,
+  );
+  const results = [await report('start a server and connect', start)];
+  for (const [name, check] of results[0] ? Object.entries(CHECKS) : []) {
+    results.push(await report(name, () => check(patient)));
+    await Promise.all(opened.splice(0).map((connection) => connection.disconnect()));
+  }
+  patient.kill();
+  const passed = results.filter(Boolean).length;
+  await print(`${passed} of ${1 + Object.keys(CHECKS).length} checks passed\n`);
+  return passed === results.length;
+}
+
+async function report(name: string, check: () => Promise<string | void>): Promise<boolean> {
+  try {
+    const note = await within(check(), CHECK_TIMEOUT);
+    await print(`ok      ${name}${note ? ` (${note})` : ''}\n`);
+    return true;
+  } catch (error) {
+    const codes = error instanceof IpcError ? ` [${[error.code, error.nativeCode ?? []].flat().join(' ')}]` : '';
+    await print(`FAILED  ${name}: ${printable(messageOf(error))}${codes}\n`);
+    return false;
+  }
+}
+
+async function wineNote(): Promise<string> {
+  if (process.platform !== 'win32') return '';
+  const kernel32 = await import('../../ddeml/win32/kernel32.js').catch(ignore);
+  return kernel32?.onWine() ? ' (Wine)' : '';
+}

@@ -1,0 +1,24 @@
+import type { Command } from 'commander';
+import { invalidArgument } from '../../common/errors.js';
+import { addInputFlag, examples } from '../support/flags.js';
+import { addTargetFlags, linkAndValue, namesOf, withConnection, type TargetFlags } from '../support/target.js';
+import { valueOf, type ValueFlags } from '../support/value.js';
+
+export function addExecute(program: Command): void {
+  const command = program
+    .command('execute')
+    .description('have a program run a command')
+    .argument('[link]', 'Service|Topic')
+    .argument('[command]', 'the command string, or - for all of standard input');
+  addInputFlag(addTargetFlags(command, false))
+    .addHelpText('after', examples(`dde execute 'PROGMAN|PROGMAN' '[CreateGroup("Tools")]'`))
+    .action(async (first: string | undefined, second: string | undefined, flags: TargetFlags & ValueFlags) => {
+      const [text, argument] = linkAndValue('command', first, second, flags);
+      const names = namesOf(text, flags);
+      if (names.items.length > 0) throw invalidArgument(`a command has no item. If the topic holds "!", use --topic`);
+      const value = await valueOf(argument, flags);
+      await withConnection(names, flags, (connection) =>
+        connection.execute(value(connection), { format: flags.format }),
+      );
+    });
+}

@@ -1,0 +1,12 @@
+import { randomBytes } from 'node:crypto';
+import type { Command } from 'commander';
+import { examples } from '../support/flags.js';
+import { print } from '../support/output.js';
+
+export function addToken(program: Command): void {
+  program
+    .command('token')
+    .description('print a new random token for a bridge')
+    .addHelpText('after', examples('dde token > token.txt'))
+    .action(async () => void (await print(`${randomBytes(32).toString('hex')}\n`)));
+}

@@ -1,0 +1,54 @@
+// The second process of `dde doctor`. It ends when its standard input does.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../common/errors.js';
+import { ignore } from '../../common/waiting.js';
+import { Connection, IpcError, Server, type Data } from '../../index.js';
+import { SLOW, UPDATES } from './checks.js';
+
+class Conversation extends Connection {
+  #stored: Data | null = null;
+
+  override onRequest(_topic: string, item: string): Data | null | Promise<Data> {
+    if (item === 'Slow') return sleep(SLOW, 'slow');
+    return item === 'Stored' ? this.#stored : item === 'Missing' ? null : item;
+  }
+
+  override async onPoke(_topic: string, item: string, data: Buffer): Promise<boolean> {
+    if (item === 'Busy') throw new IpcError('BUSY', 'not now');
+    this.#stored = await sleep(1, data);
+    return item === 'Stored';
+  }
+
+  override onExec(_topic: string, text: string): boolean {
+    if (text === '[Disconnect]') void this.disconnect();
+    if (text === '[Count]') this.#count().catch(ignore);
+    this.#stored = text;
+    return text !== '[Refuse]';
+  }
+
+  override async onStartAdvise(_topic: string, item: string): Promise<boolean> {
+    await this.advise(item, '0');
+    return item === 'Counter';
+  }
+
+  async #count(): Promise<void> {
+    for (let value = 1; value <= UPDATES; value++) await this.advise('Counter', String(value));
+  }
+}
+
+class Patient extends Server {
+  override onListTopics(): string[] {
+    return ['Main'];
+  }
+
+  override onAcceptConnection(topic: string): Connection | null {
+    return topic === 'Main' ? new Conversation() : null;
+  }
+}
+
+process.stdin.on('close', () => process.exit()).resume();
+new Patient().create(process.argv[2]!).then(
+  () => process.stdout.write('ready'),
+  (error: unknown) => process.stdout.write(messageOf(error)),
+);

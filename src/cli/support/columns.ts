@@ -1,0 +1,29 @@
+import { printable } from '../../common/printable.js';
+import { cellText } from '../../formats/cells.js';
+import type { Table } from '../../index.js';
+
+const WIDE =
+  /[\p{Emoji_Presentation}\u1100-\u115f\u2e80-\ua4cf\uac00-\ud7a3\uf900-\ufaff\ufe30-\ufe6f\uff00-\uff60\uffe0-\uffe6\u{20000}-\u{3fffd}]/u;
+const graphemes = new Intl.Segmenter();
+
+/** How many columns of a terminal the text takes. */
+function widthOf(text: string): number {
+  if (/^[ -~]*$/.test(text)) return text.length;
+  let width = 0;
+  for (const { segment } of graphemes.segment(text)) width += WIDE.test(segment) ? 2 : 1;
+  return width;
+}
+
+/** A table for people: text to the left, numbers to the right. */
+export function alignColumns(rows: Table): string {
+  const texts = rows.map((row) => row.map((cell) => printable(cellText(cell))));
+  const widths: number[] = [];
+  for (const row of texts) row.forEach((text, at) => (widths[at] = Math.max(widths[at] ?? 0, widthOf(text))));
+  const lines = texts.map((row, index) =>
+    row.map((text, at) => {
+      const padding = ' '.repeat(widths[at]! - widthOf(text));
+      return typeof rows[index]![at] === 'number' ? padding + text : text + padding;
+    }),
+  );
+  return lines.map((cells) => `${cells.join('  ').trimEnd()}\n`).join('');
+}

@@ -1,0 +1,88 @@
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import { checkEncoding } from '../../common/code-pages.js';
+import { invalidArgument, systemCode } from '../../common/errors.js';
+import { IpcFormat, type ClientOptions, type Format, type Options } from '../../index.js';
+import { WIRE_OPTIONS } from '../../tcp/options.js';
+import { openInput, readText } from './input.js';
+
+export interface BackendFlags extends Pick<Options, 'timeout' | 'encoding' | 'wire'> {
+  dde?: true;
+  sockets?: true;
+}
+
+export interface TokenFlags {
+  tokenFile?: string;
+}
+
+export interface ClientFlags extends BackendFlags, TokenFlags {
+  bridge?: string;
+}
+
+export function wholeNumber(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) > 0) return Number(text);
+  throw new InvalidArgumentError('It must be a whole number above 0.');
+}
+
+export function repeatable(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** A number, a standard name with or without `CF_`, or else a registered name. */
+export function formatFlag(text: string): Format {
+  if (/^\d+$/.test(text)) return Number(text) as IpcFormat;
+  const name = text.toUpperCase().replace(/^CF_/, '');
+  return Object.hasOwn(IpcFormat, name) ? IpcFormat[name as keyof typeof IpcFormat] : text;
+}
+
+export function examples(...lines: string[]): string {
+  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}
+
+export function addBackendChoice(command: Command): Command {
+  return command
+    .addOption(new Option('--dde', 'use DDE (the default on Windows)').conflicts('sockets'))
+    .option('--sockets', 'use sockets (the default elsewhere)');
+}
+
+export function addBackendFlags(command: Command): Command {
+  return addBackendChoice(command)
+    .option('--timeout <ms>', 'how long a call may take (default: 10000)', wholeNumber)
+    .option('--encoding <name>', "the peer's encoding of TEXT, such as windows-1251");
+}
+
+export function addTokenFlag(command: Command): Command {
+  return command.option('--token-file <file>', "read the bridge's token from a file (default: DDE_BRIDGE_TOKEN)");
+}
+
+export function addClientFlags(command: Command): Command {
+  addBackendFlags(command)
+    .addOption(new Option('--wire <layout>', "a wxWidgets server's layout (default: auto)").choices(WIRE_OPTIONS))
+    .option('--bridge <host:port>', 'go through a bridge to the programs of another machine');
+  return addTokenFlag(command);
+}
+
+export function addInputFlag(command: Command): Command {
+  const description = 'the code page of input that is neither UTF-8 nor UTF-16';
+  return command.option('--input-encoding <name>', description, checkEncoding);
+}
+
+export function backendOptions({ dde, sockets, timeout, encoding, wire }: BackendFlags): Options {
+  return { useDdeForIpc: dde ?? (sockets && false), timeout, encoding, wire };
+}
+
+export async function clientOptions(flags: ClientFlags): Promise<ClientOptions> {
+  if (flags.bridge !== undefined)
+    return { ...backendOptions(flags), bridge: flags.bridge, token: await tokenOf(flags) };
+  if (flags.tokenFile !== undefined) throw invalidArgument('--token-file goes with --bridge');
+  return backendOptions(flags);
+}
+
+/** The token is never an argument, which other users of the machine could see. */
+export async function tokenOf({ tokenFile }: TokenFlags): Promise<string | undefined> {
+  if (tokenFile === undefined) return process.env.DDE_BRIDGE_TOKEN?.trim() || undefined;
+  const input = await openInput(tokenFile).catch((error: Error) => {
+    // The name may be the token itself, given by mistake.
+    throw invalidArgument(`cannot read the token file (${systemCode(error.cause) ?? 'it is a folder'})`);
+  });
+  return (await readText(input)).trim();
+}

@@ -1,0 +1,129 @@
+// Text from files and pipes, as people and Windows tools really write it.
+
+import { open } from 'node:fs/promises';
+import type { Readable } from 'node:stream';
+import { checkEncoding, decodeString, UTF8, wideDecoder } from '../../common/code-pages.js';
+import { fromSystem, IpcError, messageOf, systemCode } from '../../common/errors.js';
+import { DEFAULT_MAX_PAYLOAD } from '../../common/limits.js';
+import { quote } from '../../common/printable.js';
+
+const MAX_INPUT = DEFAULT_MAX_PAYLOAD;
+
+/** By a byte-order mark, or else by where the zeros of an ASCII character lie. */
+const WIDE_STARTS = [
+  [/^(fffe|[0-7].00)0000/, 'utf-32le'],
+  [/^0000(feff|00[0-7].)/, 'utf-32be'],
+  [/^(fffe|(?!00)[0-7].00)/, 'utf-16le'],
+  [/^(feff|00(?!00)[0-7].)/, 'utf-16be'],
+] as const;
+const UTF8_MARK = '\xef\xbb\xbf';
+
+/** A line with its number, or why it cannot be read. */
+export interface Line {
+  readonly number: number;
+  readonly text: string | IpcError;
+}
+
+/** Opens a file, or standard input for `-`. */
+export async function openInput(path: string): Promise<Readable> {
+  if (path === '-') return process.stdin;
+  try {
+    const file = await open(path);
+    if (!(await file.stat()).isDirectory()) return file.createReadStream();
+    await file.close();
+    throw new Error('it is a folder');
+  } catch (error) {
+    const reason = systemCode(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);
+    throw fromSystem('INVALID_ARGUMENT', `cannot read ${quote(path)}: ${reason}`, error);
+  }
+}
+
+export async function readBytes(input: Readable): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of input as AsyncIterable<Buffer>) {
+    if ((size += chunk.length) > MAX_INPUT) throw new IpcError('TOO_LARGE', `the input has over ${MAX_INPUT} bytes`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+/** All of the input as text. Only a byte-order mark is removed. */
+export async function readText(input: Readable, encoding?: string): Promise<string> {
+  const bytes = await readBytes(input);
+  const source = new TextSource(bytes, encoding);
+  return source.finish(source.units(bytes) + source.rest());
+}
+
+/** The lines of the input as they arrive. They may end in CRLF, LF or CR. */
+export async function* readLines(input: Readable, encoding?: string): AsyncGenerator<Line> {
+  let source: TextSource | undefined;
+  let head = Buffer.alloc(0);
+  let [partial, number, afterCr] = ['', 0, false];
+
+  function lineOf(units: string): Line {
+    number++;
+    try {
+      if (units.length > MAX_INPUT) throw new IpcError('TOO_LARGE', `it has over ${MAX_INPUT} characters`);
+      return { number, text: source!.finish(units) };
+    } catch (error) {
+      return { number, text: error as IpcError };
+    }
+  }
+
+  function* split(units: string): Generator<Line> {
+    if (units === '') return;
+    const pieces = (afterCr && units.startsWith('\n') ? units.slice(1) : units).split(/\r\n|\r|\n/);
+    afterCr = units.endsWith('\r');
+    for (const [at, piece] of pieces.entries()) {
+      if (partial.length <= MAX_INPUT) partial += piece;
+      if (at === pieces.length - 1) return;
+      yield lineOf(partial);
+      partial = '';
+    }
+  }
+
+  for await (let chunk of input as AsyncIterable<Buffer>) {
+    if (!source) {
+      chunk = head = Buffer.concat([head, chunk]);
+      if (head.length < 4) continue;
+      source = new TextSource(head, encoding);
+    }
+    yield* split(source.units(chunk));
+  }
+  if (!source) yield* split((source = new TextSource(head, encoding)).units(head));
+  yield* split(source.rest());
+  if (partial !== '') yield lineOf(partial);
+}
+
+/** Decodes in two steps, so that bad bytes spoil only their own line: into code units, which can be split, and on. */
+class TextSource {
+  readonly #wide: ReturnType<typeof wideDecoder> | undefined;
+  readonly #encoding: string;
+
+  constructor(head: Buffer, encoding: string | undefined) {
+    const wide = WIDE_STARTS.find(([start]) => start.test(head.toString('hex', 0, 4)));
+    this.#wide = wide && wideDecoder(wide[1]);
+    this.#encoding = head.toString('latin1', 0, 3) === UTF8_MARK ? UTF8 : checkEncoding(encoding ?? UTF8);
+  }
+
+  units(chunk: Buffer): string {
+    return this.#wide ? this.#wide.write(chunk) : chunk.toString('latin1');
+  }
+
+  rest(): string {
+    return this.#wide?.end() ?? '';
+  }
+
+  /** Files that were joined have a mark at the start of each. */
+  finish(units: string): string {
+    if (this.#wide) return units.replace(/^\ufeff/, '');
+    const bytes = Buffer.from(units, 'latin1');
+    try {
+      return decodeString(bytes, 0, bytes.length, this.#encoding).replace(/^\ufeff/, '');
+    } catch {
+      const advice = 'Save it as UTF-8, or name its code page, as in --input-encoding windows-1252';
+      throw new IpcError('ENCODING', `the input is not ${this.#encoding} text. ${advice}`);
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import { messageOf, systemCode } from '../../common/errors.js';
+import { standardName } from '../../common/format.js';
+import { printable } from '../../common/printable.js';
+import { ignore } from '../../common/waiting.js';
+import { IpcError, type Format } from '../../index.js';
+import { FAILURE } from './exit-codes.js';
+import { stop } from './stopping.js';
+
+/** A closed pipe, as after `| head`, is a reason to stop and no failure. */
+export function guardOutput(): void {
+  process.stderr.on('error', ignore);
+  process.stdout.on('error', (error) => {
+    stop();
+    if (['EPIPE', 'EOF', 'ECONNRESET'].includes(systemCode(error) ?? '')) return;
+    tell(`cannot write the output: ${messageOf(error)}`);
+    process.exitCode = FAILURE;
+  });
+}
+
+/** Writes data, and resolves to whether the system took it. Awaiting it keeps pace with a slow reader. */
+export function print(data: string | Uint8Array): Promise<boolean> {
+  return new Promise((resolve) => process.stdout.write(data, (error) => resolve(!error)));
+}
+
+/** One line of JSON. What could drive a terminal is escaped, which JSON allows. */
+export function printJson(value: unknown): Promise<boolean> {
+  return print(`${printable(JSON.stringify(value))}\n`);
+}
+
+/** Text that ends in a line break. A terminal gets no control character but tabs and line ends. */
+export function printText(text: string): Promise<boolean> {
+  const shown = process.stdout.isTTY ? text.split(/\r?\n/).map(oneLine).join('\n') : text;
+  return print(shown.endsWith('\n') ? shown : `${shown}\n`);
+}
+
+/** Keeps the tabs, and escapes every other control character. */
+export function oneLine(text: string): string {
+  return text.split('\t').map(printable).join('\t');
+}
+
+/** One line on standard error. */
+export function tell(line: string): void {
+  process.stderr.write(`dde: ${printable(line)}\n`);
+}
+
+export function complain(error: unknown): void {
+  tell(error instanceof IpcError ? `${error.message} [${error.code}]` : messageOf(error));
+}
+
+/** The fields that stand for data in JSON. */
+export function dataFields(format: Format, data: Buffer, text: string | undefined): object {
+  return {
+    format: standardName(format) ?? format,
+    ...(text === undefined ? { base64: data.toString('base64') } : { text }),
+  };
+}

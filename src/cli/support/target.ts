@@ -1,0 +1,108 @@
+// Which conversation a client command is about, and opening it.
+
+import type { Command } from 'commander';
+import { hasCode, invalidArgument } from '../../common/errors.js';
+import { sameName } from '../../common/names.js';
+import { readLink } from '../../formats/links.js';
+import {
+  connect,
+  IpcError,
+  listServers,
+  type Connection,
+  type ConnectOptions,
+  type Format,
+  type Link,
+} from '../../index.js';
+import { addClientFlags, clientOptions, formatFlag, repeatable, type ClientFlags } from './flags.js';
+
+const SUGGESTION_TIMEOUT = 2000;
+const MAX_SUGGESTIONS = 8;
+
+export interface TargetFlags extends ClientFlags {
+  service?: string;
+  topic?: string;
+  item?: string[];
+  host?: string;
+  format?: Format;
+}
+
+export type Names = Omit<Link, 'item'>;
+
+export function addTargetFlags(command: Command, withItem = true): Command {
+  command.option('--service <name>', 'the service, in place of a link').option('--topic <name>', 'the topic');
+  if (withItem) command.option('--item <name>', 'the item', repeatable);
+  command
+    .option('--format <format>', 'an IpcFormat such as UTF16TEXT, or a registered name such as XlTable', formatFlag)
+    .option('--host <host>', 'the machine, when the service is a TCP port');
+  return addClientFlags(command);
+}
+
+/** The names from a link or from the flags, and the items that go with them. */
+export function namesOf(link: string | undefined, flags: TargetFlags): Names & { items: string[] } {
+  const { service, topic, item: items = [] } = flags;
+  if (link === undefined) {
+    if (service !== undefined && topic !== undefined) return { service, topic, items };
+    throw invalidArgument("give a link such as 'Service|Topic!Item', or --service and --topic");
+  }
+  const read = readLink(link, false);
+  if (service !== undefined || topic !== undefined || (read.item !== undefined && items.length > 0)) {
+    throw invalidArgument('give a link, or --service, --topic and --item, but not both');
+  }
+  return { service: read.service, topic: read.topic, items: read.item === undefined ? items : [read.item] };
+}
+
+export function linksOf(link: string | undefined, flags: TargetFlags): Link[] {
+  const { service, topic, items } = namesOf(link, flags);
+  if (items.length > 0) return items.map((item) => ({ service, topic, item }));
+  throw invalidArgument("the item is missing. Write 'Service|Topic!Item', or add --item");
+}
+
+export function oneLinkOf(link: string | undefined, flags: TargetFlags): Link {
+  const [first, ...others] = linksOf(link, flags);
+  if (others.length > 0) throw invalidArgument('this command takes one --item');
+  return first!;
+}
+
+/** Sorts out `LINK VALUE`, where the link is left out when flags stand for it. */
+export function linkAndValue(
+  what: string,
+  first: string | undefined,
+  second: string | undefined,
+  flags: TargetFlags,
+): [link: string | undefined, value: string] {
+  if (second !== undefined) return [first, second];
+  if (first !== undefined && (flags.service ?? flags.topic) !== undefined) return [undefined, first];
+  throw invalidArgument(`give a link and the ${what}. For the ${what}, "-" reads standard input`);
+}
+
+export async function connectOptions({ service, topic }: Names, flags: TargetFlags): Promise<ConnectOptions> {
+  return { ...(await clientOptions(flags)), service, topic, host: flags.host };
+}
+
+export async function withConnection<T>(
+  names: Names,
+  flags: TargetFlags,
+  work: (connection: Connection) => Promise<T>,
+): Promise<T> {
+  const options = await connectOptions(names, flags);
+  const connection = await connect(options).catch((error: unknown) => suggestServers(error, options));
+  // The failure reaches the user through the call that it ends.
+  connection.onError = () => {};
+  try {
+    return await work(connection);
+  } finally {
+    await connection.disconnect();
+  }
+}
+
+/** Throws the error again. A failed connect then says what is running. */
+export async function suggestServers(error: unknown, options: ConnectOptions): Promise<never> {
+  if (!hasCode(error, 'CONNECT_FAILED') || options.host !== undefined) throw error;
+  const timeout = Math.min(options.timeout ?? SUGGESTION_TIMEOUT, SUGGESTION_TIMEOUT);
+  const all = await listServers({ ...options, service: undefined, topic: undefined, timeout }).catch(() => []);
+  const same = all.filter(({ service }) => sameName(service, String(options.service)));
+  const names = (same.length > 0 ? same : all).map(({ service, topic }) => (topic ? `${service}|${topic}` : service));
+  if (names.length === 0) throw error;
+  const more = names.length > MAX_SUGGESTIONS ? ', and more: see "dde list"' : '';
+  throw new IpcError(error.code, `${error.message}. Running now: ${names.slice(0, MAX_SUGGESTIONS).join(', ')}${more}`);
+}
