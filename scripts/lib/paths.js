@@ -5,7 +5,7 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 /** Everything that the scripts make for themselves. It is safe to delete. */
 export const CACHE = join(ROOT, '.cache');
-export const PEERS = join(CACHE, 'peers');
+export const PEERS = process.env.DDE_PEERS ?? join(CACHE, 'peers');
 
 export const WINDOWS = process.platform === 'win32';
 export const INSTALL_HINT = 'run scripts/install-packages.sh';

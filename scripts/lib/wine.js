@@ -5,12 +5,12 @@ import { once } from 'node:events';
 import { closeSync, cpSync, existsSync, mkdirSync, openSync, readSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { announce, npm, onPath, run, whenChanged } from './commands.js';
-import { CACHE, ROOT } from './paths.js';
+import { CACHE, PEERS, ROOT } from './paths.js';
+import { MINGW } from './peers.js';
 
 const PREFIX = join(CACHE, 'wine');
 /** A copy of the project with the Windows builds of its packages. */
 export const STAGE = join(CACHE, 'stage');
-export const MINGW = 'x86_64-w64-mingw32-gcc';
 /** Node 24 crashes on Wine 8. */
 const NODE_VERSIONS = { 20: '20.20.2', 22: '22.24.0' };
 
@@ -27,6 +27,7 @@ export function wineEnv(extra = {}) {
     WINEDLLOVERRIDES: 'mscoree,mshtml,winemenubuilder.exe=',
     // The locale sets the ANSI code page, here 1252, and the encoding of arguments.
     LC_ALL: 'C.UTF-8',
+    DDE_PEERS: windowsPath(PEERS),
     ...extra,
   };
 }
@@ -41,13 +42,13 @@ const wine = (...args) => run('wine', args, { env: wineEnv(), stdio: 'ignore' })
 const wineserver = (flag) => spawnSync('wineserver', [flag], { env: wineEnv(), stdio: 'ignore', timeout: 60_000 });
 
 /** Ends every process of this checkout's prefix. */
-export function stopWine() {
+function stopWine() {
   wineserver('-k');
   wineserver('-w');
 }
 
 /** Sets up what is missing, and starts Wine's services, so that no test pays for their start or holds their pipes. */
-export function startWine() {
+function startWine() {
   const shim = join(ROOT, 'scripts/lib/bcryptprimitives.c');
   whenChanged(join(PREFIX, '.stamp'), [shim], () => {
     announce('creating a Wine prefix');
@@ -59,9 +60,27 @@ export function startWine() {
     run(MINGW, ['-shared', '-o', join(PREFIX, 'drive_c/windows/system32/bcryptprimitives.dll'), shim, '-ladvapi32']);
     stopWine();
   });
-  // The desktop closes when its last program does, and starting it again takes seconds. This program keeps it open.
-  wineserver('-p60');
+  // Without -p the server stops after its last program, and the next one waits seconds for it.
+  wineserver('-p');
   wine('cmd', '/c', 'exit');
+}
+
+/** Runs `work` with the prefix started and the stage up to date, and leaves no process behind. */
+export async function withWine(work) {
+  const interrupted = () => {
+    stopWine();
+    process.exit(130);
+  };
+  process.once('SIGINT', interrupted).once('SIGTERM', interrupted);
+  try {
+    startWine();
+    windowsNode();
+    stage();
+    return await work();
+  } finally {
+    process.off('SIGINT', interrupted).off('SIGTERM', interrupted);
+    stopWine();
+  }
 }
 
 /** The path of node.exe, which is fetched on first use. */
@@ -80,7 +99,7 @@ export function windowsNode(major = 20) {
 }
 
 /** Brings the staged copy up to date. */
-export function stage() {
+function stage() {
   const manifests = ['package.json', 'package-lock.json'];
   for (const name of [...manifests, 'vitest.config.js', 'README.md', 'dist', 'docs', 'test', 'scripts', 'examples']) {
     rmSync(join(STAGE, name), { recursive: true, force: true });

@@ -1,0 +1,45 @@
+// Builds the test programs under test/peers, which share no code with the package.
+
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { announce, onPath, run, whenChanged } from './commands.js';
+import { PEERS, ROOT, WINDOWS } from './paths.js';
+
+const SOURCES = join(ROOT, 'test/peers');
+
+/** The compiler for Windows programs. */
+export const MINGW = WINDOWS ? 'gcc' : 'x86_64-w64-mingw32-gcc';
+
+const WINDOWS_PEERS = {
+  'ddeml-server-unicode': ['ddeml-server.c'],
+  'ddeml-server-ansi': ['ddeml-server.c', '-DPEER_ANSI'],
+  'ddeml-client-unicode': ['ddeml-client.c'],
+  'ddeml-client-ansi': ['ddeml-client.c', '-DPEER_ANSI'],
+  'raw-server': ['raw-server.c'],
+  'sheet-client': ['sheet-client.c'],
+  progman: ['progman.c'],
+};
+
+function build(name, inputs, compile) {
+  whenChanged(join(PEERS, `${name}.stamp`), inputs, () => {
+    announce(`building ${name}`);
+    mkdirSync(PEERS, { recursive: true });
+    compile();
+  });
+}
+
+/** Builds each peer whose compiler is installed. */
+export function buildPeers() {
+  for (const [name, [file, ...flags]] of onPath(MINGW) ? Object.entries(WINDOWS_PEERS) : []) {
+    const source = join(SOURCES, file);
+    build(name, [source, join(SOURCES, 'peer.h')], () =>
+      run(MINGW, ['-O2', '-Wall', '-Werror', '-municode', ...flags, '-o', join(PEERS, `${name}.exe`), source]),
+    );
+  }
+  if (WINDOWS || !onPath('wx-config') || !onPath('g++')) return;
+  const source = join(SOURCES, 'wx-peer.cpp');
+  build('wx-peer', [source], () => {
+    const flags = run('wx-config', ['--cxxflags', '--libs', 'base,net']).trim().split(/\s+/);
+    run('g++', ['-O2', '-DwxUSE_GUI=0', '-o', join(PEERS, 'wx-peer'), source, ...flags]);
+  });
+}

@@ -1,0 +1,43 @@
+// Runs the suite natively and, on Linux, again in Windows Node under Wine. Arguments go to vitest.
+// TEST_ON=native or TEST_ON=wine leaves the other run out.
+
+import { spawnSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { INSTALL_HINT, ROOT, WINDOWS } from './lib/paths.js';
+import { buildPeers } from './lib/peers.js';
+import { hasWine, spawnWindowsNode, withWine } from './lib/wine.js';
+
+const filters = process.argv.slice(2);
+// A filter may match files of only one of the two runs.
+const vitest = ['node_modules/vitest/vitest.mjs', 'run', ...(filters.length > 0 ? ['--passWithNoTests'] : []), ...filters];
+const results = new Map();
+
+function runNatively() {
+  if (process.env.TEST_ON === 'wine') return;
+  results.set('native', spawnSync(process.execPath, vitest, { cwd: ROOT, stdio: 'inherit' }).status === 0);
+}
+
+async function runUnderWine() {
+  if (process.env.TEST_ON === 'native') return;
+  console.log('\nThe same suite, and the DDE suites, in Windows Node under Wine:');
+  results.set('Wine', (await spawnWindowsNode(vitest).exited) === 0);
+}
+
+buildPeers();
+if (hasWine()) {
+  await withWine(async () => {
+    runNatively();
+    await runUnderWine();
+  });
+} else {
+  runNatively();
+  if (!WINDOWS) {
+    const suites = ['test/*.test.js on DDE', ...readdirSync(join(ROOT, 'test/windows')).map((name) => `test/windows/${name}`)];
+    for (const suite of suites) console.log(`SKIPPED ${suite}: it needs Wine and MinGW; ${INSTALL_HINT}`);
+    if (process.env.CI === 'true') results.set('Wine', false);
+  }
+}
+
+for (const [name, passed] of results) console.log(`${name} run: ${passed ? 'passed' : 'FAILED'}`);
+process.exitCode = [...results.values()].every(Boolean) ? 0 : 1;

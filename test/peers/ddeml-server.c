@@ -1,0 +1,76 @@
+/*
+ * A DDEML server: ddeml-server SERVICE, with the topic Data.
+ * Items: Price, Café, Stored (what was last poked), Busy, and Tick, which has links.
+ * It reports each command as it arrives. [Refuse] and [Busy] get those answers, and [Tick] advises 1 to 100.
+ */
+#include "peer.h"
+
+static DWORD instance;
+static HSZ topic, price, cafe, stored, busy, tick;
+static BYTE kept[4096];
+static DWORD kept_size, kept_format;
+static int ticks;
+
+static BOOL same(HSZ a, HSZ b) { return DdeCmpStringHandles(a, b) == 0; }
+
+static HDDEDATA reply(const void *bytes, size_t size, HSZ item, UINT format) {
+  return DdeCreateDataHandle(instance, (BYTE *)bytes, size, 0, item, format, 0);
+}
+
+static BOOL is_command(const Letter *command, const WCHAR *wanted) {
+  const Letter *text = TEXT_OF(wanted);
+  return memcmp(command, text, SIZE_OF(text)) == 0;
+}
+
+static ULONG_PTR execute(HDDEDATA data) {
+  Letter command[2048] = {0};
+  DdeGetData(data, (BYTE *)command, sizeof command - sizeof(Letter), 0);
+  say_bytes("execute", command, SIZE_OF(command));
+  if (is_command(command, L"[Tick]")) {
+    for (ticks = 1; ticks <= 100; ticks++) DdePostAdvise(instance, topic, tick);
+  }
+  return is_command(command, L"[Refuse]") ? DDE_FNOTPROCESSED : is_command(command, L"[Busy]") ? DDE_FBUSY : DDE_FACK;
+}
+
+static HDDEDATA CALLBACK callback(UINT type, UINT format, HCONV conversation, HSZ first, HSZ item, HDDEDATA data,
+                                  ULONG_PTR data1, ULONG_PTR data2) {
+  char text[16];
+  (void)conversation, (void)data1, (void)data2;
+  switch (type) {
+    case XTYP_CONNECT:
+      return (HDDEDATA)(ULONG_PTR)same(first, topic);
+    case XTYP_DISCONNECT:
+      SAY("disconnected");
+      return NULL;
+    case XTYP_EXECUTE:
+      return (HDDEDATA)execute(data);
+    case XTYP_POKE:
+      if (!same(item, stored)) return (HDDEDATA)(ULONG_PTR)(same(item, busy) ? DDE_FBUSY : DDE_FNOTPROCESSED);
+      kept_size = DdeGetData(data, kept, sizeof kept, 0);
+      kept_format = format;
+      return (HDDEDATA)DDE_FACK;
+    case XTYP_REQUEST:
+      if (same(item, stored) && format == kept_format) return reply(kept, kept_size, item, format);
+      if (same(item, price) && format == CF_TEXT) return reply("1.0842\r\n", 9, item, format);
+      if (same(item, cafe) && format == CF_TEXT) return reply("3 \x80", 4, item, format);
+      if (same(item, cafe) && format == CF_UNICODETEXT) return reply(L"3 \u5186", 8, item, format);
+      return NULL;
+    case XTYP_ADVSTART:
+      return (HDDEDATA)(ULONG_PTR)(same(item, tick) && format == CF_TEXT);
+    case XTYP_ADVREQ:
+      return reply(text, sprintf(text, "%d", ticks) + 1, item, format);
+  }
+  return NULL;
+}
+
+int wmain(int count, WCHAR **arguments) {
+  if (count != 2 || INITIALIZE(&instance, callback, CBF_SKIP_REGISTRATIONS | CBF_SKIP_UNREGISTRATIONS, 0)) return 2;
+  topic = STRING_HANDLE(instance, L"Data");
+  price = STRING_HANDLE(instance, L"Price");
+  cafe = STRING_HANDLE(instance, L"Caf\u00e9");
+  stored = STRING_HANDLE(instance, L"Stored");
+  busy = STRING_HANDLE(instance, L"Busy");
+  tick = STRING_HANDLE(instance, L"Tick");
+  DdeNameService(instance, STRING_HANDLE(instance, arguments[1]), NULL, DNS_REGISTER);
+  return serve_until_input_ends();
+}

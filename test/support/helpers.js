@@ -1,0 +1,40 @@
+export { setTimeout as sleep } from 'node:timers/promises';
+
+export const range = (length) => Array.from({ length }, (_, at) => at);
+export const numerals = (length) => range(length).map(String);
+
+/** What a call rejects with, or a function throws. It fails if there is nothing. */
+export async function failure(work) {
+  let result;
+  try {
+    result = await (typeof work === 'function' ? work() : work);
+  } catch (error) {
+    return error;
+  }
+  throw new Error(`expected a failure, and got ${String(result)}`);
+}
+
+export const codeOf = async (work) => (await failure(work)).code;
+
+/** The next updates of a subscription, which stays open. */
+export async function take(subscription, count) {
+  const updates = [];
+  while (updates.length < count) {
+    const { done, value } = await subscription.next();
+    if (done) break;
+    updates.push(value);
+  }
+  return updates;
+}
+
+export const texts = async (subscription, count) => (await take(subscription, count)).map((update) => update.text);
+
+/** A promise that the test resolves. */
+export function latch() {
+  let open;
+  const opened = new Promise((resolve) => (open = resolve));
+  return Object.assign(opened, { open });
+}
+
+export const never = () => new Promise(() => {});
+export const bytes = (hex) => Buffer.from(hex.replaceAll(' ', ''), 'hex');

@@ -1,0 +1,79 @@
+import { randomBytes } from 'node:crypto';
+import { join } from 'node:path';
+import { Client, Connection, createBridge, Server } from 'dde-bridge';
+import { onTestFinished } from 'vitest';
+import { WINDOWS } from '../../scripts/lib/paths.js';
+import { scratch } from './processes.js';
+
+export const uniqueName = () => `Test${randomBytes(5).toString('hex')}`;
+export const newToken = () => randomBytes(32).toString('hex');
+
+const sockets = (name, service, wire) => ({
+  name,
+  service,
+  options: { useDdeForIpc: false, wire },
+  dde: false,
+  stock: wire !== undefined,
+});
+
+export const DDE = { name: 'DDE', service: uniqueName, options: { useDdeForIpc: true }, dde: true, stock: false };
+export const NAMED = sockets('a service name', uniqueName);
+export const TCP = sockets('TCP', () => 0);
+
+/** The backends of this platform, each reached by a plain name. */
+export const BACKENDS = WINDOWS ? [DDE, NAMED] : [NAMED];
+
+/** Every way in which two of our ends can talk. `stock` ones keep to wxWidgets' own messages. */
+export const TRANSPORTS = [
+  ...BACKENDS,
+  TCP,
+  WINDOWS
+    ? sockets('a named pipe', () => `\\\\.\\pipe\\${uniqueName()}`)
+    : sockets('a Unix socket', () => join(scratch(), 'ipc')),
+  sockets('the classic layout', () => 0, 'classic'),
+  sockets('the framed layout', () => 0, 'framed'),
+  ...BACKENDS.map((backend) => ({ ...backend, name: `a bridge to ${backend.name}`, bridged: true })),
+];
+
+/** Closes something when the test ends. */
+export function owned(resource) {
+  onTestFinished(() => resource[Symbol.asyncDispose]());
+  return resource;
+}
+
+/** A connection with these handlers, which keeps its errors. */
+export function connectionWith(handlers) {
+  const errors = [];
+  return Object.assign(new Connection(), { errors, onError: (error) => void errors.push(error) }, handlers);
+}
+
+/** The client options that reach a service: directly, or through a bridge that allows it everything. */
+export async function routeTo(transport, service, options) {
+  if (!transport.bridged) return { ...transport.options, ...options };
+  const token = newToken();
+  const open = { listen: '127.0.0.1:0', allow: [service], allowPoke: true, allowExecute: true, token };
+  const bridge = owned(await createBridge({ ...transport.options, ...open, encoding: options?.encoding }));
+  return { bridge: bridge.address, token, ...options, encoding: undefined };
+}
+
+/** Starts a server whose connections have these handlers. It vetoes the topic `Vetoed`. */
+export async function startServer(transport, handlers = {}, options = {}) {
+  const accepted = [];
+  const server = owned(new Server({ ...transport.options, ...options }));
+  server.onAcceptConnection = (topic) => (topic === 'Vetoed' ? null : accepted[accepted.push(connectionWith(handlers)) - 1]);
+  await server.create(transport.service());
+  const { service } = server.address;
+  async function dial({ topic = 'Data', handlers: own, ...clientOptions } = {}) {
+    const client = new Client(await routeTo(transport, service, clientOptions));
+    client.onMakeConnection = () => connectionWith(own);
+    return owned(await client.makeConnection('', service, topic));
+  }
+  return { server, service, accepted, dial };
+}
+
+/** A server with these handlers, a client of it, and the server's end of their conversation. */
+export async function converse(transport, handlers, clientOptions, serverOptions) {
+  const started = await startServer(transport, handlers, serverOptions);
+  const client = await started.dial(clientOptions);
+  return { ...started, client, served: started.accepted[0] };
+}
