@@ -10,6 +10,8 @@ export default defineConfig({
     fileParallelism: process.platform !== 'win32',
     testTimeout: 60_000,
     hookTimeout: 60_000,
+    // Under Wine, Vite never finishes closing, and this is how long each run waits for it.
+    teardownTimeout: 2000,
     expect: { requireAssertions: true, poll: { timeout: 15_000, interval: 20 } },
   },
 });

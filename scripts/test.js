@@ -10,7 +10,12 @@ import { hasWine, spawnWindowsNode, withWine } from './lib/wine.js';
 
 const filters = process.argv.slice(2);
 // A filter may match files of only one of the two runs.
-const vitest = ['node_modules/vitest/vitest.mjs', 'run', ...(filters.length > 0 ? ['--passWithNoTests'] : []), ...filters];
+const vitest = [
+  'node_modules/vitest/vitest.mjs',
+  'run',
+  ...(filters.length > 0 ? ['--passWithNoTests'] : []),
+  ...filters,
+];
 const results = new Map();
 
 function runNatively() {
@@ -33,7 +38,10 @@ if (hasWine()) {
 } else {
   runNatively();
   if (!WINDOWS) {
-    const suites = ['test/*.test.js on DDE', ...readdirSync(join(ROOT, 'test/windows')).map((name) => `test/windows/${name}`)];
+    const suites = [
+      'test/*.test.js on DDE',
+      ...readdirSync(join(ROOT, 'test/windows')).map((name) => `test/windows/${name}`),
+    ];
     for (const suite of suites) console.log(`SKIPPED ${suite}: it needs Wine and MinGW; ${INSTALL_HINT}`);
     if (process.env.CI === 'true') results.set('Wine', false);
   }

@@ -45,11 +45,13 @@ describe.each(TRANSPORTS)('calls over $name', (transport) => {
     await client.poke('Raw', new Uint8Array([9, 0, 1, 2]).subarray(1));
     await client.poke('Empty', '');
     const format = dde ? IpcFormat.TEXT : IpcFormat.UTF8TEXT;
-    await expect.poll(() => seen).toEqual([
-      { topic: 'Data', item: ' Café ', data: Buffer.from(dde ? 'e900' : 'c3a900', 'hex'), format },
-      { topic: 'Data', item: 'Raw', data: Buffer.from([0, 1, 2]), format: IpcFormat.PRIVATE },
-      { topic: 'Data', item: 'Empty', data: Buffer.from([0]), format },
-    ]);
+    await expect
+      .poll(() => seen)
+      .toEqual([
+        { topic: 'Data', item: ' Café ', data: Buffer.from(dde ? 'e900' : 'c3a900', 'hex'), format },
+        { topic: 'Data', item: 'Raw', data: Buffer.from([0, 1, 2]), format: IpcFormat.PRIVATE },
+        { topic: 'Data', item: 'Empty', data: Buffer.from([0]), format },
+      ]);
   });
 
   test('a command arrives whole, whatever the code page', async () => {
@@ -167,7 +169,9 @@ describe.each(TRANSPORTS)('calls over $name', (transport) => {
   });
 
   test('a slow handler holds up no other conversation', async () => {
-    const { client, dial } = await converse(transport, { onRequest: (topic, item) => (item === 'Hang' ? never() : item) });
+    const { client, dial } = await converse(transport, {
+      onRequest: (topic, item) => (item === 'Hang' ? never() : item),
+    });
     const hung = failure(client.request('Hang', { timeout: 50_000 }));
     expect(await (await dial()).requestText('Quick')).toBe('Quick');
     await client.disconnect();
@@ -243,7 +247,10 @@ describe.each(TRANSPORTS)('calls over $name', (transport) => {
 
   test('a named format reaches the handler as that name, and a poke may be empty', async () => {
     const { seen, handlers } = recorder();
-    const { client } = await converse(transport, { ...handlers, onRequest: (topic, item, format) => Buffer.from(format) });
+    const { client } = await converse(transport, {
+      ...handlers,
+      onRequest: (topic, item, format) => Buffer.from(format),
+    });
     await client.poke('Range', Buffer.alloc(0), { format: 'Täble 2' });
     expect(seen).toMatchObject([{ format: 'Täble 2', data: Buffer.alloc(0) }]);
     expect(String(await client.request('Range', { format: 'XlTable' }))).toBe('XlTable');

@@ -9,7 +9,11 @@ describe.each(TRANSPORTS)('the life of a conversation over $name', (transport) =
 
   test('a vetoed topic and an absent server are CONNECT_FAILED', async () => {
     const { server, service, dial } = await startServer(transport);
-    expect(await failure(dial({ topic: 'Vetoed' }))).toMatchObject({ code: 'CONNECT_FAILED', service, topic: 'Vetoed' });
+    expect(await failure(dial({ topic: 'Vetoed' }))).toMatchObject({
+      code: 'CONNECT_FAILED',
+      service,
+      topic: 'Vetoed',
+    });
     await server.close();
     const error = await failure(dial());
     expect(error.code).toBe('CONNECT_FAILED');
@@ -97,8 +101,12 @@ describe.each(TRANSPORTS)('the life of a conversation over $name', (transport) =
   test('twenty clients connect at once, and each has its own conversation', async () => {
     const { service, server } = await startServer(transport, { onRequest: (topic) => topic });
     const route = await routeTo(transport, service);
-    const clients = await Promise.all(range(20).map((at) => connect({ ...route, service, topic: `T${at % 5}` }).then(owned)));
-    expect(await Promise.all(clients.map((client) => client.requestText('a')))).toEqual(range(20).map((at) => `T${at % 5}`));
+    const clients = await Promise.all(
+      range(20).map((at) => connect({ ...route, service, topic: `T${at % 5}` }).then(owned)),
+    );
+    expect(await Promise.all(clients.map((client) => client.requestText('a')))).toEqual(
+      range(20).map((at) => `T${at % 5}`),
+    );
     expect(server.connections).toHaveLength(20);
   });
 
@@ -127,10 +135,15 @@ describe.each(TRANSPORTS)('the life of a conversation over $name', (transport) =
   });
 
   test('a killed client is noticed on an idle link', async () => {
-    const { service, accepted, server } = await startServer(transport, { onStartAdvise: () => true, onDisconnect: vi.fn() });
+    const { service, accepted, server } = await startServer(transport, {
+      onStartAdvise: () => true,
+      onDisconnect: vi.fn(),
+    });
     const route = await routeTo(transport, service);
     const target = { ...route, bridge: route.bridge?.toString(), service, topic: 'Data' };
-    const child = script(`await (await dde.connect(${JSON.stringify(target)})).subscribe('Tick'); console.log('linked');`);
+    const child = script(
+      `await (await dde.connect(${JSON.stringify(target)})).subscribe('Tick'); console.log('linked');`,
+    );
     await child.said(/linked/);
     await child.kill();
     await accepted[0].closed;

@@ -188,15 +188,21 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
 
   test('each link gets the format that it asked for', async () => {
     const formats = [];
-    const { client, served } = await linked(transport, { onStartAdvise: (topic, item, format) => formats.push(format) > 0 });
+    const { client, served, log } = await linked(transport, {
+      onStartAdvise: (topic, item, format) => formats.push(format) > 0,
+    });
     const table = await client.subscribe('Cell', { format: 'XlTable' });
     expect(await codeOf(served.advise('Cell', 'text'))).toBe('UNSUPPORTED');
     const wide = await client.subscribe('Cell', { format: IpcFormat.UTF16TEXT });
     await served.advise('Cell', '円');
     await served.advise('Cell', Buffer.from([1, 2]), { format: 'XlTable' });
     expect(await take(wide, 1)).toMatchObject([{ format: IpcFormat.UTF16TEXT, text: '円' }]);
-    expect(await take(table, 1)).toEqual([{ item: 'Cell', format: 'XlTable', data: Buffer.from([1, 2]), text: undefined }]);
+    expect(await take(table, 1)).toEqual([
+      { item: 'Cell', format: 'XlTable', data: Buffer.from([1, 2]), text: undefined },
+    ]);
     expect(formats).toEqual(['XlTable', IpcFormat.UTF16TEXT]);
+    await table.close();
+    expect(log).toEqual(['stop Cell']);
   });
 
   test('a warm link has no data, and a hot subscriber to the same item still gets it', async () => {

@@ -9,7 +9,8 @@ import { deferred, ignore, whileProgressing } from '../common/waiting.js';
 import type { DdeThread } from './dde-thread.js';
 import { holdsHandle } from './formats.js';
 import { errorOf, type Event, type Peer } from './protocol.js';
-import { GetACP } from './win32/kernel32.js';
+import { GetACP, ON_WINE } from './win32/kernel32.js';
+import { checkMessageSize } from './wine/message-size.js';
 
 export const ANSI = codePageName(GetACP());
 
@@ -37,7 +38,8 @@ export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
 
   protected abstract handle(event: Event, sink: S): void;
 
-  check(_kind: CallKind | 'reply' | 'advise', format: Format, _data: Buffer): void {
+  check(_kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void {
+    if (ON_WINE) checkMessageSize(data);
     if (!holdsHandle(format)) return;
     throw new IpcError('UNSUPPORTED', `on DDE, ${describeFormat(format)} holds a GDI handle, not bytes. Try DIB`);
   }

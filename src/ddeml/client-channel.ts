@@ -14,8 +14,7 @@ export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientCh
   #sent = 0;
 
   override check(kind: CallKind, format: Format, data: Buffer): void {
-    super.check(kind, format, data);
-    if (kind === 'execute') this.#command(data, format);
+    super.check(kind, format, kind === 'execute' ? this.#command(data, format) : data);
   }
 
   send(transaction: Transaction): void {

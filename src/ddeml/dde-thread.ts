@@ -2,7 +2,7 @@ import { isMainThread, MessageChannel, receiveMessageOnPort, Worker, type Messag
 import { ignore } from '../common/waiting.js';
 import { stopAtExit } from './exit.js';
 import { failureOf, Phase, Slot, type Batch, type Command, type Event, type ThreadData } from './protocol.js';
-import { CloseHandle, CreateEventW, SetEvent } from './win32/kernel32.js';
+import { CloseHandle, CreateEventW, ON_WINE, SetEvent } from './win32/kernel32.js';
 
 const lock = new Int32Array(new SharedArrayBuffer(8));
 let lastId = 0;
@@ -25,7 +25,7 @@ export class DdeThread {
   constructor(role: ThreadData['role']) {
     const { port1, port2: port } = new MessageChannel();
     const [wakeEvent, state] = [this.#wakeEvent, this.#state];
-    const workerData: ThreadData = { role, port, wakeEvent, state, lock, ownedByWorker: !isMainThread };
+    const workerData: ThreadData = { role, wine: ON_WINE, port, wakeEvent, state, lock, ownedByWorker: !isMainThread };
     // The program's own flags, such as --input-type or a loader, are not meant for this thread.
     const options = { workerData, transferList: [port], execArgv: [], name: `DDE ${role}` };
     this.#worker = new Worker(new URL('./thread/main.js', import.meta.url), options);

@@ -7,6 +7,7 @@ import type { Format } from '../common/format.js';
 
 export interface ThreadData {
   readonly role: 'client' | 'server';
+  readonly wine: boolean;
   readonly port: MessagePort;
   /** The Win32 event that wakes the thread. */
   readonly wakeEvent: number;

@@ -6,7 +6,7 @@ import { printable } from '../common/printable.js';
 import { ignore } from '../common/waiting.js';
 import { BACKLOG, parseAddress, WINDOWS } from './address.js';
 import { markPipe, pathOfService } from './named-services.js';
-import { listenPrivately } from './unix-socket.js';
+import { checkVacant, listenPrivately } from './unix-socket.js';
 
 export interface Binding {
   readonly address: ServerAddress;
@@ -27,6 +27,8 @@ export async function bind(server: Server, service: string, host: string): Promi
     }
     const path = parsed.kind === 'name' ? await pathOfService(parsed.name, true) : parsed.path;
     if (!WINDOWS) return { address: { service, path }, remove: await listenPrivately(server, path) };
+    // Windows refuses a second server on a pipe by itself, but Wine does not.
+    await checkVacant(path);
     await once(server.listen({ path, exclusive: true }), 'listening');
     return { address: { service, path }, remove: parsed.kind === 'name' ? await markPipe(parsed.name) : ignore };
   } catch (error) {

@@ -43,6 +43,12 @@ async function removeIfStale(path: string): Promise<void> {
   const found = lstatSync(path, { throwIfNoEntry: false });
   if (!found) return;
   if (!found.isSocket()) throw inUse(`${quote(path)} exists and is no socket. Move it, or choose another path`);
+  await checkVacant(path);
+  removeIfSame(path, found);
+}
+
+/** Throws if a server answers on a socket or a pipe. */
+export async function checkVacant(path: string): Promise<void> {
   const probe = connect({ path });
   const dead = await once(probe, 'connect').then(
     () => false,
@@ -50,7 +56,6 @@ async function removeIfStale(path: string): Promise<void> {
   );
   probe.destroy();
   if (!dead) throw inUse('another server is running there');
-  removeIfSame(path, found);
 }
 
 function removeIfSame(path: string, expected: Stats): void {

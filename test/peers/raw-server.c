@@ -111,7 +111,7 @@ static void on_poke(Conversation *c, HGLOBAL block, ATOM atom, const WCHAR *item
   size_t size = GlobalSize(block) - offsetof(DDEPOKE, Value);
   BOOL taken = (is(item, L"Stored") || is(item, L"Mixed")) && size <= sizeof kept;
   BOOL release = taken && poke->fRelease;
-  if (taken) memcpy(kept, (BYTE *)poke + offsetof(DDEPOKE, Value), kept_size = size), kept_format = poke->cfFormat;
+  if (taken) memcpy(kept, (BYTE *)poke + offsetof(DDEPOKE, Value), kept_size = size), kept_format = (WORD)poke->cfFormat;
   GlobalUnlock(block);
   if (release) GlobalFree(block);
   else posted(block);
@@ -210,6 +210,8 @@ static LRESULT CALLBACK main_procedure(HWND window, UINT message, WPARAM client,
 int wmain(int count, WCHAR **arguments) {
   if (count != 2) return 2;
   service = arguments[1];
+  /* An atom keeps the spelling of whoever adds it first. */
+  GlobalAddAtomW(service), GlobalAddAtomW(L"Data"), GlobalAddAtomW(L"System");
   new_window(L"RawServer", main_procedure);
   return serve_until_input_ends();
 }

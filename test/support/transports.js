@@ -60,7 +60,8 @@ export async function routeTo(transport, service, options) {
 export async function startServer(transport, handlers = {}, options = {}) {
   const accepted = [];
   const server = owned(new Server({ ...transport.options, ...options }));
-  server.onAcceptConnection = (topic) => (topic === 'Vetoed' ? null : accepted[accepted.push(connectionWith(handlers)) - 1]);
+  server.onAcceptConnection = (topic) =>
+    topic === 'Vetoed' ? null : accepted[accepted.push(connectionWith(handlers)) - 1];
   await server.create(transport.service());
   const { service } = server.address;
   async function dial({ topic = 'Data', handlers: own, ...clientOptions } = {}) {

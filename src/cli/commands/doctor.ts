@@ -85,5 +85,5 @@ async function report(name: string, check: () => Promise<string | void>): Promis
 async function wineNote(): Promise<string> {
   if (process.platform !== 'win32') return '';
   const kernel32 = await import('../../ddeml/win32/kernel32.js').catch(ignore);
-  return kernel32?.onWine() ? ' (Wine)' : '';
+  return kernel32?.ON_WINE ? ' (Wine)' : '';
 }

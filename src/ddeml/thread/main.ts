@@ -1,8 +1,8 @@
 // The entry of a DDE thread. A DDEML instance belongs to the thread that made it, and that thread must always pump.
 
+import '../wine/stack.js';
 import { workerData } from 'node:worker_threads';
 import { Phase, Slot, type ThreadData } from '../protocol.js';
-import { onWine } from '../win32/kernel32.js';
 import { takingTurns, WineClient, WineServer } from '../wine/index.js';
 import { ClientRole } from './client.js';
 import { Instance } from './instance.js';
@@ -11,7 +11,7 @@ import { ServerRole } from './server.js';
 
 const data = workerData as ThreadData;
 const pump = new Pump(data);
-const wine = onWine();
+const { wine } = data;
 
 function work(): void {
   const role =

@@ -32,6 +32,4 @@ export const GlobalUnlock = bind('GlobalUnlock', 'int32', ['intptr_t']);
 export const RtlMoveMemory = library('ntdll.dll')('RtlMoveMemory', 'void', ['void *', 'void *', 'intptr_t']);
 
 /** Whether this is Wine, and not Windows. */
-export function onWine(): boolean {
-  return GetProcAddress(GetModuleHandleW('ntdll.dll'), Buffer.from('wine_get_version\0')) !== 0;
-}
+export const ON_WINE = GetProcAddress(GetModuleHandleW('ntdll.dll'), Buffer.from('wine_get_version\0')) !== 0;

@@ -4,13 +4,13 @@ import { LinkTable } from '../../common/link-table.js';
 import type { Callback, Request } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
-import { GlobalDeleteAtom, GlobalFindAtomW, GlobalFree } from '../win32/kernel32.js';
+import { GlobalAddAtomW, GlobalDeleteAtom, GlobalFindAtomW, GlobalFree } from '../win32/kernel32.js';
 import * as user32 from '../win32/user32.js';
 import { atomName, intercept, type Pass } from '../win32/windows.js';
-import { isDdemlServer } from './commands.js';
+import { isDdemlServer } from './server-kinds.js';
 import type { WineInstance } from './instance.js';
 import { partnerDied, WM_PARTNER_DIED } from './partners.js';
-import { addFlags, HEADER_SIZE, isPosted, readBlock, unpack } from './raw-messages.js';
+import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
 
 interface Link {
   readonly item: string;
@@ -137,14 +137,20 @@ export class ClientWindow {
   #onData(lParam: Handle): void {
     const [block, atom] = unpack(C.WM_DDE_DATA, lParam);
     // Wine frees our copy of the block only if the sender asked for that.
-    const flags = block === 0 ? 0 : addFlags(block, C.DDE_FRELEASE);
+    let flags = block === 0 ? 0 : editHeader(block, 'flags', (bits) => bits | C.DDE_FRELEASE);
     const isReply = (flags & C.DDE_FREQUESTED) !== 0;
     if (isReply && this.#addsAcks) this.#strayAcks++;
     if (block === 0 || (!isReply && this.#wouldMisroute(atom))) return this.#presentUpdate(lParam, block, atom, flags);
+    if (flags & C.DDE_FACKREQ && this.#pending?.request.type === C.XTYP_REQUEST) {
+      // Wine never acknowledges a reply. Its own copy of the atom is deleted, and ours goes back to the server.
+      flags = editHeader(block, 'flags', (bits) => bits & ~C.DDE_FACKREQ) & ~C.DDE_FACKREQ;
+      postAck(this.own, this.partner, C.DDE_FACK, GlobalAddAtomW(atomName(atom)));
+    }
     this.#status = C.DDE_FACK;
     this.#calledBack = false;
     this.#pass(C.WM_DDE_DATA, this.partner, lParam);
-    if (!this.#calledBack) this.#discard(lParam, block, atom, false);
+    // Wine finds no link in a registered format, since it reads the block's format as a negative number.
+    if (!this.#calledBack) this.#presentUpdate(lParam, block, atom, flags);
   }
 
   /**
@@ -184,9 +190,8 @@ export class ClientWindow {
   #discard(lParam: Handle, block: Handle, atom: number, acknowledge: boolean): void {
     if (block !== 0) GlobalFree(block);
     user32.FreeDDElParam(C.WM_DDE_DATA, lParam);
-    if (!acknowledge) GlobalDeleteAtom(atom);
-    else
-      user32.PostMessageW(this.partner, C.WM_DDE_ACK, this.own, user32.PackDDElParam(C.WM_DDE_ACK, C.DDE_FACK, atom));
+    if (acknowledge) postAck(this.own, this.partner, C.DDE_FACK, atom);
+    else GlobalDeleteAtom(atom);
   }
 
   #noteLink(request: Request): void {

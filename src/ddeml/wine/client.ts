@@ -3,13 +3,14 @@ import type { Callback, Owner, Request } from '../thread/instance.js';
 import type { Pump } from '../thread/pump.js';
 import type { Name } from '../thread/string-handles.js';
 import type { Handle } from '../win32/binding.js';
-import { XTYP_EXECUTE } from '../win32/constants.js';
+import { XTYP_ADVSTOP, XTYP_EXECUTE } from '../win32/constants.js';
 import { GetCurrentThreadId } from '../win32/kernel32.js';
 import { DestroyWindow, IsWindow } from '../win32/user32.js';
 import { classOf, ownerOf, topLevelWindows } from '../win32/windows.js';
 import { ClientWindow } from './client-window.js';
 import { commandFor } from './commands.js';
 import { WineInstance } from './instance.js';
+import { checkCanStop } from './link-formats.js';
 
 /** The conversation windows of all this thread's instances. */
 const windowsInUse = new Set<Handle>();
@@ -60,6 +61,7 @@ export class WineClient extends WineInstance {
 
   override begin(conversation: Handle, request: Request): number {
     const window = this.#windows.get(conversation)!;
+    if (request.type === XTYP_ADVSTOP) checkCanStop(window.partner, request.format);
     const data = request.type === XTYP_EXECUTE ? commandFor(window.partner, request.data!) : request.data;
     return window.begin(request, () => super.begin(conversation, { ...request, data }));
   }

@@ -5,20 +5,9 @@ import { codePageName, encodeString } from '../../common/code-pages.js';
 import { IpcError, messageOf } from '../../common/errors.js';
 import type { Handle } from '../win32/binding.js';
 import { GetACP } from '../win32/kernel32.js';
-import { GetPropW, IsWindowUnicode, SetPropW } from '../win32/user32.js';
-import { classOf } from '../win32/windows.js';
+import { IsWindowUnicode } from '../win32/user32.js';
 import { readBlock } from './raw-messages.js';
-
-const READS_WIDE = 'dde-bridge reads wide commands';
-
-export function isDdemlServer(window: Handle): boolean {
-  return classOf(window).startsWith('WineDdeServerConv');
-}
-
-/** Tells our clients that this window does not guess. */
-export function markAsReadingWide(window: Handle): void {
-  SetPropW(window, READS_WIDE, 1);
-}
+import { isUnrepaired } from './server-kinds.js';
 
 /** The bytes to give Wine so that a server gets this UTF-16 command whole. */
 export function commandFor(server: Handle, wide: Uint8Array): Uint8Array {
@@ -29,7 +18,7 @@ export function commandFor(server: Handle, wide: Uint8Array): Uint8Array {
     return padded.subarray(0, wide.length);
   }
   const text = asBuffer(wide).toString('utf16le');
-  if (!/[\u0100-\uffff]/.test(text) || !isDdemlServer(server) || GetPropW(server, READS_WIDE) !== 0) return wide;
+  if (!/[\u0100-\uffff]/.test(text) || !isUnrepaired(server)) return wide;
   try {
     // An odd size is sure to be taken as ANSI.
     const narrow = encodeString(text, codePageName(GetACP()));

@@ -2,9 +2,9 @@
 
 import koffi from 'koffi';
 import { POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
-import { WM_DDE_EXECUTE, WM_DDE_TERMINATE } from '../win32/constants.js';
+import { WM_DDE_ACK, WM_DDE_EXECUTE, WM_DDE_TERMINATE } from '../win32/constants.js';
 import { GlobalLock, GlobalSize, GlobalUnlock, RtlMoveMemory } from '../win32/kernel32.js';
-import { UnpackDDElParam } from '../win32/user32.js';
+import { PackDDElParam, PostMessageW, UnpackDDElParam } from '../win32/user32.js';
 
 /** DDEDATA and DDEPOKE begin with 16 bits of flags and the format. */
 export const HEADER_SIZE = 4;
@@ -27,12 +27,17 @@ export function readBlock(block: Handle): Buffer {
   return bytes;
 }
 
-/** Sets flags in a block's header, and returns the flags that it had. */
-export function addFlags(block: Handle, flags: number): number {
+/** Changes the flags or the format in a block's header, and returns what was there. */
+export function editHeader(block: Handle, field: 'flags' | 'format', edit: (value: number) => number): number {
   const header = GlobalLock(block) as bigint | null;
   if (header === null) return 0;
-  const before = koffi.decode.uint16(header);
-  if ((before & flags) !== flags) koffi.encode(header, 'uint16', before | flags);
+  const word = field === 'flags' ? header : header + 2n;
+  const before = koffi.decode.uint16(word);
+  if (edit(before) !== before) koffi.encode(word, 'uint16', edit(before));
   GlobalUnlock(block);
   return before;
+}
+
+export function postAck(from: Handle, to: Handle, status: number, atom: number): void {
+  PostMessageW(to, WM_DDE_ACK, from, PackDDElParam(WM_DDE_ACK, status, atom));
 }

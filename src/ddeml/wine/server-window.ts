@@ -6,10 +6,12 @@ import * as C from '../win32/constants.js';
 import { GlobalFree } from '../win32/kernel32.js';
 import { DdeCreateStringHandleW, DdeFreeDataHandle, DdeFreeStringHandle, FreeDDElParam } from '../win32/user32.js';
 import { atomName, intercept, type Pass } from '../win32/windows.js';
-import { markAsReadingWide, wideCommand } from './commands.js';
+import { wideCommand } from './commands.js';
+import { markAsRepaired } from './server-kinds.js';
 import type { WineInstance } from './instance.js';
+import { disguised, disguiseFormat, trueFormat } from './link-formats.js';
 import { partnerDied, WM_PARTNER_DIED } from './partners.js';
-import { HEADER_SIZE, isPosted, readBlock, unpack } from './raw-messages.js';
+import { HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
 
 /** As many as a thread's queue holds on Windows. */
 const MAX_HELD = 10_000;
@@ -20,6 +22,7 @@ type Posted = readonly [message: number, lParam: Handle];
 export class ServerWindow {
   readonly #wine: WineInstance;
   readonly #conversation: Handle;
+  readonly #own: Handle;
   readonly #partner: Handle;
   readonly #pass: Pass;
   readonly #unwatch: () => void;
@@ -29,6 +32,7 @@ export class ServerWindow {
   /** CBR_BLOCK refuses a poke, so Wine gets the message only when the answer is known. */
   #poke: Posted | undefined;
   #command: Buffer | undefined;
+  #calledBack = false;
   #terminating = false;
   #failure: IpcError | undefined;
   #over = false;
@@ -37,14 +41,17 @@ export class ServerWindow {
     const windows = wine.windowsOf(conversation);
     this.#wine = wine;
     this.#conversation = conversation;
+    this.#own = windows.own;
     this.#partner = windows.partner;
     this.#pass = intercept(windows.own, (message, sender, lParam) => this.#intercept(message, sender, lParam));
     this.#unwatch = wine.partners.watch(windows);
-    markAsReadingWide(windows.own);
+    markAsRepaired(windows.own);
   }
 
   callback(callback: Callback): Handle {
     if (callback.type === C.XTYP_DISCONNECT) return this.#disconnected(callback);
+    this.#calledBack = true;
+    callback = { ...callback, format: trueFormat(callback.type, callback.format) };
     let result: Handle;
     if (callback.type === C.XTYP_EXECUTE) {
       result = this.#command ? this.#wine.present(callback, this.#command) : this.#wine.owner.callback(callback);
@@ -89,12 +96,22 @@ export class ServerWindow {
   #deliver(posted: Posted): void {
     const [message, lParam] = posted;
     if (message === C.WM_DDE_EXECUTE) this.#command = wideCommand(this.#partner, lParam);
+    if (message === C.WM_DDE_ADVISE) disguiseFormat(unpack(message, lParam)[0]);
+    if (message === C.WM_DDE_UNADVISE) return this.#unadvise(lParam);
     if (message === C.WM_DDE_POKE && this.#presentPoke(lParam) === C.CBR_BLOCK) {
       this.#blocked = true;
       this.#poke = posted;
     } else {
       this.#pass(message, this.#partner, lParam);
     }
+  }
+
+  /** Wine leaves the client waiting for ever if it has no such link. */
+  #unadvise(lParam: Handle): void {
+    const [format, atom] = unpack(C.WM_DDE_UNADVISE, lParam);
+    this.#calledBack = false;
+    this.#pass(C.WM_DDE_UNADVISE, this.#partner, disguised(format) + atom * 0x10000);
+    if (!this.#calledBack) postAck(this.#own, this.#partner, C.DDE_FNOTPROCESSED, atom);
   }
 
   #presentPoke(lParam: Handle): Handle {

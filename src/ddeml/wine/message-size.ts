@@ -1,0 +1,13 @@
+// Wine unpacks a DDE message on the stack of the thread that receives it, and a larger one kills that process.
+
+import { IpcError } from '../../common/errors.js';
+import { MIB } from '../../common/limits.js';
+
+/** The most that koffi can give its native calls. */
+export const STACK_SIZE = 16 * MIB;
+const MAX_MESSAGE = STACK_SIZE - MIB;
+
+export function checkMessageSize(data: Uint8Array): void {
+  if (data.length <= MAX_MESSAGE) return;
+  throw new IpcError('TOO_LARGE', `the data has ${data.length} bytes, and under Wine DDE carries ${MAX_MESSAGE}`);
+}

@@ -1,0 +1,19 @@
+import type { Handle } from '../win32/binding.js';
+import { GetPropW, SetPropW } from '../win32/user32.js';
+import { classOf } from '../win32/windows.js';
+
+const REPAIRED = 'dde-bridge repairs';
+
+/** Whether a server is on Wine's DDEML, and not written on the raw messages. */
+export function isDdemlServer(window: Handle): boolean {
+  return classOf(window).startsWith('WineDdeServerConv');
+}
+
+/** Tells our clients that they need not steer around this server's faults. */
+export function markAsRepaired(window: Handle): void {
+  SetPropW(window, REPAIRED, 1);
+}
+
+export function isUnrepaired(window: Handle): boolean {
+  return isDdemlServer(window) && GetPropW(window, REPAIRED) === 0;
+}

@@ -1,0 +1,126 @@
+// What only the DDE backend has to get right.
+
+import { connect, Connection, DdeServer, listServers, serve, TcpConnection } from 'dde-bridge';
+import { expect, test, vi } from 'vitest';
+import { codeOf, failure, numerals, range, texts } from '../support/helpers.js';
+import { describeWith, startPeer, startServerPeer } from '../support/peers.js';
+import { cli, script } from '../support/processes.js';
+import { converse, DDE, NAMED, owned, startServer, uniqueName } from '../support/transports.js';
+
+test('several services and both backends work in one process', async () => {
+  const pairs = await Promise.all(
+    [DDE, DDE, NAMED].map((transport, at) => converse(transport, { onRequest: () => `server ${at}` })),
+  );
+  expect(await Promise.all(pairs.map(({ client }) => client.requestText('a')))).toEqual(
+    numerals(3).map((at) => `server ${at}`),
+  );
+  await pairs[0].server.close();
+  expect(await pairs[1].client.requestText('a')).toBe('server 1');
+});
+
+test('onAcceptConnection may itself hold a DDE conversation', async () => {
+  const inner = await converse(DDE, { onRequest: () => 'let them in' });
+  const { server, dial } = await startServer(DDE);
+  // The outer connect keeps one client thread busy, and starting another may take longer than a client waits.
+  await listServers({ service: inner.service });
+  server.onAcceptConnection = async () => {
+    const asked = owned(await connect({ service: inner.service, topic: 'Gate' }));
+    return (await asked.requestText('May they')) === 'let them in' ? new Connection() : null;
+  };
+  expect((await dial()).connected).toBe(true);
+});
+
+test('a DDE server does not take a connection that is made for sockets', async () => {
+  const server = owned(
+    Object.assign(new DdeServer(), { onError: vi.fn(), onAcceptConnection: () => new TcpConnection() }),
+  );
+  await server.create(uniqueName());
+  expect(await codeOf(connect({ service: server.address.service, topic: 'Data' }))).toBe('CONNECT_FAILED');
+  expect(server.onError.mock.calls).toMatchObject([[{ code: 'INVALID_ARGUMENT' }]]);
+});
+
+test('a server refuses a poke over its maxPayload, and cannot send no bytes', async () => {
+  const onPoke = vi.fn(() => true);
+  const { client, served } = await converse(DDE, { onPoke, onStartAdvise: () => true }, {}, { maxPayload: 10 });
+  expect(await codeOf(client.poke('a', Buffer.alloc(100)))).toBe('REFUSED');
+  expect(onPoke).not.toHaveBeenCalled();
+  await client.startAdvise('a');
+  expect((await failure(served.advise('a', Buffer.alloc(0)))).message).toContain('no bytes');
+});
+
+test('the largest values either arrive whole or fail with TOO_LARGE, and crash nobody', async () => {
+  const sizes = [];
+  const { client } = await converse(DDE, { onPoke: (topic, item, data) => sizes.push(data.length) > 0 });
+  await client.poke('Large', Buffer.alloc(15 * 2 ** 20));
+  const outcome = await client.poke('Large', Buffer.alloc(32 * 2 ** 20)).catch(({ code }) => code);
+  expect([outcome, sizes]).toBeOneOf([
+    ['TOO_LARGE', [15 * 2 ** 20]],
+    [undefined, [15 * 2 ** 20, 32 * 2 ** 20]],
+  ]);
+});
+
+test('a server goes on past 65 535 data messages, where Wine would run out of handles', async () => {
+  const { client, served } = await converse(DDE, { onStartAdvise: () => true, onRequest: () => 'still here' });
+  const received = texts(await client.subscribe('Tick'), 70_000);
+  for (const value of numerals(70_000)) await served.advise('Tick', value);
+  expect(await received).toEqual(numerals(70_000));
+  expect(await client.requestText('Item')).toBe('still here');
+}, 180_000);
+
+test('a name in constant use stays good through thousands of calls', async () => {
+  const { client, served } = await converse(DDE, { onStartAdvise: () => true, onRequest: (topic, item) => item });
+  const updates = await client.subscribe('Tick');
+  for (const at of range(600)) await Promise.all([client.request('Tick'), client.request(`Other${at}`)]);
+  await served.advise('Tick', 'after');
+  expect(await texts(updates, 1)).toEqual(['after']);
+});
+
+test.each([
+  ['ends', 'await client.disconnect();', ''],
+  ['is terminated', '', 'await worker.terminate();'],
+])("DDE works in a user's worker thread, which %s", async (_, inside, outside) => {
+  const { service } = await startServer(DDE, { onRequest: () => 'hello' });
+  const body = `
+    import('dde-bridge').then(async (dde) => {
+      const client = await dde.connect({ service: ${JSON.stringify(service)}, topic: 'Data' });
+      (await import('node:worker_threads')).parentPort.postMessage(await client.requestText('a'));
+      ${inside}
+    });`;
+  const { done } = script(`
+    const worker = new (await import('node:worker_threads')).Worker(${JSON.stringify(body)}, { eval: true, execArgv: [] });
+    console.log(await new Promise((resolve) => worker.once('message', resolve)));
+    ${outside}`);
+  expect(await done).toMatchObject({ code: 0, lines: ['hello'] });
+});
+
+describeWith('sheet-client', 'publishing to a client that links as Excel does', () => {
+  test('2500 slow, acknowledged XlTable links end with the latest value of every item', async () => {
+    const server = owned(await serve({ service: uniqueName(), topics: ['Live'] }));
+    const long = 'too long for XlTable '.repeat(13);
+    const publish = (round) => {
+      for (const at of range(2500))
+        server.set('Live', `item${at}`, at === 1 ? long : at === 2 ? `round ${round}` : at + round / 8);
+    };
+    publish(0);
+    const sheet = startPeer('sheet-client', server.address.service, 'live', 2500);
+    await sheet.said(/linked/);
+    for (const round of range(21)) publish(round);
+    const expected = range(2500).map((at) => `number ${at + 2.5}`);
+    expected.splice(1, 2, `text ${long}`, 'string round 20');
+    expect((await sheet.done).lines).toEqual(['linked', ...expected]);
+  }, 300_000);
+});
+
+describeWith('progman', "the shell's own PROGMAN server", () => {
+  test('the command creates a group, lists it and deletes it', async () => {
+    await startServerPeer('progman');
+    const group = `Café Tools ${uniqueName()}`;
+    expect(await cli(['execute', 'PROGMAN|PROGMAN', `[CreateGroup("${group}")]`])).toMatchObject({
+      code: 0,
+      stderr: '',
+    });
+    expect((await cli(['request', 'PROGMAN|PROGMAN!Groups'])).lines).toContain(group);
+    await cli(['execute', 'PROGMAN|PROGMAN', `[DeleteGroup("${group}")]`]);
+    expect((await cli(['request', 'PROGMAN|PROGMAN!Groups'])).lines).not.toContain(group);
+  });
+});
