@@ -24,8 +24,13 @@ export default defineConfig(
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
     },
   },
+  {
+    files: ['test/**/*.ts'],
+    extends: [tseslint.configs.recommended],
+    rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }] },
+  },
   mayNotImport('common', ['ddeml', 'tcp', 'formats', ...ABOVE]),
-  mayNotImport('ddeml', ['tcp', 'ddeml', ...ABOVE]),
+  mayNotImport('ddeml', ['tcp', 'formats', ...ABOVE]),
   mayNotImport('tcp', ['ddeml', 'formats', ...ABOVE]),
   mayNotImport('formats', ['ddeml', 'tcp', ...ABOVE]),
 );

@@ -14,9 +14,9 @@ export function run(command, args, options = {}) {
   throw new Error(`${command} ${args.join(' ')} failed:\n${output}`);
 }
 
-export function npm(args, options) {
+export function npm(args, { env: extra, ...options } = {}) {
   // Under `npm run`, this variable would make a nested npm work on the checkout, whatever its folder.
-  const env = { ...process.env, npm_config_local_prefix: undefined };
+  const env = { ...process.env, ...extra, npm_config_local_prefix: undefined };
   if (!WINDOWS) return run('npm', args, { env, ...options });
   // On Windows npm is a batch file, which only a shell can start.
   return run(['npm', ...args.map((arg) => `"${arg}"`)].join(' '), [], { env, shell: true, ...options });

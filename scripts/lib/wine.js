@@ -101,7 +101,8 @@ export function windowsNode(major = 20) {
 /** Brings the staged copy up to date. */
 function stage() {
   const manifests = ['package.json', 'package-lock.json'];
-  for (const name of [...manifests, 'vitest.config.js', 'README.md', 'dist', 'docs', 'test', 'scripts', 'examples']) {
+  const folders = ['dist', 'docs', 'examples', 'scripts', 'src', 'test'];
+  for (const name of [...manifests, 'tsconfig.json', 'vitest.config.js', 'README.md', ...folders]) {
     rmSync(join(STAGE, name), { recursive: true, force: true });
     cpSync(join(ROOT, name), join(STAGE, name), { recursive: true });
   }

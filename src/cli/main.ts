@@ -26,19 +26,20 @@ Examples:
 
 ${EXIT_HELP}`;
 
+function usageError(text: string): string {
+  // Commander would repeat the option, and with it the secret.
+  if (text.includes("unknown option '--token")) return 'the token comes from DDE_BRIDGE_TOKEN or --token-file';
+  return text
+    .replace(/^error: /, '')
+    .trim()
+    .replaceAll('\n', ' ');
+}
+
 const program = new Command('dde')
   .description("Talks to DDE programs on Windows, and to wxWidgets' IPC on sockets.")
   .version(version())
   .addHelpText('after', HELP)
-  .configureOutput({
-    outputError: (text) =>
-      tell(
-        text
-          .replace(/^error: /, '')
-          .trim()
-          .replaceAll('\n', ' '),
-      ),
-  })
+  .configureOutput({ outputError: (text) => tell(usageError(text)) })
   .exitOverride();
 
 for (const add of [addRequest, addPoke, addExecute, addWatch, addList, addServe, addBridge, addToken, addDoctor]) {

@@ -6,7 +6,7 @@ import type { Update } from './update.js';
 import { deferred, type Deferred } from './waiting.js';
 
 /** The updates of a link, for `for await`. Leaving the loop closes it. */
-export interface Subscription extends AsyncIterableIterator<Update>, AsyncDisposable {
+export interface Subscription extends AsyncIterableIterator<Update, undefined, undefined>, AsyncDisposable {
   /** Ends the loop, drops what is unread, and stops the link if nobody else uses it. It never rejects. */
   close(): Promise<void>;
 }

@@ -7,7 +7,7 @@ import { LINGER } from '../common/limits.js';
 import type { Settings } from '../common/options.js';
 import { deferred, ignore, whileProgressing } from '../common/waiting.js';
 import type { DdeThread } from './dde-thread.js';
-import { holdsHandle } from './formats.js';
+import { holdsHandle } from './gdi-formats.js';
 import { errorOf, type Event, type Peer } from './protocol.js';
 import { GetACP, ON_WINE } from './win32/kernel32.js';
 import { checkMessageSize } from './wine/message-size.js';

@@ -4,6 +4,9 @@ import { stopAtExit } from './exit.js';
 import { failureOf, Phase, Slot, type Batch, type Command, type Event, type ThreadData } from './protocol.js';
 import { CloseHandle, CreateEventW, ON_WINE, SetEvent } from './win32/kernel32.js';
 
+/** The build puts `thread/main.ts` here. */
+const ENTRY = new URL('./dde-thread.js', import.meta.url);
+
 const lock = new Int32Array(new SharedArrayBuffer(8));
 let lastId = 0;
 
@@ -28,7 +31,7 @@ export class DdeThread {
     const workerData: ThreadData = { role, wine: ON_WINE, port, wakeEvent, state, lock, ownedByWorker: !isMainThread };
     // The program's own flags, such as --input-type or a loader, are not meant for this thread.
     const options = { workerData, transferList: [port], execArgv: [], name: `DDE ${role}` };
-    this.#worker = new Worker(new URL('./thread/main.js', import.meta.url), options);
+    this.#worker = new Worker(ENTRY, options);
     this.#worker.unref();
     this.#port = port1.on('message', (batch: Batch) => this.#receive(batch));
     this.#port.unref();

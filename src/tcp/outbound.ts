@@ -13,7 +13,8 @@ export class Outbound {
   readonly #socket: Socket;
   readonly #encoder = new Encoder();
   #scheduled = false;
-  #waiting: (() => void)[] = [];
+  readonly #waiting: (() => void)[] = [];
+  readonly #notify = this.#notifier([]);
 
   constructor(socket: Socket, layout: Layout) {
     this.#socket = socket;
@@ -43,7 +44,7 @@ export class Outbound {
     const chunks = this.#encoder.take();
     const last = chunks.pop();
     if (!last || !socket.writable) return;
-    const done = this.#waiting.length > 0 ? this.#notifier() : this.onWritten;
+    const done = this.#waiting.length > 0 ? this.#notifier(this.#waiting.splice(0)) : this.#notify;
     if (chunks.length === 0) return void socket.write(last, done);
     socket.cork();
     for (const chunk of chunks) socket.write(chunk);
@@ -51,9 +52,7 @@ export class Outbound {
     socket.uncork();
   };
 
-  #notifier(): (error?: Error | null) => void {
-    const waiting = this.#waiting;
-    this.#waiting = [];
+  #notifier(waiting: readonly (() => void)[]): (error?: Error | null) => void {
     return (error) => {
       if (error || this.#socket.destroyed) return;
       for (const written of waiting) written();

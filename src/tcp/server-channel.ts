@@ -134,7 +134,7 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
   }
 
   #written(): void {
-    if (this.wire.out.backlog > HIGH_WATER / 2 || this.wire.socket.destroyed) return;
+    if (this.wire.out.backlog > HIGH_WATER / 2) return;
     if (this.#held.length <= HIGH_WATER / 2 || this.#held.blocked) this.#room.open();
     this.#congested = false;
     this.wire.setPaused(this.#crowded);

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
 import { ROOT } from '../../scripts/lib/paths.js';
 
-export const CLI = join(ROOT, 'dist/cli/main.js');
+export const CLI = join(ROOT, 'dist/cli.js');
 const PATIENCE = 45_000;
 
 /** Starts a process that ends with the test. */

@@ -30,7 +30,8 @@ export function addDoctor(program: Command): void {
 /** Prints the report, and returns whether all is well. */
 async function examine(useDdeForIpc: boolean): Promise<boolean> {
   const service = `DdeDoctor${process.pid}`;
-  const script = fileURLToPath(new URL('../doctor/server.js', import.meta.url));
+  // The build puts `doctor/server.ts` here.
+  const script = fileURLToPath(new URL('./doctor-server.js', import.meta.url));
   const env = { ...process.env, USE_DDE_FOR_IPC: useDdeForIpc ? '1' : '0' };
   const server = spawn(process.execPath, [script, service], {
     env,

@@ -1,6 +1,6 @@
 import type { CallKind } from '../../common/backend.js';
 import { IpcFormat } from '../../common/format.js';
-import { holdsHandle } from '../formats.js';
+import { holdsHandle } from '../gdi-formats.js';
 import type { CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';

@@ -1,0 +1,70 @@
+// Starts the processes of a benchmark or a soak, on Linux or under Wine.
+
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { PEERS, ROOT, WINDOWS } from './paths.js';
+import { spawnWindowsNode, wineEnv } from './wine.js';
+
+const PATIENCE = 30 * 60_000;
+
+function tracked(start) {
+  let output = '';
+  let onChange = () => {};
+  const { child, exited } = start((bytes) => ((output += bytes), onChange()));
+  const timer = setTimeout(() => child.kill('SIGKILL'), PATIENCE);
+  const ended = exited.finally(() => clearTimeout(timer));
+  return {
+    /** Waits until it prints something. */
+    said: (pattern) =>
+      new Promise((resolve, reject) => {
+        onChange = () => pattern.test(output) && resolve(pattern.exec(output));
+        onChange();
+        ended.then(() => reject(new Error(`it ended without printing ${pattern}:\n${output}`)));
+      }),
+    /** Waits for it to succeed, and gives its last line as JSON. */
+    async result() {
+      const code = await ended;
+      if (code !== 0) throw new Error(`it ended with ${code}:\n${output}`);
+      return JSON.parse(output.trim().split('\n').at(-1));
+    },
+    stop: () => (child.kill('SIGKILL'), ended),
+  };
+}
+
+function startProgram(command, args, env) {
+  return tracked((onOutput) => {
+    const child = spawn(command, args.map(String), { cwd: ROOT, env });
+    child.stdout.on('data', onOutput);
+    child.stderr.on('data', onOutput);
+    return { child, exited: once(child, 'close').then(([code]) => code) };
+  });
+}
+
+export const startNode = (...args) => startProgram(process.execPath, args);
+
+export const startWindowsNode = (args) =>
+  WINDOWS ? startNode(...args) : tracked((onOutput) => spawnWindowsNode(args.map(String), { onOutput }));
+
+/** One of the programs under test/peers. */
+export function startPeer(name, ...args) {
+  if (name === 'wx-peer') return startProgram(join(PEERS, name), args);
+  const exe = join(PEERS, `${name}.exe`);
+  return WINDOWS ? startProgram(exe, args) : startProgram('wine', [exe, ...args], wineEnv());
+}
+
+/** Runs `work` while a server runs. It gets what followed "ready". */
+export async function withServer(server, work, ready = /ready ?(.*)\n/) {
+  try {
+    return await work((await server.said(ready))[1].trim());
+  } finally {
+    await server.stop();
+  }
+}
+
+/** For a script that is started with the name of one of its roles: runs it, and prints what it returns. */
+export async function playRole(roles) {
+  const [name, ...args] = process.argv.slice(2);
+  const result = await roles[name](...args);
+  if (result !== undefined) console.log(JSON.stringify(result));
+}

@@ -1,0 +1,98 @@
+// Every queue on sockets has a limit, and a peer that stops reading is felt by its own sender only.
+
+import { getEventListeners } from 'node:events';
+import { describe, expect, test, vi } from 'vitest';
+import { bytes, codeOf, latch, never, numerals, range, sleep } from './support/helpers.js';
+import { counted, rawClient } from './support/raw-sockets.js';
+import { converse, startServer, TCP } from './support/transports.js';
+
+const MEGABYTE = Buffer.alloc(2 ** 20);
+
+async function withStoppedReader(handlers) {
+  const { service, accepted, dial } = await startServer(TCP, handlers);
+  const raw = await rawClient(service);
+  raw.send(`0a ${counted('Data')}`);
+  await raw.expect('0a');
+  raw.socket.removeAllListeners('data').pause();
+  return { raw, served: accepted[0], dial };
+}
+
+describe('towards a client that has stopped reading', () => {
+  test('an awaited advise waits, then times out, and other clients are served', async () => {
+    const { served, dial } = await withStoppedReader({ onRequest: () => 'fine' });
+    let sent = 0;
+    const flood = async () => {
+      for (; sent < 200; sent++) await served.advise('Tick', MEGABYTE, { timeout: 300 });
+    };
+    expect(await codeOf(flood)).toBe('TIMEOUT');
+    expect(sent).toBeLessThan(64);
+    expect(await (await dial()).requestText('Item')).toBe('fine');
+  });
+
+  test('advises that nobody awaits end in OVERFLOW, and those that wait reject when the client goes', async () => {
+    const { served, raw } = await withStoppedReader();
+    const outcomes = range(300).map(() => served.advise('Tick', MEGABYTE).catch(({ code }) => code));
+    raw.socket.destroy();
+    expect(new Set(await Promise.all(outcomes))).toEqual(new Set(['DISCONNECTED', 'OVERFLOW']));
+  });
+
+  test('its requests stop being served', async () => {
+    const onRequest = vi.fn(() => MEGABYTE);
+    const { raw } = await withStoppedReader({ onRequest });
+    raw.socket.write(bytes(`02 ${counted('a')} 01`.repeat(500)));
+    await expect.poll(() => onRequest).toHaveBeenCalled();
+    await sleep(300);
+    expect(onRequest.mock.calls.length).toBeLessThan(64);
+    raw.socket.resume();
+    await expect.poll(() => onRequest.mock.calls.length, { timeout: 50_000 }).toBe(500);
+  });
+});
+
+test('a slow onAdvise holds the server back, and loses nothing', async () => {
+  const [release, seen] = [latch(), []];
+  const onAdvise = async (topic, item, data) => seen.push(data.readUInt32LE()) && release;
+  const { client, served } = await converse(TCP, { onStartAdvise: () => true }, { handlers: { onAdvise } });
+  await client.startAdvise('Tick');
+  const value = Buffer.alloc(100_000);
+  let sent = 0;
+  const flood = (async () => {
+    for (; sent < 1000; sent++) await served.advise('Tick', (value.writeUInt32LE(sent), value), { timeout: 50_000 });
+  })();
+  await sleep(1000);
+  expect(sent).toBeLessThan(800);
+  release.open();
+  await flood;
+  await expect.poll(() => seen).toEqual(range(1000));
+});
+
+test('a stock client that writes far ahead of a slow handler loses nothing', async () => {
+  const [release, seen] = [latch(), []];
+  const { raw } = await withStoppedReader({ onExec: async (topic, text) => seen.push(text) && release });
+  raw.socket.write(
+    bytes(
+      numerals(150_000)
+        .map((text) => `0111${counted(`${text}\0`)}`)
+        .join(''),
+    ),
+  );
+  await sleep(300);
+  release.open(true);
+  await expect.poll(() => seen.length).toBe(150_000);
+  expect(seen.every((text, at) => text === String(at))).toBe(true);
+});
+
+test('the 100 001st call that waits is OVERFLOW', async () => {
+  const { client } = await converse(TCP, { onRequest: never });
+  const waiting = range(100_000).map(() => client.request('a').catch(({ code }) => code));
+  expect(await codeOf(client.request('a'))).toBe('OVERFLOW');
+  await client.disconnect();
+  expect(new Set(await Promise.all(waiting))).toEqual(new Set(['DISCONNECTED']));
+});
+
+test('a thousand calls share one signal without a warning, and leave no listener on it', async () => {
+  const warned = vi.spyOn(process, 'emitWarning');
+  const { signal } = new AbortController();
+  const { client } = await converse(TCP, { onRequest: () => 'x' });
+  await Promise.all(range(1000).map(() => client.request('a', { signal })));
+  expect([warned.mock.calls, getEventListeners(signal, 'abort')]).toEqual([[], []]);
+});

@@ -1,0 +1,126 @@
+// The package as users get it: installed outside the checkout, from a tarball and from git.
+
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
+import { npm, onPath, run } from '../../scripts/lib/commands.js';
+import { ROOT } from '../../scripts/lib/paths.js';
+import { hasWine, spawnWindowsNode } from '../../scripts/lib/wine.js';
+import { describeIf } from '../support/peers.js';
+import { launch, node } from '../support/processes.js';
+
+vi.setConfig({ testTimeout: 600_000, hookTimeout: 600_000 });
+
+const SOURCES = [
+  'package.json',
+  'package-lock.json',
+  '.gitignore',
+  'tsconfig.json',
+  'README.md',
+  'LICENSE',
+  'docs',
+  'scripts',
+  'src',
+];
+const CONVERSATION = `
+  const service = 'Installed' + process.pid;
+  serve({ service }).then(async (server) => {
+    server.set('Data', 'Price', '3 €');
+    const client = await connect({ service, topic: 'Data' });
+    console.log(client.encoding, await client.requestText('Price'));
+    await server.close();
+  });`;
+const PROGRAMS = {
+  'esm.mjs': `import { connect, serve } from 'dde-bridge';${CONVERSATION}`,
+  'commonjs.cjs': `const { connect, serve } = require('dde-bridge');${CONVERSATION}`,
+};
+const tool = (name, ...args) => launch(join(ROOT, 'node_modules/.bin', name), args).done;
+
+let home, copy, tarball;
+
+/** A new project with the package installed. No compiler can be found. */
+function install(name, ...args) {
+  const project = join(home, name);
+  mkdirSync(project);
+  for (const [file, text] of Object.entries({ ...PROGRAMS, 'package.json': '{}' }))
+    writeFileSync(join(project, file), text);
+  npm(['install', '--prefer-offline', ...args], { cwd: project, env: { CC: 'false', CXX: 'false' } });
+  return project;
+}
+
+async function expectWorking(cwd) {
+  for (const program of Object.keys(PROGRAMS)) {
+    expect(await node([program], { cwd }).done).toMatchObject({ code: 0, lines: ['utf-8 3 €'] });
+  }
+  const { code, lines } = await launch(join(cwd, 'node_modules/.bin/dde'), ['doctor'], { cwd }).done;
+  expect([code, lines.at(-1)]).toEqual([0, '14 of 14 checks passed']);
+}
+
+beforeAll(() => {
+  home = mkdtempSync(join(tmpdir(), 'dde-package-'));
+  // Packing builds, and the other tests are using the checkout's own build.
+  copy = join(home, 'source');
+  for (const name of SOURCES) cpSync(join(ROOT, name), join(copy, name), { recursive: true });
+  npm(['ci', '--prefer-offline', '--ignore-scripts', '--include=dev'], { cwd: copy });
+  tarball = join(home, npm(['pack', '--silent', '--pack-destination', home], { cwd: copy }).trim());
+});
+
+afterAll(() => rmSync(home, { recursive: true, force: true }));
+
+describe('the packed package', () => {
+  test('works from ESM, from CommonJS and through the command, and holds only what users need', async () => {
+    const project = install('from tarball', tarball);
+    await expectWorking(project);
+    const files = readdirSync(join(project, 'node_modules/dde-bridge'), { recursive: true });
+    expect(files.filter((file) => !/^dist(\/chunks)?(\/[\w-]+\.js)?$/.test(file)).sort()).toEqual([
+      'LICENSE',
+      'README.md',
+      'dist/index.d.ts',
+      'package.json',
+    ]);
+  });
+
+  test('passes publint and arethetypeswrong', async () => {
+    expect(await tool('publint', 'run', tarball, '--strict')).toMatchObject({ code: 0 });
+    // That rule is for a Node that cannot require() an ES module, which `engines` rules out.
+    expect(await tool('attw', tarball, '--ignore-rules', 'cjs-resolves-to-esm')).toMatchObject({ code: 0 });
+  });
+
+  test('has types that the examples check against', async () => {
+    const project = install('typed', tarball, '@types/node@20');
+    cpSync(join(ROOT, 'examples'), join(project, 'examples'), { recursive: true });
+    writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
+    writeFileSync(
+      join(project, 'tsconfig.json'),
+      JSON.stringify({ compilerOptions: { strict: true, module: 'nodenext' } }),
+    );
+    cpSync(join(ROOT, 'test/fixtures/typed.ts'), join(project, 'examples/typed.ts'));
+    expect(await tool('tsc', '-p', join(project, 'examples'))).toMatchObject({ code: 0, stdout: '' });
+  });
+});
+
+describeIf(onPath('git'), 'git', 'the package from a git URL', () => {
+  test('builds itself, and works', async () => {
+    const git = (...args) =>
+      run('git', ['-c', 'user.name=test', '-c', 'user.email=test@localhost', ...args], { cwd: copy });
+    git('init', '-q');
+    git('add', '-A');
+    git('commit', '-qm', 'Snapshot');
+    await expectWorking(install('from-git', `git+file://${copy}`));
+  });
+});
+
+describeIf(hasWine(), 'Wine', 'the packed package on Windows', () => {
+  test.each([20, 22])('works over DDE in Node %i', async (major) => {
+    const cwd = install(`windows ${major}`, tarball, '--os=win32', '--cpu=x64', '--ignore-scripts');
+    async function output(...args) {
+      const chunks = [];
+      const code = await spawnWindowsNode(args, { major, cwd, onOutput: (bytes) => chunks.push(bytes) }).exited;
+      return [code, Buffer.concat(chunks).toString()];
+    }
+    for (const program of Object.keys(PROGRAMS)) expect(await output(program)).toEqual([0, 'windows-1252 3 €\n']);
+    const report = new RegExp(`Node v${major}.*DDE\\n[^]*14 of 14 checks passed`);
+    expect(await output('node_modules/dde-bridge/dist/cli.js', 'doctor')).toEqual([0, expect.stringMatching(report)]);
+  });
+});
