@@ -76,9 +76,12 @@ describe.each(TRANSPORTS)('calls over $name', (transport) => {
   test('the caller may reuse its buffer as soon as the call is made', async () => {
     const { seen, handlers } = recorder();
     const { client } = await converse(transport, handlers);
-    const buffer = Buffer.alloc(20_000);
-    await Promise.all(range(3).map((value) => client.poke('Item', buffer.fill(value))));
-    await expect.poll(() => seen.map(({ data }) => data.at(-1))).toEqual([0, 1, 2]);
+    const buffer = Buffer.alloc(2 ** 20 + 2);
+    const poke = (value) => client.poke('Item', buffer.fill(value).subarray(value % 3));
+    await Promise.all([0, 1, 2].map(poke));
+    await Promise.all([3, 4, 5].map(poke));
+    const whole = (value) => [value, value, buffer.length - (value % 3)];
+    await expect.poll(() => seen.map(({ data }) => [data[0], data.at(-1), data.length])).toEqual(range(6).map(whole));
   });
 
   test('a refusal rejects with the names and the stack of the caller', async () => {

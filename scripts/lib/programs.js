@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { PEERS, ROOT, WINDOWS } from './paths.js';
 import { spawnWindowsNode, wineEnv } from './wine.js';
 
-const PATIENCE = 30 * 60_000;
+/** No program runs longer than this. */
+const PATIENCE = 10 * 60_000;
 
 function tracked(start) {
   let output = '';
@@ -54,7 +55,7 @@ export function startPeer(name, ...args) {
 }
 
 /** Runs `work` while a server runs. It gets what followed "ready". */
-export async function withServer(server, work, ready = /ready ?(.*)\n/) {
+export async function withServer(server, work, ready = /ready ?(.*)\r?\n/) {
   try {
     return await work((await server.said(ready))[1].trim());
   } finally {

@@ -60,9 +60,8 @@ function startWine() {
     run(MINGW, ['-shared', '-o', join(PREFIX, 'drive_c/windows/system32/bcryptprimitives.dll'), shim, '-ladvapi32']);
     stopWine();
   });
-  // Without -p the server stops after its last program, and the next one waits seconds for it.
-  wineserver('-p');
-  wine('cmd', '/c', 'exit');
+  // Wine's server and desktop stop after their last program, and the next waits seconds for them. This one stays.
+  wine('start', 'notepad');
 }
 
 /** Runs `work` with the prefix started and the stage up to date, and leaves no process behind. */

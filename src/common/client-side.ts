@@ -3,6 +3,7 @@ import { EMPTY } from './bytes.js';
 import { makeCall } from './call.js';
 import { ClientLinks, type Holder } from './client-links.js';
 import { Conversation } from './conversation.js';
+import { WORTH_RECYCLING } from './copier.js';
 import { IpcError } from './errors.js';
 import { IpcFormat, sameFormat, type Data, type Format } from './format.js';
 import {
@@ -122,6 +123,8 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
     this.channel.check(call.kind, call.format, call.data);
     const answered = this.#calls.make(call, timeout, signal);
     if (this.handlers.crowded) this.adjustFlow();
+    // Only a success shows that the bytes have left.
+    if (call.data.length >= WORTH_RECYCLING) answered.then(() => this.copier.recycle(call.data), ignore);
     return answered;
   }
 

@@ -1,6 +1,7 @@
 import type { BackendFacts, Channel, Sink } from './backend.js';
 import { isBytes } from './bytes.js';
 import type { ConnectionBase } from './connection.js';
+import { Copier } from './copier.js';
 import { asError, failedTo, invalidArgument, IpcError, tooLarge, warn } from './errors.js';
 import type { Data, Format } from './format.js';
 import { HandlerQueue } from './handler-queue.js';
@@ -34,6 +35,7 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
   protected readonly connection: ConnectionBase;
   protected readonly settings: Settings;
   protected readonly handlers = new HandlerQueue(() => this.adjustFlow());
+  protected readonly copier = new Copier();
   readonly #onClosed: () => void;
   #closing: Promise<void> | undefined;
 
@@ -105,14 +107,14 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
     return checkName('item', item, this.backend.maxName);
   }
 
-  /** The bytes to send. They are a copy, since the caller may reuse its buffer while they wait. */
+  /** The bytes to send, which are ours and not the caller's. */
   protected bytesOf(data: Data, format: Format): Buffer {
     if (typeof data !== 'string' && !isBytes(data)) {
       throw invalidArgument(`the data must be a string or a Uint8Array, not ${describe(data)}`);
     }
     const bytes = typeof data === 'string' ? encodeText(data, format, this.encoding) : data;
     if (bytes.length > this.settings.maxPayload) throw tooLarge(bytes.length, this.settings.maxPayload);
-    return typeof data === 'string' ? (bytes as Buffer) : Buffer.from(data);
+    return typeof data === 'string' ? (bytes as Buffer) : this.copier.copy(data);
   }
 
   protected readonly report = (error: unknown): void => {

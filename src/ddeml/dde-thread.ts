@@ -109,6 +109,7 @@ export class DdeThread {
     this.#port.postMessage(commands);
     Atomics.store(this.#state, Slot.MAIL, 1);
     if (Atomics.exchange(this.#state, Slot.ASLEEP, 0) === 1) SetEvent(this.#wakeEvent);
+    else Atomics.notify(this.#state, Slot.MAIL);
   };
 
   #receive({ events, kib }: Batch): void {

@@ -75,7 +75,7 @@ export class Decoder {
     // Whole messages are piling up, as nobody calls `next`.
     if (this.buffered >= this.#needed) return size * 2;
     if (this.#needed <= size) return size;
-    return this.#needed <= size * 32 ? this.#needed + Math.min(size, READ_SIZE) : size * 16;
+    return this.#needed <= size * 256 ? this.#needed + Math.min(size, READ_SIZE) : size * 16;
   }
 
   #has(count: number): boolean {

@@ -77,7 +77,10 @@ export class ClientConversation {
       if (mailbox.backedUp) throw new IpcError('OVERFLOW', 'updates piled up while the event loop was blocked');
       const data = this.instance.readData(handle, this.maxPayload);
       const item = this.instance.names.read(hsz2);
-      mailbox.emit({ type: 'update', id: this.id, item, format: fromClipboardFormat(format), data }, data?.length);
+      mailbox.emitInStream(
+        { type: 'update', id: this.id, item, format: fromClipboardFormat(format), data },
+        data?.length,
+      );
     } catch (error) {
       this.#over = true;
       this.instance.pump.defer(() => this.giveUp(error));
@@ -119,6 +122,7 @@ export class ClientConversation {
     const request = { type, item: kind === 'execute' ? undefined : this.instance.names.acquire(item), format, data };
     this.#inFlight = { kind, request };
     this.instance.begin(this.handle, request);
+    this.instance.pump.awaitPeer();
   }
 
   #noteLink(kind: CrossingCall['kind'], { item, format }: Request): void {
@@ -140,7 +144,10 @@ export class ClientConversation {
 
   #finish(data: Uint8Array | undefined, error?: unknown): void {
     const failure = error === undefined ? undefined : failureOf(error);
-    this.instance.pump.mailbox.emit({ type: 'finished', id: this.id, data, failure }, data?.length);
+    const { mailbox } = this.instance.pump;
+    const event = { type: 'finished', id: this.id, data, failure } as const;
+    if (this.#waiting.length > 0) mailbox.emitInStream(event, data?.length);
+    else mailbox.emit(event, data?.length);
   }
 }
 

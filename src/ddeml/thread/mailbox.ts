@@ -8,6 +8,8 @@ export class Mailbox {
   #commands: Command[] = [];
   #events: Event[] = [];
   #bytes = 0;
+  #urgent = false;
+  #flushedAt = 0;
 
   constructor(data: ThreadData) {
     this.#data = data;
@@ -44,7 +46,23 @@ export class Mailbox {
     return at < 0 ? undefined : (this.#commands.splice(at, 1)[0] as C);
   }
 
+  /** Whether the event loop may be waiting for an event that has not been sent. */
+  get urgent(): boolean {
+    return this.#urgent;
+  }
+
+  /** When the events that are waiting must go, if there are any. */
+  flushDue(interval: number): number {
+    return this.#events.length === 0 ? Infinity : this.#urgent ? 0 : this.#flushedAt + interval;
+  }
+
   emit(event: Event, bytes = 0): void {
+    this.#urgent = true;
+    this.emitInStream(event, bytes);
+  }
+
+  /** For an event that more are likely to follow, so that it may wait a moment to cross with them. */
+  emitInStream(event: Event, bytes = 0): void {
     this.#events.push(event);
     this.#bytes += bytes;
   }
@@ -53,16 +71,21 @@ export class Mailbox {
     this.emit({ type: 'ended', id, failure: error === undefined ? undefined : failureOf(error) });
   }
 
-  /** Returns whether there was anything to send. */
-  flush(): boolean {
-    if (this.#events.length === 0) return false;
+  flush(): void {
+    if (this.#events.length === 0) return;
     const batch: Batch = { events: this.#events, kib: Math.floor(this.#bytes / KIB) };
     this.#events = [];
     this.#bytes = 0;
+    this.#urgent = false;
+    this.#flushedAt = performance.now();
     Atomics.add(this.#data.state, Slot.UNREAD, batch.events.length);
     Atomics.add(this.#data.state, Slot.UNREAD_KIB, batch.kib);
     this.#data.port.postMessage(batch);
-    return true;
+  }
+
+  /** Waits for commands alone, which needs no wake event. Returns whether any came. */
+  awaitMail(timeout: number): boolean {
+    return Atomics.wait(this.#data.state, Slot.MAIL, 0, timeout) !== 'timed-out';
   }
 
   /** Runs a native wait that the wake event ends, unless there is already a reason to be awake. */

@@ -3,7 +3,7 @@
 import '../wine/stack.js';
 import { workerData } from 'node:worker_threads';
 import { Phase, Slot, type ThreadData } from '../protocol.js';
-import { takingTurns, WineClient, WineServer } from '../wine/index.js';
+import { takingTurns, WINE_PACING, WineClient, WineServer } from '../wine/index.js';
 import { ClientRole } from './client.js';
 import { Instance } from './instance.js';
 import { Pump } from './pump.js';
@@ -12,6 +12,7 @@ import { ServerRole } from './server.js';
 const data = workerData as ThreadData;
 const pump = new Pump(data);
 const { wine } = data;
+if (wine) pump.pacing = WINE_PACING;
 
 function work(): void {
   const role =

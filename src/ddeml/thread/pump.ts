@@ -18,11 +18,17 @@ export class Pump {
   /** Runs a call that may wait on another thread or program. */
   blocking: <T>(wait: () => T) => T = (wait) => wait();
 
+  /** How the thread saves wake-ups, in milliseconds. On Windows they are cheap, and its timers are coarse. */
+  pacing = { flushInterval: 0, answerPatience: 0 };
+
   readonly #data: ThreadData;
   // Windows fills one more field than its headers show.
   readonly #message = Buffer.alloc(STRUCTURES[POINTER_SIZE as 4 | 8].MSG + 8);
   readonly #watched = new Map<Handle, () => void>();
   #handles: ReturnType<typeof handleArray>;
+  /** Whether the last turn left out the window messages, which the next must not. */
+  #lingered = false;
+  #awaitsPeer = false;
   #deferred: (() => void)[] = [];
   #timers: { at: number; task: () => void }[] = [];
 
@@ -35,6 +41,11 @@ export class Pump {
   /** Runs a task once no callback is on the stack: much of DDEML may not be called from inside one. */
   defer(task: () => void): void {
     this.#deferred.push(task);
+  }
+
+  /** Says that a peer has just been given work, so that looking for its answer at once would be wasted. */
+  awaitPeer(): void {
+    this.#awaitsPeer = true;
   }
 
   later(delay: number, task: () => void): void {
@@ -60,8 +71,7 @@ export class Pump {
         this.settle();
       }
       this.#runTimers();
-      this.mailbox.flush();
-      if (this.#wait()) this.#dispatch();
+      if (!this.#flush() && this.#wait()) this.#dispatch();
     }
   }
 
@@ -94,6 +104,15 @@ export class Pump {
     }
   }
 
+  /** Sends the events that are due. Returns whether the event loop has answered them with commands. */
+  #flush(): boolean {
+    const { mailbox, pacing } = this;
+    const { urgent } = mailbox;
+    if (mailbox.flushDue(pacing.flushInterval) <= performance.now()) mailbox.flush();
+    if (!urgent || pacing.answerPatience === 0 || this.#lingered) return (this.#lingered = false);
+    return (this.#lingered = this.blocking(() => mailbox.awaitMail(pacing.answerPatience)));
+  }
+
   /** Returns whether window messages are waiting. */
   #wait(): boolean {
     const handles = this.#handles;
@@ -109,16 +128,18 @@ export class Pump {
   }
 
   #timeout(): number {
-    let timeout = this.#data.ownedByWorker ? TERMINATION_CHECK : C.INFINITE;
-    for (const { at } of this.#timers) timeout = Math.min(timeout, Math.max(0, Math.ceil(at - performance.now())));
-    return timeout;
+    const due = Math.min(this.mailbox.flushDue(this.pacing.flushInterval), ...this.#timers.map(({ at }) => at));
+    const longest = this.#data.ownedByWorker ? TERMINATION_CHECK : C.INFINITE;
+    return Math.max(0, Math.min(longest, Math.ceil(due - performance.now())));
   }
 
   #dispatch(): void {
     for (let count = 0; count < BATCH && PeekMessageW(this.#message, 0, 0, 0, C.PM_REMOVE) !== 0; count++) {
       DispatchMessageW(this.#message);
       this.settle();
+      if (this.mailbox.urgent || this.#awaitsPeer) break;
     }
+    this.#awaitsPeer = false;
     this.settle();
   }
 
