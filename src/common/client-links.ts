@@ -83,6 +83,7 @@ export class ClientLinks {
       // A server that refuses to stop goes on advising, and can be asked again.
       if (hasCode(error, 'REFUSED', 'BUSY') && !this.#links.find(link.item, format)) {
         link.holders = [holder];
+        link.agreed = undefined;
         this.#links.add(link);
       }
       throw error;

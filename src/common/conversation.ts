@@ -72,11 +72,13 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
   }
 
   end(failure?: IpcError): void {
-    if (!this.connected) return this.release();
+    const byPeer = this.connected;
     this.connected = false;
-    this.failure = failure && (this.explain('go on', failure) as IpcError);
+    // During our own disconnect, only a timeout is news: the peer did not take the last updates.
+    if (failure && (byPeer || failure.code === 'TIMEOUT')) this.failure ??= this.explain('go on', failure) as IpcError;
     this.release();
-    void this.#announceEnd();
+    if (byPeer) void this.#announceEnd();
+    else if (failure?.code === 'TIMEOUT') this.report(this.failure);
   }
 
   /** Restates an error with the names of this conversation. */

@@ -5,7 +5,7 @@ import { IpcError } from '../common/errors.js';
 import { describeFormat, IpcFormat, type Format } from '../common/format.js';
 import { LINGER } from '../common/limits.js';
 import type { Settings } from '../common/options.js';
-import { deferred, ignore, whileProgressing } from '../common/waiting.js';
+import { deferred, whileProgressing } from '../common/waiting.js';
 import type { DdeThread } from './dde-thread.js';
 import { holdsHandle } from './gdi-formats.js';
 import { errorOf, type Event, type Peer } from './protocol.js';
@@ -56,7 +56,9 @@ export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
     if (!this.#closing) this.thread.send({ type: 'disconnect', id: this.id });
     this.#closing = true;
     // A thread that is stuck in a connect will still disconnect, once it is free.
-    return whileProgressing(this.#ended.promise, () => this.unsent, 2 * LINGER).then(ignore);
+    return whileProgressing(this.#ended.promise, () => this.unsent, 2 * LINGER).then(() =>
+      this.thread.abandon(this.id),
+    );
   }
 
   /** What a close still has to get out. */

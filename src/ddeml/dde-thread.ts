@@ -10,7 +10,7 @@ const ENTRY = new URL('./dde-thread.js', import.meta.url);
 const lock = new Int32Array(new SharedArrayBuffer(8));
 let lastId = 0;
 
-/** The event loop's end of a DDE thread. The thread keeps the process alive only while some id is open. */
+/** The event loop's end of a DDE thread. The thread keeps the process alive only while somebody waits on it. */
 export class DdeThread {
   /** Resolves when the thread has ended. */
   readonly exited: Promise<void>;
@@ -22,6 +22,8 @@ export class DdeThread {
   readonly #wakeEvent = CreateEventW(null, 0, 0, null);
   readonly #state = new Int32Array(new SharedArrayBuffer(Slot.COUNT * 4));
   readonly #routes = new Map<number, (event: Event) => void>();
+  /** The open ids that somebody waits on. */
+  readonly #awaited = new Set<number>();
   #commands: Command[] = [];
   #running = true;
 
@@ -64,19 +66,19 @@ export class DdeThread {
   /** Opens an id for a conversation or an operation. Its events go to `route`. */
   open(route: (event: Event) => void): number {
     this.#routes.set(++lastId, route);
+    this.#awaited.add(lastId);
     this.#worker.ref();
     return lastId;
   }
 
   close(id: number): void {
-    if (!this.#routes.delete(id) || this.#routes.size > 0 || !this.running) return;
-    this.#worker.unref();
-    this.onVacant();
+    this.abandon(id);
+    if (this.#routes.delete(id) && this.#routes.size === 0) this.onVacant();
   }
 
-  /** Lets the process end while the thread is stuck in an operation that nobody waits for. */
-  unrefIfOnly(id: number): void {
-    if (this.#routes.size === 1 && this.#routes.has(id)) this.#worker.unref();
+  /** Nobody waits on an id any more, so the process may end even if the thread is stuck on it. */
+  abandon(id: number): void {
+    if (this.#awaited.delete(id) && this.#awaited.size === 0) this.#worker.unref();
   }
 
   /** Commands of one turn of the event loop cross together. */
@@ -92,9 +94,7 @@ export class DdeThread {
   /** Tells the thread to end its conversations and itself. */
   stop(): void {
     Atomics.store(this.#state, Slot.STOP, 1);
-    if (!this.#running) return;
-    this.#worker.ref();
-    SetEvent(this.#wakeEvent);
+    if (this.#running) SetEvent(this.#wakeEvent);
   }
 
   /** Blocks until a stopped thread is out of native code. Returns whether it is. */

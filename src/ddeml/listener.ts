@@ -3,7 +3,7 @@ import { IpcError, warn } from '../common/errors.js';
 import { DEFAULT_TIMEOUT } from '../common/limits.js';
 import { sameName } from '../common/names.js';
 import type { Settings } from '../common/options.js';
-import { deferred, within } from '../common/waiting.js';
+import { deferred, ignore, within } from '../common/waiting.js';
 import { DdeThread } from './dde-thread.js';
 import { errorOf, type Accepted, type EventOf } from './protocol.js';
 import { DdeServerChannel } from './server-channel.js';
@@ -62,7 +62,8 @@ export async function listen(service: string, settings: Settings, acceptor: Acce
     thread.close(id);
     thread.stop();
     threads.delete(thread);
-    return thread.exited;
+    // On Windows, DdeUninitialize waits for the goodbyes of partners, which may be hung.
+    return within(thread.exited, DEFAULT_TIMEOUT).catch(ignore);
   };
 
   thread.send({ type: 'serve', id, service, maxPayload: settings.maxPayload });

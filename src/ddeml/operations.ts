@@ -37,7 +37,7 @@ function connectOn(
       if (event.type === 'ended') reject(errorOf(event.failure!));
       else resolve(undefined);
     });
-    abandoned.addEventListener('abort', () => thread.unrefIfOnly(id));
+    abandoned.addEventListener('abort', () => thread.abandon(id));
     thread.send({ type: 'connect', id, service, topic, maxPayload: settings.maxPayload, force });
   });
 }
@@ -51,7 +51,7 @@ export function list(filter: ServerFilter, settings: Settings, abandoned: AbortS
         if (event.type === 'listed') resolve(event.servers);
         else if (event.type === 'ended') reject(errorOf(event.failure!));
       });
-      abandoned.addEventListener('abort', () => thread.unrefIfOnly(id));
+      abandoned.addEventListener('abort', () => thread.abandon(id));
       thread.send({ type: 'list', id, filter, timeout: deadline - performance.now() });
     });
   return threads.broadcast(true, abandoned, listOn);

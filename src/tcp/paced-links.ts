@@ -36,6 +36,11 @@ export class PacedLinks {
     return room.wait();
   }
 
+  /** How many updates have not been acknowledged. */
+  get outstanding(): number {
+    return this.#order.length;
+  }
+
   acknowledge(): void {
     const link = this.#order.shift();
     if (!link) throw new IpcError('PROTOCOL', 'the peer acknowledged an update that was never sent');

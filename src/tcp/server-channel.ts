@@ -2,7 +2,7 @@ import type { Call, CallKind, Outcome, ServedLink, ServerChannel, ServerSink, Tr
 import { isWrite, makeCall } from '../common/call.js';
 import { IpcError } from '../common/errors.js';
 import { IpcFormat, type Format } from '../common/format.js';
-import { KIB } from '../common/limits.js';
+import { KIB, MAX_LINKS } from '../common/limits.js';
 import { Room } from '../common/room.js';
 import { nextTurn } from '../common/waiting.js';
 import { CALL_CODES, SocketChannel } from './channel.js';
@@ -117,6 +117,7 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
 
   #call(kind: CallKind, { name, format, data, flags }: Message): void {
     this.#called = true;
+    if (this.#paced.outstanding > 2 * MAX_LINKS) throw new IpcError('OVERFLOW', 'the client acknowledges no updates');
     if (this.dialect === CLASSIC && !isWrite(kind)) this.#held.called();
     // wx's links have no format.
     if (this.dialect !== EXTENDED && (kind === 'start' || kind === 'stop')) format = IpcFormat.UTF8TEXT;

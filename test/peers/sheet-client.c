@@ -1,14 +1,15 @@
 /*
  * A client on the WM_DDE messages that links as Excel does: sheet-client SERVICE TOPIC COUNT.
  * For each of item0 to item<COUNT-1> it asks for an acknowledged XlTable link, and for text if that is refused.
- * It takes its time over every update. After three quiet seconds it reports each cell, and ends.
+ * It takes its time over every update. After three quiet seconds it reports how many updates it got and
+ * how many of them it was asked to acknowledge, then each cell, and ends.
  */
 #include "peer.h"
 
 static HWND window, server;
 static UINT xltable;
 static char (*cells)[300];
-static int count, answered, agreed;
+static int count, answered, agreed, updates, acknowledged;
 static double last_update;
 
 static void store(int index, const DDEDATA *data) {
@@ -31,6 +32,8 @@ static void on_data(HGLOBAL block, ATOM atom) {
   if (release) GlobalFree(block);
   else posted(block);
   Sleep(1);
+  updates++;
+  acknowledged += acked != 0;
   if (acked) PostMessageW(server, WM_DDE_ACK, (WPARAM)window, PackDDElParam(WM_DDE_ACK, DDE_FACK, atom));
   else GlobalDeleteAtom(atom);
   last_update = now_ms();
@@ -75,6 +78,7 @@ int wmain(int argument_count, WCHAR **arguments) {
   }
   SAY("linked");
   for (last_update = now_ms(); now_ms() - last_update < 3000;) pump(100);
+  SAY("%d %d", updates, acknowledged);
   for (int index = 0; index < count; index++) SAY("%s", cells[index]);
   PostMessageW(server, WM_DDE_TERMINATE, (WPARAM)window, 0);
   return 0;

@@ -107,8 +107,21 @@ describeWith('sheet-client', 'publishing to a client that links as Excel does', 
     for (const round of range(21)) publish(round);
     const expected = range(2500).map((at) => `number ${at + 2.5}`);
     expected.splice(1, 2, `text ${long}`, 'string round 20');
-    expect((await sheet.done).lines).toEqual(['linked', ...expected]);
+    const [, counts, ...cells] = (await sheet.done).lines;
+    const [updates, acknowledged] = counts.split(' ').map(Number);
+    expect([cells, acknowledged]).toEqual([expected, updates]);
   }, 300_000);
+
+  test('a link waits for each acknowledgement, and the late request for data gets the latest value', async () => {
+    const { service, accepted } = await startServer(DDE, {
+      onStartAdvise: (topic, item, format) => format !== 'XlTable',
+    });
+    const sheet = startPeer('sheet-client', service, 'Data', 1);
+    await sheet.said(/linked/);
+    await Promise.all([...numerals(5000).map((value) => accepted[0].advise('item0', value)), accepted[0].disconnect()]);
+    const [, counts, cell] = (await sheet.done).lines;
+    expect([cell, parseInt(counts) < 2500, accepted[0].failure]).toEqual(['text 4999', true, undefined]);
+  });
 });
 
 describeWith('progman', "the shell's own PROGMAN server", () => {

@@ -1,6 +1,7 @@
 // Messages to every top-level window, sent one by one so that each has a timeout. DDEML's own broadcasts have none.
 
 import type { ServerFilter, ServerInfo } from '../../common/backend.js';
+import { sameName } from '../../common/names.js';
 import type { Handle } from '../win32/binding.js';
 import { WM_DDE_ACK, WM_DDE_INITIATE, WM_DDE_TERMINATE, WM_NULL, WS_POPUP } from '../win32/constants.js';
 import { GlobalAddAtomW, GlobalDeleteAtom } from '../win32/kernel32.js';
@@ -37,22 +38,39 @@ function createAsker(): Handle {
   return window;
 }
 
+/** Asks one window, and returns false if it does not answer in time. */
+function initiate(window: Handle, names: readonly (string | undefined)[], patience: number): boolean {
+  const atoms = names.map((name) => (name === undefined ? 0 : GlobalAddAtomW(name)));
+  const silent = timesOut(
+    window,
+    WM_DDE_INITIATE,
+    (asker ??= createAsker()),
+    atoms[0]! + atoms[1]! * 0x10000,
+    patience,
+  );
+  for (const atom of atoms) if (atom !== 0) GlobalDeleteAtom(atom);
+  return !silent;
+}
+
 /** A wildcard connect, whose conversations are ended as they begin. DdeConnectList has no timeout. */
-export function findServers(filter: ServerFilter, timeout: number, mailbox: Mailbox): ServerInfo[] {
-  asker ??= createAsker();
+export function findServers({ service, topic }: ServerFilter, timeout: number, mailbox: Mailbox): ServerInfo[] {
   const deadline = performance.now() + timeout;
-  const atoms = [filter.service, filter.topic].map((name) => (name === undefined ? 0 : GlobalAddAtomW(name)));
+  // No program gets more than half of the time that is left, so the last is asked too.
+  const patience = (): number => Math.max(1, Math.min(LIST_PATIENCE, Math.floor((deadline - performance.now()) / 2)));
   const silentThreads = new Set<number>();
   const servers: ServerInfo[] = (found = []);
   for (const window of topLevelWindows()) {
     const { thread } = ownerOf(window);
-    // No program gets more than half of the time that is left, so the last is asked too.
-    const patience = Math.min(LIST_PATIENCE, Math.floor((deadline - performance.now()) / 2));
-    if (patience < 1 || mailbox.stopping) break;
+    if (performance.now() > deadline || mailbox.stopping) break;
     if (silentThreads.has(thread)) continue;
-    if (timesOut(window, WM_DDE_INITIATE, asker, atoms[0]! + atoms[1]! * 0x10000, patience)) silentThreads.add(thread);
+    // A name comes back in the spelling of whoever made its atom, so the topic is named only if it is not offered.
+    const before = servers.length;
+    let answers = initiate(window, [service, undefined], patience());
+    if (answers && topic !== undefined && !servers.slice(before).some((server) => sameName(server.topic, topic))) {
+      answers = initiate(window, [service, topic], patience());
+    }
+    if (!answers) silentThreads.add(thread);
   }
   found = undefined;
-  for (const atom of atoms) if (atom !== 0) GlobalDeleteAtom(atom);
   return servers;
 }

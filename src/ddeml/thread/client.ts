@@ -48,7 +48,9 @@ export class ClientRole implements Role {
     const conversation = this.#conversations.byHandle.get(callback.conversation);
     if (callback.type === C.XTYP_XACT_COMPLETE) conversation?.complete(callback);
     else if (callback.type === C.XTYP_DISCONNECT && conversation) this.#end(conversation, false);
-    else if (callback.type === C.XTYP_ADVDATA) {
+    else if (callback.type === C.XTYP_ERROR) {
+      this.pump.defer(() => this.#conversations.endOnError(callback, (each, error) => this.#end(each, true, error)));
+    } else if (callback.type === C.XTYP_ADVDATA) {
       conversation?.update(callback);
       return C.DDE_FACK;
     }

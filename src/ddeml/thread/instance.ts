@@ -39,6 +39,14 @@ export interface Request {
   readonly data: Uint8Array | undefined;
 }
 
+/** The link that has a new value. DDEML itself is told only the topic and the item. */
+export interface Advice {
+  readonly conversation: Handle;
+  readonly topic: Name;
+  readonly item: Name;
+  readonly format: number;
+}
+
 /** DDEML wants a pointer even for a poke of no bytes. */
 const NO_BYTES = new Uint8Array(1);
 
@@ -119,7 +127,7 @@ export class Instance {
   }
 
   /** Raises XTYP_ADVREQ for each link to the item that is not waiting for an acknowledgement. */
-  postAdvise(topic: Name, item: Name): void {
+  postAdvise({ topic, item }: Advice): void {
     if (user32.DdePostAdvise(this.id, topic.handle, item.handle) === 0) throw this.lastError('DdePostAdvise');
   }
 

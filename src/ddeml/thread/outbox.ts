@@ -5,8 +5,8 @@ import { LINGER } from '../../common/limits.js';
 import { LinkTable } from '../../common/link-table.js';
 import type { CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
-import { DMLERR_POSTMSG_FAILED } from '../win32/constants.js';
-import { IsHungAppWindow } from '../win32/user32.js';
+import { DMLERR_POSTMSG_FAILED, WM_NULL } from '../win32/constants.js';
+import { IsHungAppWindow, PostMessageW } from '../win32/user32.js';
 import { toClipboardFormat } from './clipboard-formats.js';
 import type { Instance } from './instance.js';
 import type { Name } from './string-handles.js';
@@ -32,6 +32,7 @@ export class Outbox {
   readonly #links = new LinkTable<Link>(true);
   readonly #queue = new Fifo<CommandOf<'advise'>>();
   readonly #unacknowledged = new Set<Link>();
+  readonly #partner: Handle;
   #paused = false;
   #scheduled = false;
   #sinceCheck = 0;
@@ -40,11 +41,13 @@ export class Outbox {
 
   constructor(
     private readonly id: number,
+    private readonly handle: Handle,
     private readonly instance: Instance,
     private readonly topic: Name,
-    private readonly partner: Handle,
     private readonly end: (failure?: unknown) => void,
-  ) {}
+  ) {
+    this.#partner = instance.windowsOf(handle).partner;
+  }
 
   /** Returns false if there is no room for the name. */
   link(hsz: Handle, format: number): boolean {
@@ -143,20 +146,30 @@ export class Outbox {
 
   /** Returns false if the update has to be tried again. */
   #post({ item, format, data }: CommandOf<'advise'>): boolean {
-    // Nothing tells a server how full the client's queue is, but a hung client is sure to fill it.
-    if (this.#sinceCheck >= BURST && IsHungAppWindow(this.partner) !== 0) return false;
-    this.#sinceCheck = this.#sinceCheck >= BURST ? 0 : this.#sinceCheck + 1;
+    if (this.#clientIsHung()) return false;
     try {
       const link = this.#links.find(item, toClipboardFormat(format) as IpcFormat);
       if (!link) return true;
       link.latest = data;
-      this.instance.postAdvise(this.topic, link.name);
+      this.instance.postAdvise({ conversation: this.handle, topic: this.topic, item: link.name, format: link.format });
       if (link.latest && link.asked) this.#unacknowledged.add(link);
       return true;
     } catch (error) {
       if ((error as IpcError).nativeCode !== DMLERR_POSTMSG_FAILED) this.#fail(error);
       return false;
     }
+  }
+
+  /** Nothing tells a server how full the client's queue is, but a hung client is sure to fill it. */
+  #clientIsHung(): boolean {
+    if (++this.#sinceCheck < BURST) return false;
+    if (IsHungAppWindow(this.#partner) === 0) {
+      this.#sinceCheck = 0;
+      return false;
+    }
+    // A client that has merely been asleep looks hung until a message wakes it.
+    if (this.#sinceCheck === BURST) PostMessageW(this.#partner, WM_NULL, 0, 0);
+    return true;
   }
 
   #fail(error: unknown): void {

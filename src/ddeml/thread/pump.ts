@@ -10,7 +10,8 @@ import { Mailbox } from './mailbox.js';
 const BATCH = 64;
 /** How often a thread that can be terminated without warning comes back from its wait. */
 const TERMINATION_CHECK = 500;
-const WAKE_MASK = C.QS_POSTMESSAGE | C.QS_SENDMESSAGE | C.QS_TIMER;
+/** Windows calls a thread hung after 5 s, and broadcasts pass it over, unless it is waiting for input. */
+const WAKE_MASK = C.QS_ALLINPUT;
 
 /** The loop of a DDE thread. It sleeps until there is a window message, a command, a due task or a signalled handle. */
 export class Pump {

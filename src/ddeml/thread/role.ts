@@ -1,8 +1,9 @@
+import { IpcError } from '../../common/errors.js';
 import type { Command, Peer } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import { IsWindowUnicode } from '../win32/user32.js';
 import { ownerOf } from '../win32/windows.js';
-import type { Instance, Owner } from './instance.js';
+import type { Callback, Instance, Owner } from './instance.js';
 
 /** What a DDE thread is: the client of many conversations, or the server of one service. */
 export interface Role extends Owner {
@@ -21,6 +22,12 @@ export class Conversations<C extends { readonly id: number; readonly handle: Han
   add(conversation: C): void {
     this.byId.set(conversation.id, conversation);
     this.byHandle.set(conversation.handle, conversation);
+  }
+
+  /** XTYP_ERROR says that data may have been lost, in one conversation or in any. Those must not go on in silence. */
+  endOnError({ conversation, data1 }: Callback, end: (conversation: C, failure: IpcError) => void): void {
+    const failure = new IpcError('OVERFLOW', 'DDEML is short of memory, and may have lost data', { nativeCode: data1 });
+    for (const each of this.byId.values()) if (conversation === 0 || conversation === each.handle) end(each, failure);
   }
 
   /** Returns whether it was still there. */

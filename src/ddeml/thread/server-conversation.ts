@@ -33,7 +33,7 @@ export class ServerConversation {
     private readonly maxPayload: number,
     giveUp: (failure?: unknown) => void,
   ) {
-    this.outbox = new Outbox(id, instance, topic, instance.windowsOf(handle).partner, giveUp);
+    this.outbox = new Outbox(id, handle, instance, topic, giveUp);
   }
 
   callback(callback: Callback): Handle {

@@ -55,6 +55,11 @@ export class ServerRole implements Role {
       case C.XTYP_DISCONNECT:
         if (conversation) this.#end(conversation, false);
         return 0;
+      case C.XTYP_ERROR:
+        this.#instance.pump.defer(() =>
+          this.#conversations.endOnError(callback, (each, error) => this.#end(each, true, error)),
+        );
+        return 0;
       default:
         return conversation?.callback(callback) ?? 0;
     }

@@ -1,5 +1,6 @@
 // From ddeml.h, dde.h and winuser.h. A test compares them with the compiler's headers.
 
+export const XTYP_ERROR = 0x8002;
 export const XTYP_ADVDATA = 0x4010;
 export const XTYP_ADVREQ = 0x2022;
 export const XTYP_ADVSTART = 0x1030;
@@ -20,10 +21,12 @@ export const DDE_FBUSY = 0x4000;
 export const DDE_FNOTPROCESSED = 0;
 /** In the header of a data block. */
 export const DDE_FACKREQ = 0x8000;
+export const DDE_FDEFERUPD = 0x4000;
 export const DDE_FRELEASE = 0x2000;
 export const DDE_FREQUESTED = 0x1000;
 
 export const CBR_BLOCK = -1;
+export const CADV_LATEACK = 0xffff;
 export const TIMEOUT_ASYNC = 0xffffffff;
 export const QID_SYNC = 0xffffffff;
 export const CP_WINUNICODE = 1200;
@@ -55,8 +58,7 @@ export const WM_USER = 0x400;
 
 export const PM_REMOVE = 1;
 export const PM_QS_SENDMESSAGE = 0x400000;
-export const QS_POSTMESSAGE = 0x08;
-export const QS_TIMER = 0x10;
+export const QS_ALLINPUT = 0x1cff;
 export const QS_SENDMESSAGE = 0x40;
 export const MWMO_INPUTAVAILABLE = 4;
 export const SMTO_ABORTIFHUNG = 2;

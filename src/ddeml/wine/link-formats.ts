@@ -19,10 +19,14 @@ export function disguiseFormat(block: Handle): void {
   editHeader(block, 'format', disguised);
 }
 
+export function isOfLink(type: number): boolean {
+  return type === XTYP_ADVSTART || type === XTYP_ADVREQ || type === XTYP_ADVSTOP;
+}
+
 /** The format that a server's callback should have been given. Windows has none in the range of the disguises. */
 export function trueFormat(type: number, format: number): number {
-  const ofLink = type === XTYP_ADVSTART || type === XTYP_ADVREQ || type === XTYP_ADVSTOP;
-  return ofLink && format >= FIRST_REGISTERED_FORMAT - TOP_BIT && format < TOP_BIT ? format + TOP_BIT : format & 0xffff;
+  const inDisguise = isOfLink(type) && format >= FIRST_REGISTERED_FORMAT - TOP_BIT && format < TOP_BIT;
+  return inDisguise ? format + TOP_BIT : format & 0xffff;
 }
 
 /** Another program's server would never answer, and so hold up the conversation for good. */

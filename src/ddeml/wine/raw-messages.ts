@@ -1,9 +1,11 @@
 // The insides of WM_DDE messages. Wine gives each receiver its own copy of a message's block.
 
 import koffi from 'koffi';
+import { EMPTY } from '../../common/bytes.js';
+import type { Windows } from '../thread/instance.js';
 import { POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
-import { WM_DDE_ACK, WM_DDE_EXECUTE, WM_DDE_TERMINATE } from '../win32/constants.js';
-import { GlobalLock, GlobalSize, GlobalUnlock, RtlMoveMemory } from '../win32/kernel32.js';
+import { GMEM_MOVEABLE, WM_DDE_ACK, WM_DDE_DATA, WM_DDE_EXECUTE, WM_DDE_TERMINATE } from '../win32/constants.js';
+import { GlobalAlloc, GlobalFree, GlobalLock, GlobalSize, GlobalUnlock } from '../win32/kernel32.js';
 import { PackDDElParam, PostMessageW, UnpackDDElParam } from '../win32/user32.js';
 
 /** DDEDATA and DDEPOKE begin with 16 bits of flags and the format. */
@@ -20,11 +22,31 @@ export function unpack(message: number, lParam: Handle): [low: Handle, high: Han
   return UnpackDDElParam(message, lParam, low, high) === 0 ? [0, 0] : [readHandle(low, 0), readHandle(high, 0)];
 }
 
+/** Runs `work` on the memory of a block itself. */
+function withBlock<T>(block: Handle, work: (bytes: Buffer) => T): T {
+  const memory = GlobalLock(block);
+  try {
+    return work(memory === null ? EMPTY : Buffer.from(koffi.view(memory, GlobalSize(block))));
+  } finally {
+    GlobalUnlock(block);
+  }
+}
+
 export function readBlock(block: Handle): Buffer {
-  const bytes = Buffer.allocUnsafe(GlobalSize(block));
-  if (bytes.length > 0) RtlMoveMemory(bytes, GlobalLock(block), bytes.length);
-  GlobalUnlock(block);
-  return bytes;
+  return withBlock(block, (bytes) => Buffer.from(bytes));
+}
+
+export function postData(
+  { own, partner }: Windows,
+  atom: number,
+  flags: number,
+  format: number,
+  data: Uint8Array,
+): void {
+  const block = GlobalAlloc(GMEM_MOVEABLE, HEADER_SIZE + data.length);
+  withBlock(block, (bytes) => bytes.set(data, bytes.writeUInt16LE(format, bytes.writeUInt16LE(flags))));
+  PostMessageW(partner, WM_DDE_DATA, own, PackDDElParam(WM_DDE_DATA, block, atom));
+  GlobalFree(block);
 }
 
 /** Changes the flags or the format in a block's header, and returns what was there. */

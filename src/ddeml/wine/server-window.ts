@@ -6,10 +6,11 @@ import * as C from '../win32/constants.js';
 import { GlobalFree } from '../win32/kernel32.js';
 import { DdeCreateStringHandleW, DdeFreeDataHandle, DdeFreeStringHandle, FreeDDElParam } from '../win32/user32.js';
 import { atomName, intercept, type Pass } from '../win32/windows.js';
+import { AcknowledgedLinks } from './acknowledged-links.js';
 import { wideCommand } from './commands.js';
 import { markAsRepaired } from './server-kinds.js';
 import type { WineInstance } from './instance.js';
-import { disguised, disguiseFormat, trueFormat } from './link-formats.js';
+import { disguised, disguiseFormat, isOfLink, trueFormat } from './link-formats.js';
 import { partnerDied, WM_PARTNER_DIED } from './partners.js';
 import { HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
 
@@ -20,6 +21,7 @@ type Posted = readonly [message: number, lParam: Handle];
 
 /** Corrects the messages of one server conversation before Wine sees them, and the callbacks that come of them. */
 export class ServerWindow {
+  readonly links: AcknowledgedLinks;
   readonly #wine: WineInstance;
   readonly #conversation: Handle;
   readonly #own: Handle;
@@ -41,6 +43,7 @@ export class ServerWindow {
     const windows = wine.windowsOf(conversation);
     this.#wine = wine;
     this.#conversation = conversation;
+    this.links = new AcknowledgedLinks(wine, windows);
     this.#own = windows.own;
     this.#partner = windows.partner;
     this.#pass = intercept(windows.own, (message, sender, lParam) => this.#intercept(message, sender, lParam));
@@ -58,7 +61,7 @@ export class ServerWindow {
       this.#command = undefined;
       DdeFreeDataHandle(callback.data);
     } else {
-      result = this.#wine.owner.callback(callback);
+      result = (isOfLink(callback.type) ? this.links : this.#wine.owner).callback(callback);
     }
     if (result === C.CBR_BLOCK) this.#blocked = true;
     return result;
@@ -86,8 +89,9 @@ export class ServerWindow {
     if (message === WM_PARTNER_DIED && !this.#terminating) this.terminate(partnerDied());
     if (!isPosted(message) || sender !== this.#partner) return message === WM_PARTNER_DIED;
     this.#terminating ||= message === C.WM_DDE_TERMINATE;
+    if (message === C.WM_DDE_ACK) this.links.acknowledge(lParam);
     // A goodbye need not wait for a slow handler, only for the messages that came before it.
-    if (this.#held.length === 0 && (!this.#blocked || this.#terminating)) this.#deliver([message, lParam]);
+    else if (this.#held.length === 0 && (!this.#blocked || this.#terminating)) this.#deliver([message, lParam]);
     else if (this.#held.length < MAX_HELD) this.#held.push([message, lParam]);
     else this.terminate(new IpcError('OVERFLOW', 'the client sent too many calls without waiting for answers'));
     return true;
@@ -96,7 +100,11 @@ export class ServerWindow {
   #deliver(posted: Posted): void {
     const [message, lParam] = posted;
     if (message === C.WM_DDE_EXECUTE) this.#command = wideCommand(this.#partner, lParam);
-    if (message === C.WM_DDE_ADVISE) disguiseFormat(unpack(message, lParam)[0]);
+    if (message === C.WM_DDE_ADVISE) {
+      const [block] = unpack(message, lParam);
+      this.links.noteOptions(block);
+      disguiseFormat(block);
+    }
     if (message === C.WM_DDE_UNADVISE) return this.#unadvise(lParam);
     if (message === C.WM_DDE_POKE && this.#presentPoke(lParam) === C.CBR_BLOCK) {
       this.#blocked = true;

@@ -1,7 +1,6 @@
 import { IpcError } from '../../common/errors.js';
-import type { Callback, Owner } from '../thread/instance.js';
+import type { Advice, Callback, Owner } from '../thread/instance.js';
 import type { Pump } from '../thread/pump.js';
-import type { Name } from '../thread/string-handles.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { DdeFreeDataHandle } from '../win32/user32.js';
@@ -29,9 +28,10 @@ export class WineServer extends WineInstance {
     });
   }
 
-  override postAdvise(topic: Name, item: Name): void {
+  override postAdvise(advice: Advice): void {
+    if (this.#windows.get(advice.conversation)?.links.isWaiting(advice.item.text, advice.format)) return;
     try {
-      super.postAdvise(topic, item);
+      super.postAdvise(advice);
     } finally {
       this.#leaks.reclaim();
     }

@@ -1,0 +1,79 @@
+import type { IpcFormat } from '../../common/format.js';
+import { LinkTable } from '../../common/link-table.js';
+import type { Callback, Windows } from '../thread/instance.js';
+import type { Handle } from '../win32/binding.js';
+import * as C from '../win32/constants.js';
+import { GlobalAddAtomW, GlobalDeleteAtom, GlobalFindAtomW } from '../win32/kernel32.js';
+import { DdeFreeDataHandle, FreeDDElParam } from '../win32/user32.js';
+import { atomName, classOf } from '../win32/windows.js';
+import type { WineInstance } from './instance.js';
+import { postData, readBlock, unpack } from './raw-messages.js';
+
+interface Link {
+  readonly item: string;
+  readonly format: IpcFormat;
+  /** The last XTYP_ADVREQ whose value has not been acknowledged. */
+  waiting: Callback | undefined;
+}
+
+/**
+ * A Wine server never asks for acknowledgements, so a slow client's queue grows without end. For a link that wants
+ * them, the message gets the flag, and XTYP_ADVREQ waits for the answer and then comes late, as it does on Windows.
+ */
+export class AcknowledgedLinks {
+  readonly #links = new LinkTable<Link>(true);
+  /** Wine's own DDEML client leaves some updates unacknowledged, so pacing would stall it. */
+  readonly #possible: boolean;
+  #asked = false;
+
+  constructor(
+    private readonly wine: WineInstance,
+    private readonly windows: Windows,
+  ) {
+    this.#possible = !classOf(windows.partner).startsWith('WineDdeClient');
+  }
+
+  /** Reads the options of a WM_DDE_ADVISE, which the callback is not told. */
+  noteOptions(block: Handle): void {
+    const options = readBlock(block);
+    const flags = options.length >= 2 ? options.readUInt16LE() : 0;
+    this.#asked = this.#possible && (flags & (C.DDE_FACKREQ | C.DDE_FDEFERUPD)) === C.DDE_FACKREQ;
+  }
+
+  isWaiting(item: string, format: number): boolean {
+    return this.#links.find(item, format as IpcFormat)?.waiting !== undefined;
+  }
+
+  /** Takes the callbacks that are about links. */
+  callback(callback: Callback): Handle {
+    const item = this.wine.names.read(callback.hsz2);
+    const format = callback.format as IpcFormat;
+    const link = this.#links.find(item, format);
+    if (callback.type === C.XTYP_ADVREQ && link) {
+      // DdePostAdvise has made an atom for the message.
+      if (!link.waiting) this.#supply(link, callback, () => GlobalFindAtomW(item));
+      return 0;
+    }
+    const result = this.wine.owner.callback(callback);
+    const started = callback.type === C.XTYP_ADVSTART && result !== 0 && result !== C.CBR_BLOCK;
+    if (link && (callback.type === C.XTYP_ADVSTOP || (started && !this.#asked))) this.#links.delete(link);
+    else if (!link && started && this.#asked) this.#links.add({ item, format, waiting: undefined });
+    return result;
+  }
+
+  acknowledge(lParam: Handle): void {
+    const [, atom] = unpack(C.WM_DDE_ACK, lParam);
+    const link = this.#links.of(atomName(atom)).find(({ waiting }) => waiting);
+    FreeDDElParam(C.WM_DDE_ACK, lParam);
+    GlobalDeleteAtom(atom);
+    if (link) this.#supply(link, { ...link.waiting!, data1: C.CADV_LATEACK }, () => GlobalAddAtomW(link.item));
+  }
+
+  #supply(link: Link, callback: Callback, atom: () => number): void {
+    const data = this.wine.owner.callback(callback);
+    link.waiting = data === 0 ? undefined : callback;
+    if (data === 0) return;
+    postData(this.windows, atom(), C.DDE_FACKREQ | C.DDE_FRELEASE, link.format, this.wine.readData(data, Infinity)!);
+    DdeFreeDataHandle(data);
+  }
+}
