@@ -181,11 +181,14 @@ describe('limits', () => {
   });
 
   test('links, with room again when one has stopped', async () => {
-    const client = await (await bridged({ maxLinks: 2 })).dial();
+    const { dial, route, service } = await bridged({ maxLinks: 2 });
+    const client = await dial();
     const [first] = [await client.subscribe('a'), await client.subscribe('b')];
     expect(await codeOf(client.subscribe('c'))).toBe('OVERFLOW');
     await first.close();
     await client.subscribe('c');
+    const feed = watch({ ...route, service, topic: 'Data', items: ['a', 'b', 'c'], reconnect: true });
+    expect(await codeOf(feed.next())).toBe('OVERFLOW');
   });
 
   test.each([
@@ -259,6 +262,25 @@ describe('a running bridge', () => {
     await vi.advanceTimersByTimeAsync(60_000);
     vi.useRealTimers();
     expect((await waiting).message).toContain('120000 ms');
+  });
+
+  test('passes on the writes of a client that has gone, though the program is slow', async () => {
+    const seen = [];
+    const onPoke = async (topic, item) => seen.push(await sleep(item === 'a' ? 4000 : 0, item)) > 0;
+    const { bridge, service } = await bridged({ token: undefined, allowPoke: true }, { onPoke });
+    const raw = await rawClient(bridge.address.port);
+    raw.send(
+      `0a ${counted(`${service}|Data`)} ${['a', 'b', 'c'].map((item) => `03 ${counted(item)} 14 ${counted('x')}`).join('')} 0b`,
+    );
+    await expect.poll(() => seen).toEqual(['a', 'b', 'c']);
+  });
+
+  test("lists within the client's time though a program hangs, and says if a program is stock wx", async () => {
+    const hung = await startServer(NAMED);
+    hung.server.onListTopics = never;
+    const { route, service, dial } = await bridged({ allow: (name) => [hung.service, name], wire: 'classic' });
+    expect(await listServers({ ...route, timeout: 1900 })).toEqual([{ service, topic: '' }]);
+    expect((await dial()).acknowledged).toBe(false);
   });
 
   test('logs a line for each connection, denial and end, with names escaped', async () => {

@@ -64,6 +64,26 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
     expect(advised).toEqual([]);
   });
 
+  test('a value advised from onStartAdvise arrives even if the handler then disconnects', async () => {
+    const { client } = await linked(transport, {
+      async onStartAdvise(topic, item) {
+        await this.advise(item, 'only');
+        await this.disconnect();
+        return true;
+      },
+    });
+    expect(await texts(await client.subscribe('Tick'), Infinity)).toEqual(['only']);
+  });
+
+  test('after a stop that the server refused, a new subscription starts and stops its own link', async () => {
+    const stops = [];
+    const { client, log } = await linked(transport, { onStopAdvise: () => stops.push(0) > 1 });
+    for (const count of [1, 2]) {
+      await (await client.subscribe('Tick')).close();
+      await expect.poll(() => [log.length, stops.length]).toEqual([count, count]);
+    }
+  });
+
   test('a handler may await more advises than there is room for', async () => {
     const value = 'x'.repeat(20_000);
     const { client } = await linked(transport, {

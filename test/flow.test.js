@@ -1,9 +1,10 @@
 // Every queue on sockets has a limit, and a peer that stops reading is felt by its own sender only.
 
 import { getEventListeners } from 'node:events';
+import { connect } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
 import { bytes, codeOf, latch, never, numerals, range, sleep } from './support/helpers.js';
-import { counted, rawClient } from './support/raw-sockets.js';
+import { counted, rawClient, tap } from './support/raw-sockets.js';
 import { converse, startServer, TCP } from './support/transports.js';
 
 const MEGABYTE = Buffer.alloc(2 ** 20);
@@ -36,8 +37,16 @@ describe('towards a client that has stopped reading', () => {
     expect(new Set(await Promise.all(outcomes))).toEqual(new Set(['DISCONNECTED', 'OVERFLOW']));
   });
 
-  test('its requests stop being served', async () => {
+  test('what it asked for before it closed its side is not served', async () => {
     const onRequest = vi.fn(() => MEGABYTE);
+    const { raw, served } = await withStoppedReader({ onRequest });
+    raw.socket.end(bytes(`02 ${counted('a')} 01`.repeat(500)));
+    await served.closed;
+    expect(onRequest.mock.calls.length).toBeLessThan(64);
+  });
+
+  test.each(['sync', 'async'])('its requests stop being served by a %s handler', async (kind) => {
+    const onRequest = vi.fn(() => (kind === 'sync' ? MEGABYTE : Promise.resolve(MEGABYTE)));
     const { raw } = await withStoppedReader({ onRequest });
     raw.socket.write(bytes(`02 ${counted('a')} 01`.repeat(500)));
     await expect.poll(() => onRequest).toHaveBeenCalled();
@@ -95,4 +104,12 @@ test('a thousand calls share one signal without a warning, and leave no listener
   const { client } = await converse(TCP, { onRequest: () => 'x' });
   await Promise.all(range(1000).map(() => client.request('a', { signal })));
   expect([warned.mock.calls, getEventListeners(signal, 'abort')]).toEqual([[], []]);
+});
+
+test('a disconnect waits for a large write that is slow, but moving', async () => {
+  const { service, accepted } = await startServer(TCP, { onPoke: vi.fn(() => true) });
+  const network = await tap(Number(service), { bytesPerSecond: 4_000_000 });
+  const client = await connect({ ...TCP.options, service: network.port, topic: 'Data', timeout: 50_000 });
+  await Promise.allSettled([client.poke('Large', Buffer.alloc(28 * 2 ** 20)), client.disconnect(), accepted[0].closed]);
+  expect([accepted[0].onPoke.mock.calls.length, accepted[0].failure]).toEqual([1, undefined]);
 });

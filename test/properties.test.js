@@ -57,6 +57,7 @@ describe.each(LAYOUTS)('%s', (_, layout) => {
     note: anyText,
     flags: fc.nat(255),
     version: fc.nat(255),
+    timeout: fc.nat(),
     byteFormat: fc.nat(255),
     format: fc.oneof(fc.nat(0xfffe), anyText),
     data: fc.oneof(

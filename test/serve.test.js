@@ -56,6 +56,15 @@ describe.each(BACKENDS)('serve on $name', (backend) => {
     expect(await codeOf(one.subscribe('Price', { format: IpcFormat.SYLK }))).toBe('REFUSED');
   });
 
+  test('gives bytes to each link once', async () => {
+    const { server, dial } = await publishing(backend);
+    const client = await dial();
+    const links = [await client.subscribe('Bytes'), await client.subscribe('Bytes', { format: 'XlTable' })];
+    for (const value of [1, 2]) server.set('Live', 'Bytes', Buffer.of(value), backend.dde ? {} : { format: 'XlTable' });
+    await server.close();
+    for (const link of links) expect((await take(link, Infinity)).map(({ data }) => data[0])).toEqual([1, 2]);
+  });
+
   test('shows #VALUE! on a link that cannot carry the new value, and says why', async () => {
     const onError = vi.fn();
     const { server, dial } = await publishing(backend, { onError, encoding: 'windows-1252' });

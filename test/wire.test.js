@@ -146,7 +146,7 @@ describe('the extension', () => {
     const [opener, vetoed, lister] = await Promise.all([rawClient(service), rawClient(service), rawClient(service)]);
     opener.send(`82 01 ${DATA}`);
     vetoed.send(`82 01 ${counted('Vetoed')}`);
-    lister.send('83 01 00000000 00000000');
+    lister.send('83 01 10270000 00000000 00000000');
     await expect(opener.expect(GRANT)).resolves.toBeUndefined();
     await vetoed.expect(`09 ${counted('CONNECT_FAILED')}`);
     await lister.expect(`83 ${counted('0\0\0')}`);

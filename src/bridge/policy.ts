@@ -38,10 +38,9 @@ export class Policy {
     });
   }
 
-  /** The allowed services, each once. */
-  get services(): string[] {
-    const all = this.#rules.map((rule) => rule.service);
-    return all.filter((service, at) => all.findIndex((other) => sameName(other, service)) === at);
+  /** Whether any topic of a service is allowed. */
+  mentions(service: string): boolean {
+    return this.#rules.some((rule) => sameName(rule.service, service));
   }
 
   /** What to connect to, if it is allowed. The names are the rule's own, so no spelling of a client's gets further. */

@@ -1,11 +1,13 @@
 import type { LinkKind } from '../common/connection.js';
-import { asAnswer, asError, IpcError } from '../common/errors.js';
+import { asAnswer, hasCode, IpcError, messageOf } from '../common/errors.js';
 import { IpcFormat, isTextFormat, type Data, type Format } from '../common/format.js';
+import { DEFAULT_TIMEOUT } from '../common/limits.js';
 import { foldCase } from '../common/names.js';
 import type { CallOptions } from '../common/options.js';
 import { quote } from '../common/printable.js';
-import { ignore } from '../common/waiting.js';
+import { ignore, nextTurn, within } from '../common/waiting.js';
 import { Connection } from '../select.js';
+import { TcpConnection } from '../tcp/classes.js';
 
 export interface RelayRules {
   readonly allowPoke: boolean;
@@ -21,13 +23,14 @@ export interface RelayRules {
 const OVERHEAD = 64;
 
 /** One client's conversation at the bridge, which it passes on to a conversation with the program. */
-export class Relay extends Connection {
+export class Relay extends TcpConnection {
   /** The conversation with the program. Its client connects it. */
   readonly far: Connection = new Connection();
   readonly #rules: RelayRules;
   readonly #log: (line: string) => void;
   readonly #links = new Set<string>();
   #buffered = 0;
+  #writing: Promise<void> | undefined;
 
   constructor(rules: RelayRules, log: (line: string) => void) {
     super();
@@ -38,6 +41,15 @@ export class Relay extends Connection {
     this.far.onError = ignore;
     // The program may go before the client's conversation has begun.
     this.far.onDisconnect = () => void setImmediate(() => this.#followProgram());
+  }
+
+  /** After the client has gone: passes on the writes that it left, while they make progress, and disconnects. */
+  async release(): Promise<void> {
+    for (let finished; this.#writing !== finished; await nextTurn()) {
+      finished = this.#writing!;
+      if (hasCode(await within(finished, DEFAULT_TIMEOUT).catch((error: unknown) => error), 'TIMEOUT')) break;
+    }
+    await this.far.disconnect();
   }
 
   override onRequest(_topic: string, item: string, format: Format): Promise<Data> {
@@ -80,11 +92,11 @@ export class Relay extends Connection {
 
   /** A stock wx client cannot be told the program's code page, so its text is converted here. */
   #speaksText(format: Format): boolean {
-    return !this.acknowledged && isTextFormat(format);
+    return this.wire !== 'extended' && isTextFormat(format);
   }
 
   #farFormat(format: Format): Format | undefined {
-    return this.acknowledged ? format : undefined;
+    return this.wire === 'extended' ? format : undefined;
   }
 
   #key(item: string, format: Format): string {
@@ -92,9 +104,14 @@ export class Relay extends Connection {
   }
 
   #write(data: Buffer, format: Format, call: (value: Data, options: CallOptions) => Promise<void>): Promise<void> {
-    return this.#pass((options) =>
+    const written = this.#pass((options) =>
       this.#speaksText(format) ? call(this.decodeText(data, format), options) : call(data, { ...options, format }),
     );
+    this.#writing = written.catch((error: unknown) => {
+      // Such a client is never told, so the log is the only trace.
+      if (!this.connected || this.wire !== 'extended') this.#log(`failed: ${messageOf(error)}`);
+    });
+    return written;
   }
 
   /** Whatever the call fails with, the client gets the same code. */
@@ -116,7 +133,7 @@ export class Relay extends Connection {
     if (!this.connected) return false;
     const size = OVERHEAD + item.length + data.length;
     const drop = (error: unknown): void =>
-      this.destroy(error instanceof IpcError ? error : new IpcError('DISCONNECTED', asError(error).message));
+      this.destroy(error instanceof IpcError ? error : new IpcError('DISCONNECTED', messageOf(error)));
     try {
       if (this.#buffered > 0 && this.#buffered + size > this.#rules.maxBuffered) {
         throw new IpcError('OVERFLOW', `the client fell more than ${this.#rules.maxBuffered} bytes behind`);

@@ -2,8 +2,8 @@ import type { Socket } from 'node:net';
 import type { ServerBackend, ServerFilter, ServerInfo } from '../common/backend.js';
 import { asAnswer, invalidArgument, IpcError, messageOf, reasonOf, warn } from '../common/errors.js';
 import { IpcFormat } from '../common/format.js';
-import { MIB } from '../common/limits.js';
-import { MAX_SOCKET_NAME, sameName } from '../common/names.js';
+import { DEFAULT_TIMEOUT, MIB } from '../common/limits.js';
+import { MAX_SOCKET_NAME } from '../common/names.js';
 import { checkCount, checkFlag, checkHandler, checkTimeout, settingsFrom } from '../common/options.js';
 import { printable, quote } from '../common/printable.js';
 import { ServerBase } from '../common/server.js';
@@ -102,7 +102,7 @@ export class BridgeServer extends ServerBase<Relay> {
         await relay.closed;
         const by = relay.far.connected ? 'client' : 'program';
         log(relay.failure ? `lost the ${by}: ${reasonOf(relay.failure)}` : 'disconnected');
-        await relay.far.disconnect();
+        await relay.release();
       }, ignore)
       .finally(() => this.#occupied.delete(over));
     this.#occupied.add(over);
@@ -123,11 +123,11 @@ export class BridgeServer extends ServerBase<Relay> {
       maxUngreeted: Math.max(MIN_HANDSHAKES, 2 * this.#maxConnections),
       secure: (socket) => this.#secure(socket),
       // The client takes on the program's traits, so that its text and names behave as they would over there.
-      offer: (relay) => ({
-        traits: { acknowledged: true, ignoresCase, stringFormat, encoding: (relay as Relay).far.encoding },
-        heartbeat: true,
-      }),
-      list: (filter) => this.#list(filter),
+      offer(relay) {
+        const { acknowledged, encoding } = (relay as Relay).far;
+        return { traits: { stock: false, acknowledged, ignoresCase, stringFormat, encoding }, heartbeat: true };
+      },
+      list: (filter, timeout) => this.#list(filter, timeout),
       dropped: (remoteAddress, reason) => {
         const why = reason.code === 'TIMEOUT' ? `no handshake within ${this.#handshakeTimeout} ms` : reason.message;
         this.#log(remoteAddress, `${reason.code === 'DENIED' ? 'denied' : 'dropped'}: ${why}`);
@@ -145,13 +145,11 @@ export class BridgeServer extends ServerBase<Relay> {
     throw denied;
   }
 
-  /** Only the allowed services are asked, so the others never hear of a client. */
-  async #list({ service: wanted, topic }: ServerFilter): Promise<ServerInfo[] | IpcError> {
-    const found: ServerInfo[] = [];
+  async #list({ service, topic }: ServerFilter, patience: number): Promise<ServerInfo[] | IpcError> {
+    if (service !== undefined && !this.#policy.mentions(service)) return [];
     try {
-      for (const service of this.#policy.services.filter((each) => sameName(each, wanted ?? each))) {
-        found.push(...(await listServers({ ...this.#farOptions, service, topic })));
-      }
+      const timeout = Math.max(1, Math.min(patience, DEFAULT_TIMEOUT));
+      const found = await listServers({ ...this.#farOptions, service, topic, timeout });
       return found.filter((server) => this.#policy.permit(server));
     } catch (error) {
       return error instanceof IpcError ? error : new IpcError('CONNECT_FAILED', messageOf(error));

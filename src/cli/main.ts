@@ -27,8 +27,9 @@ Examples:
 ${EXIT_HELP}`;
 
 function usageError(text: string): string {
-  // Commander would repeat the option, and with it the secret.
-  if (text.includes("unknown option '--token")) return 'the token comes from DDE_BRIDGE_TOKEN or --token-file';
+  // Commander would repeat the option's value, which may be a secret.
+  if (/unknown option '[^'=]*token/i.test(text)) return 'the token comes from DDE_BRIDGE_TOKEN or --token-file';
+  text = text.replace(/(unknown option '(?:--[^=']*|-.)).*'/, "$1'");
   return text
     .replace(/^error: /, '')
     .trim()

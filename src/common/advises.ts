@@ -52,6 +52,11 @@ export class Advises {
     return nextTurn();
   }
 
+  /** Whether updates wait for the start of their link. */
+  get holding(): boolean {
+    return this.#early.length > 0;
+  }
+
   holdFor(link: ServedLink): void {
     this.#starting = link;
   }

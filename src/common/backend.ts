@@ -83,7 +83,9 @@ export interface Admission {
 
 /** How one conversation treats names and data. A channel's traits can change until its first call. */
 export interface Traits {
-  /** Whether execute and poke are answered. If not, the peer is stock wx, whose links have no format or options. */
+  /** Whether the peer is stock wx on a socket: it may advise without a link, and its links have no format or options. */
+  readonly stock: boolean;
+  /** Whether the program answers execute and poke. */
   readonly acknowledged: boolean;
   readonly ignoresCase: boolean;
   /** The encoding of TEXT unless the user names one. */
@@ -134,6 +136,8 @@ export interface ServerSink extends Sink {
 /** One conversation, as a backend carries it. */
 export interface Channel<S extends Sink = Sink> {
   readonly traits: Traits;
+  /** Bytes that have not left yet, as far as the channel can tell. */
+  readonly backlog: number;
   /** Throws if the conversation cannot carry this format, or this data in it. */
   check(kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void;
   /** Starts delivery. What arrived earlier is kept until then. */
@@ -156,9 +160,8 @@ export interface ClientChannel extends Channel<ClientSink> {
 }
 
 export interface ServerChannel extends Channel<ServerSink> {
-  /** Bytes of advises that have not left yet. */
-  readonly backlog: number;
-  answer(call: Call, outcome: Outcome): void;
+  /** Returns a promise, which never rejects, if the client has to read before it is served again. */
+  answer(call: Call, outcome: Outcome): Promise<void> | undefined;
   /** Queues an update. If there is no room for more, it returns the promise of a `Room`. */
   advise(link: ServedLink, format: Format, data: Buffer): Promise<void> | undefined;
 }

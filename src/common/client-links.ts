@@ -74,14 +74,15 @@ export class ClientLinks {
     }
   }
 
-  async leave(holder: Holder, format: Format, wait: WaitOptions): Promise<void> {
+  /** @param stays whether the holder keeps its link if the server will not stop it. */
+  async leave(holder: Holder, format: Format, wait: WaitOptions, stays: boolean): Promise<void> {
     const link = this.#links.find(holder.item, format);
     if (!link || !this.#remove(link, holder)) return;
     try {
       await this.#stop(link, wait);
     } catch (error) {
       // A server that refuses to stop goes on advising, and can be asked again.
-      if (hasCode(error, 'REFUSED', 'BUSY') && !this.#links.find(link.item, format)) {
+      if (stays && hasCode(error, 'REFUSED', 'BUSY') && !this.#links.find(link.item, format)) {
         link.holders = [holder];
         link.agreed = undefined;
         this.#links.add(link);

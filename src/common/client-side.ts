@@ -65,7 +65,7 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
       return;
     }
     const held = this.#advisedOn(item, options.format === undefined ? undefined : format);
-    await Promise.all(held.map((each) => this.#links.leave(each.holder, each.format, options)));
+    await Promise.all(held.map((each) => this.#links.leave(each.holder, each.format, options, true)));
   }
 
   async subscribe(item: string, options: SubscribeOptions): Promise<Subscription> {
@@ -75,7 +75,7 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
     const queue = new UpdateQueue(options, {
       release: () => {
         stopListening();
-        return this.#links.leave(holder, format, {}).catch(ignore);
+        return this.#links.leave(holder, format, {}, false).catch(ignore);
       },
       explain: (error) => this.explain('follow', error, item),
     });
@@ -98,7 +98,7 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
     if (link) {
       const spelt = sameFormat(format, link.format) ? link.format : format;
       for (const holder of link.holders) holder.deliver(spelt, data);
-    } else if (!this.channel.traits.acknowledged) {
+    } else if (this.channel.traits.stock) {
       // A stock wx server may advise without a link.
       this.#handleAdvise(item, format, data);
     }
@@ -133,12 +133,12 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
     this.checkItem(item);
     this.checkConnected();
     if (options.signal?.aborted) throw aborted(options.signal);
-    const { acknowledged, stringFormat } = this.channel.traits;
+    const { stock, stringFormat } = this.channel.traits;
     const { format = stringFormat } = options;
     const warm = checkFlag('warm', options.warm);
     const ack = checkFlag('ack', options.ack);
     this.channel.check('start', format, EMPTY);
-    if (acknowledged) return { format, warm, ack };
+    if (!stock) return { format, warm, ack };
     if (warm || ack) throw new IpcError('UNSUPPORTED', 'a stock wxWidgets server has no warm or acknowledged links');
     return { format: stringFormat, warm, ack };
   }
@@ -153,7 +153,7 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
   }
 
   #handleAdvise(item: string, format: Format, data: Buffer): void {
-    const run = (): Promise<void> | undefined =>
+    const run = (): Promise<void> | void =>
       attempt(() => this.connection.onAdvise(this.topic, item, data, format), ignore, this.report);
     if (!this.handlers.add(run, data.length)) {
       this.fail(new IpcError('OVERFLOW', 'onAdvise fell too far behind. Use subscribe with "latest: true"'));

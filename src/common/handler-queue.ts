@@ -2,8 +2,8 @@ import { Fifo } from './fifo.js';
 import { HANDLER_GRACE, isFull, WINDOW, WINDOW_BYTES } from './limits.js';
 import { deferred, whileProgressing, type Deferred } from './waiting.js';
 
-/** Runs a handler. It neither throws nor rejects, and returns a promise only if the handler is asynchronous. */
-type Run = () => Promise<void> | undefined;
+/** Runs a handler. It neither throws nor rejects, and returns a promise only if the next has to wait. */
+type Run = () => Promise<void> | void;
 
 /** Runs a connection's handlers one at a time, in the order in which their calls arrived. */
 export class HandlerQueue {

@@ -86,7 +86,7 @@ export class PendingCalls {
     for (const call of this.#unsettled) if (!isWrite(call.kind)) this.giveUp(call, error);
     if (this.#unsettled.size === 0) return;
     this.#drained = deferred();
-    await whileProgressing(this.#drained.promise, () => this.#unsettled.size, LINGER);
+    await whileProgressing(this.#drained.promise, () => this.#unsettled.size + this.#channel.backlog, LINGER);
   }
 
   rejectAll(error: IpcError): void {

@@ -17,6 +17,8 @@ const REFUSED = new IpcError('REFUSED', PLAIN_REFUSAL);
 export class ServerSide extends Conversation<ServerChannel> implements ServerSink {
   readonly #links = new LinkTable<ServedLink>(this.channel.traits.ignoresCase);
   readonly #advises = new Advises(this.channel);
+  /** Answers the call whose handler is running, until that has been done. */
+  #answerRunning: ((outcome: Outcome) => Promise<void> | undefined) | undefined;
 
   /** Returns a promise only if the caller has to wait. */
   advise(item: string, data: Data, options: CallOptions): Promise<void> | undefined {
@@ -29,7 +31,7 @@ export class ServerSide extends Conversation<ServerChannel> implements ServerSin
     let links = this.#links.of(item);
     if (links.length === 0) {
       // wx sends without a link, and some of its programs count on that. On DDE there is nobody to send to.
-      if (this.channel.traits.acknowledged) return this.#advises.breather();
+      if (!this.channel.traits.stock) return this.#advises.breather();
       links = [{ item, format: IpcFormat.UTF8TEXT, warm: false, ack: false, stopped: false }];
     }
     let room: Promise<void> | undefined;
@@ -52,29 +54,36 @@ export class ServerSide extends Conversation<ServerChannel> implements ServerSin
     this.channel.setPaused(this.handlers.crowded);
   }
 
-  /** The channel sends its backlog as it closes. */
-  protected async finishSending(): Promise<void> {}
+  /** An `onStartAdvise` that has advised and now disconnects has granted its link. The channel sends its backlog. */
+  protected finishSending(): Promise<void> {
+    if (this.#advises.holding) void this.#answerRunning?.(EMPTY);
+    return Promise.resolve();
+  }
 
   protected release(): void {
     this.#links.takeAll();
   }
 
-  #handle(call: Call): Promise<void> | undefined {
+  #handle(call: Call): Promise<void> | void {
     // Once the client has gone, only what it wrote still matters.
-    if (!this.connected && !isWrite(call.kind)) return undefined;
+    if (!this.connected && !isWrite(call.kind)) return;
     const known = call.kind === 'start' || call.kind === 'stop' ? this.#links.find(call.item, call.format) : undefined;
-    const answer = (outcome: Outcome): void => {
+    const answer = (outcome: Outcome): Promise<void> | undefined => {
+      if (!this.#answerRunning) return undefined;
+      this.#answerRunning = undefined;
       this.#noteLink(call, known, !(outcome instanceof IpcError));
-      this.channel.answer(call, outcome);
+      const read = this.channel.answer(call, outcome);
       if (call.kind === 'start') this.#advises.releaseHeld();
+      return read;
     };
+    this.#answerRunning = answer;
     return attempt(
       () => this.#invoke(call, known),
       (result) => answer(call.kind === 'request' ? this.#reply(call, result) : result ? EMPTY : REFUSED),
       (error) => {
         if (isAnswer(error)) return answer(error);
         this.report(error);
-        answer(new IpcError('REFUSED', "the server's handler failed"));
+        return answer(new IpcError('REFUSED', "the server's handler failed"));
       },
     );
   }

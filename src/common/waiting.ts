@@ -26,21 +26,19 @@ export function nextTurn(): Promise<void> {
 /** Runs a handler that may be asynchronous, at no cost in promises if it is not. */
 export function attempt<T>(
   run: () => Awaitable<T>,
-  onResult: (result: T) => void,
-  onError: (error: unknown) => void,
-): Promise<void> | undefined {
+  onResult: (result: T) => Promise<void> | void,
+  onError: (error: unknown) => Promise<void> | void,
+): Promise<void> | void {
   let result: Awaitable<T>;
   try {
     result = run();
   } catch (error) {
-    onError(error);
-    return undefined;
+    return onError(error);
   }
   if (typeof (result as PromiseLike<T> | undefined)?.then === 'function') {
     return Promise.resolve(result).then(onResult, onError);
   }
-  onResult(result as T);
-  return undefined;
+  return onResult(result as T);
 }
 
 export function timedOut(timeout: number): IpcError {

@@ -20,7 +20,14 @@ export function received(data: Uint8Array | undefined): Buffer {
 
 /** What the two ends of a DDE conversation share, on the event loop. */
 export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
-  readonly traits: Traits = { acknowledged: true, ignoresCase: true, encoding: ANSI, stringFormat: IpcFormat.TEXT };
+  readonly traits: Traits = {
+    stock: false,
+    acknowledged: true,
+    ignoresCase: true,
+    encoding: ANSI,
+    stringFormat: IpcFormat.TEXT,
+  };
+  backlog = 0;
   protected readonly encoding: string;
   readonly #ended = deferred();
   #sink: S | undefined;
@@ -56,14 +63,9 @@ export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
     if (!this.#closing) this.thread.send({ type: 'disconnect', id: this.id });
     this.#closing = true;
     // A thread that is stuck in a connect will still disconnect, once it is free.
-    return whileProgressing(this.#ended.promise, () => this.unsent, 2 * LINGER).then(() =>
+    return whileProgressing(this.#ended.promise, () => this.backlog, 2 * LINGER).then(() =>
       this.thread.abandon(this.id),
     );
-  }
-
-  /** What a close still has to get out. */
-  protected get unsent(): number {
-    return 0;
   }
 
   /** Takes the events of this conversation from its thread. */

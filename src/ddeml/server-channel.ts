@@ -14,7 +14,6 @@ const HIGH_WATER_BYTES = MIB;
 
 /** The server's end of a DDE conversation, on the event loop. */
 export class DdeServerChannel extends DdeChannel<ServerSink> implements ServerChannel {
-  backlog = 0;
   readonly #room = new Room();
   #unposted = 0;
 
@@ -23,7 +22,7 @@ export class DdeServerChannel extends DdeChannel<ServerSink> implements ServerCh
     if (data.length === 0) throw new IpcError('UNSUPPORTED', 'a DDE server cannot send no bytes. Send an empty string');
   }
 
-  answer({ kind }: Call, outcome: Outcome): void {
+  answer({ kind }: Call, outcome: Outcome): undefined {
     if (kind === 'stop') return;
     const failed = outcome instanceof IpcError;
     const status = !failed ? 'done' : outcome.code === 'BUSY' ? 'busy' : 'refused';
@@ -34,10 +33,6 @@ export class DdeServerChannel extends DdeChannel<ServerSink> implements ServerCh
     this.thread.send({ type: 'advise', id: this.id, item: link.item, format, data: crossing(data)! });
     this.backlog += data.length;
     return ++this.#unposted > HIGH_WATER || this.backlog > HIGH_WATER_BYTES ? this.#room.wait() : undefined;
-  }
-
-  protected override get unsent(): number {
-    return this.#unposted;
   }
 
   protected handle(event: Event, sink: ServerSink): void {

@@ -36,7 +36,7 @@ export interface ServeHandlers {
 }
 
 /** Updates, and bytes, that a client may be behind. Past that, it gets only the latest value of each item. */
-const MAX_BEHIND = 4096;
+const MAX_BEHIND = 16_384;
 const MAX_BEHIND_BYTES = 4 * MIB;
 
 /** Shown in place of a value that a link cannot carry, so that the old one is not taken as current. */
@@ -104,7 +104,7 @@ export class Reader extends Connection {
   override onPoke(_topic: string, item: string, data: Buffer, format: Format): Awaitable<boolean> {
     if (!this.handlers.onPoke) return false;
     const text = isTextFormat(format) ? this.decodeText(data, format) : undefined;
-    let table: Cell[][] | undefined = text === undefined ? undefined : parseTextTable(text);
+    let table: Cell[][] | undefined = text === undefined ? undefined : parseTextTable(text || '\n');
     if (sameFormat(format, XLTABLE)) table = decodeXlTable(data, { encoding: this.encoding });
     const topic = this.name;
     return this.handlers.onPoke({ topic, item: this.catalog.spellItem(topic, item), format, data, text, table });
@@ -132,6 +132,13 @@ export class Reader extends Connection {
     return !this.onDde && format === IpcFormat.UTF8TEXT;
   }
 
+  /** The format of bytes on such a link. Their own would send them to another link that has it. */
+  #labelFor(link: Link, { format = IpcFormat.PRIVATE }: Published): Format {
+    const others = this.#links.get(foldCase(link.item))!.filter((other) => other !== link && other.item === link.item);
+    const free = (label: Format): boolean => !others.some((other) => sameFormat(other.format, label));
+    return [format, IpcFormat.PRIVATE].find(free) ?? link.format;
+  }
+
   #refresh(link: Link): void {
     if (this.#stale.size === 0 && this.#hasRoom()) this.#send(link);
     else this.#stale.add(link);
@@ -152,10 +159,11 @@ export class Reader extends Connection {
       if (carriesCells(link.format) && this.catalog.get(this.name, link.item) === published) this.#send(link, UNFIT);
     };
     try {
-      const bytes = isBytes(published.value);
-      const format = bytes && this.#takesAnything(link.format) ? (published.format ?? IpcFormat.PRIVATE) : link.format;
-      if (!suits(published, format))
+      const asIs = isBytes(published.value) && this.#takesAnything(link.format);
+      const format = asIs ? this.#labelFor(link, published) : link.format;
+      if (!asIs && !suits(published, format)) {
         throw new IpcError('UNSUPPORTED', `a client wants it as ${describeFormat(format)}`);
+      }
       const data = render(published, format, this.encoding);
       this.#track(data.length, this.advise(link.item, data, { format, timeout: MAX_TIMEOUT }).catch(failed));
     } catch (error) {

@@ -3,7 +3,7 @@ import { isBytes } from '../common/bytes.js';
 import { invalidArgument, IpcError } from '../common/errors.js';
 import { checkFormat, type Format } from '../common/format.js';
 import { checkName, foldCase } from '../common/names.js';
-import { checkHandler } from '../common/options.js';
+import { checkHandler, checkObject } from '../common/options.js';
 import { describe } from '../common/printable.js';
 import { localBackend, Server, type ServerOptions } from '../select.js';
 import { Catalog } from './catalog.js';
@@ -83,7 +83,8 @@ export async function serve(options: ServeOptions): Promise<Publisher> {
     get address() {
       return server.address;
     },
-    set(topic, item, value, { format } = {}) {
+    set(topic, item, value, how = {}) {
+      const { format } = checkObject('options', how);
       checkName('topic', topic, maxName);
       checkName('item', item, maxName);
       if (!server.address) throw new IpcError('DISCONNECTED', 'the server is closed', { topic, item });

@@ -124,6 +124,7 @@ class Feed extends Client {
   #mayPass(error: unknown): error is IpcError {
     if (!this.#options.reconnect) return false;
     if (hasCode(error, 'REFUSED', 'PROTOCOL')) return this.#everLinked;
+    if (hasCode(error, 'OVERFLOW') && error.item !== undefined) return this.#everLinked;
     return hasCode(error, 'CONNECT_FAILED', 'DISCONNECTED', 'TIMEOUT', 'BUSY', 'OVERFLOW');
   }
 

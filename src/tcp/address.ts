@@ -38,10 +38,10 @@ export function parseAddress(service: string): Address {
 }
 
 /** Node would cut a longer path short, without a word. */
-export function checkSocketPath(path: string): string {
-  const limit = process.platform === 'linux' ? 107 : 103;
+export function checkSocketPath(path: string, what = 'the socket path', spare = 0): string {
+  const limit = (process.platform === 'linux' ? 107 : 103) - spare;
   if (Buffer.byteLength(path) <= limit) return path;
-  throw invalidArgument(`the socket path ${quote(path)} is longer than the system's limit of ${limit} bytes`);
+  throw invalidArgument(`${what} ${quote(path)} is longer than the limit of ${limit} bytes`);
 }
 
 export function isLoopback(host: string): boolean {

@@ -31,6 +31,10 @@ export abstract class SocketChannel<S extends Sink = Sink> implements Channel<S>
     this.remotePort = wire.socket.remotePort;
   }
 
+  get backlog(): number {
+    return this.wire.out.backlog;
+  }
+
   abstract receive(message: Message): void;
   abstract setPaused(paused: boolean): void;
 

@@ -101,6 +101,11 @@ export class Decoder {
       return text !== undefined;
     }
     if (field === 'format') return this.#readFormat(into);
+    if (field === 'timeout') {
+      if (!this.#has(4)) return false;
+      into.timeout = this.#buffer.readUInt32LE((this.#at += 4) - 4);
+      return true;
+    }
     if (!this.#has(1)) return false;
     const byte = this.#buffer[this.#at++]!;
     if (field === 'flags') into.flags = byte;

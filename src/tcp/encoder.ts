@@ -23,7 +23,7 @@ export class Encoder {
     return this.#chunkBytes + this.#end - this.#start;
   }
 
-  add(layout: Layout, { code, name, note, format, data, flags, version }: Message): void {
+  add(layout: Layout, { code, name, note, format, data, flags, version, timeout }: Message): void {
     const characters = name.length + note.length + (typeof format === 'string' ? format.length : 0);
     this.#reserve(FIXED_BYTES + characters * 3 + (data.length > MAX_INLINE ? 0 : data.length));
     const slab = this.#slab;
@@ -36,6 +36,7 @@ export class Encoder {
         this.#end = slab.writeUInt16LE(typeof format === 'string' ? NAMED_FORMAT : format, this.#end);
         if (typeof format === 'string') this.#addString(format);
       } else if (field === 'note') this.#addString(note);
+      else if (field === 'timeout') this.#end = slab.writeUInt32LE(timeout, this.#end);
       else slab[this.#end++] = field === 'flags' ? flags : field === 'version' ? version : (format as number);
     }
   }

@@ -11,13 +11,14 @@ import { Code, message, ServerFlag, type Message } from './messages.js';
 const MAX_REASON = 1000;
 
 export const STOCK_TRAITS: Traits = {
+  stock: true,
   acknowledged: false,
   ignoresCase: false,
   encoding: UTF8,
   stringFormat: IpcFormat.UTF8TEXT,
 };
 
-export const EXTENDED_TRAITS: Traits = { ...STOCK_TRAITS, acknowledged: true };
+export const EXTENDED_TRAITS: Traits = { ...STOCK_TRAITS, stock: false, acknowledged: true };
 
 /** A FAIL or a DISCONNECT. Layouts without these fields leave them out. */
 export function errorMessage(code: number, error: IpcError | undefined): Message {
@@ -31,7 +32,10 @@ export function errorFrom({ name, note }: Message, fallback: IpcErrorCode, reaso
 }
 
 export function grantMessage(traits: Traits, heartbeat: boolean): Message {
-  const flags = (traits.ignoresCase ? ServerFlag.IGNORES_CASE : 0) | (heartbeat ? ServerFlag.HEARTBEAT : 0);
+  const flags =
+    (traits.ignoresCase ? ServerFlag.IGNORES_CASE : 0) |
+    (heartbeat ? ServerFlag.HEARTBEAT : 0) |
+    (traits.acknowledged ? 0 : ServerFlag.UNACKNOWLEDGED);
   return message(Code.EXTEND, traits.encoding, traits.stringFormat, undefined, flags);
 }
 
@@ -44,7 +48,8 @@ export function traitsFrom({ version, flags, format, name }: Message, settings: 
     throw new IpcError('PROTOCOL', `the server names the unknown encoding ${quote(name)}. Set "encoding"`);
   }
   const ignoresCase = (flags & ServerFlag.IGNORES_CASE) !== 0;
-  return { acknowledged: true, ignoresCase, encoding, stringFormat: format as IpcFormat };
+  const acknowledged = (flags & ServerFlag.UNACKNOWLEDGED) === 0;
+  return { stock: false, acknowledged, ignoresCase, encoding, stringFormat: format as IpcFormat };
 }
 
 export function listMessage(servers: readonly ServerInfo[]): Message {

@@ -44,7 +44,11 @@ export async function connectExtended(socket: Socket, topic: string, settings: S
 
 /** Asks a server of ours for its topics. */
 export async function askForList(socket: Socket, filter: ServerFilter, settings: Settings): Promise<ServerInfo[]> {
-  const question = { ...message(Code.LIST, filter.topic), note: filter.service ?? '' };
+  const question = {
+    ...message(Code.LIST, filter.topic),
+    note: filter.service ?? '',
+    timeout: Math.ceil(settings.timeout),
+  };
   const [wire, list] = await greet(socket, EXTENDED, question, Code.LIST, settings);
   await wire.close();
   return serversFrom(list);

@@ -3,7 +3,7 @@
 import { Code } from './messages.js';
 
 /** `byteFormat` is wx's one byte. `format` is two bytes, with a name after {@link NAMED_FORMAT}. */
-export type Field = 'name' | 'note' | 'byteFormat' | 'format' | 'data' | 'flags' | 'version';
+export type Field = 'name' | 'note' | 'byteFormat' | 'format' | 'data' | 'flags' | 'version' | 'timeout';
 
 export const NAMED_FORMAT = 0xffff;
 /** In the framed layout, the three bytes after the code. */
@@ -34,7 +34,7 @@ const EXTEND: Field[] = ['version', 'flags', 'byteFormat', 'name'];
 export const GREETING = layout('either', {
   CONNECT: ['name'],
   OPEN: ['version', 'name'],
-  LIST: ['version', 'note', 'name'],
+  LIST: ['version', 'timeout', 'note', 'name'],
 });
 
 export const CLASSIC: Dialect = {
@@ -88,7 +88,7 @@ export const EXTENDED: Dialect = {
     DISCONNECT: ['name', 'note'],
     VERSION: ['version'],
     OPEN: ['version', 'name'],
-    LIST: ['version', 'note', 'name'],
+    LIST: ['version', 'timeout', 'note', 'name'],
     ACK: [],
     PING: [],
   }),

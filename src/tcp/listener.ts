@@ -22,7 +22,7 @@ export interface Gate {
   /** Runs before the greeting is read, and gives the socket to read it from. */
   secure(socket: Socket): Promise<Socket>;
   offer(connection: ConnectionBase): Offer;
-  list(filter: ServerFilter): Promise<ServerInfo[] | IpcError>;
+  list(filter: ServerFilter, timeout: number): Promise<ServerInfo[] | IpcError>;
   /** A socket was dropped before it became a conversation. */
   dropped(remoteAddress: string | undefined, reason: IpcError): void;
 }
@@ -67,7 +67,10 @@ export async function listen(
       return gate.dropped(remoteAddress, error as IpcError);
     }
     if (greeting.code === Code.LIST) {
-      const found = await gate.list({ service: greeting.note || undefined, topic: greeting.name || undefined });
+      const found = await gate.list(
+        { service: greeting.note || undefined, topic: greeting.name || undefined },
+        greeting.timeout,
+      );
       return wire.close(found instanceof IpcError ? errorMessage(Code.FAIL, found) : listMessage(found));
     }
     const dialect = greeting.code === Code.OPEN ? EXTENDED : wire.decoder.framed ? FRAMED : CLASSIC;

@@ -30,7 +30,7 @@ export const VERSION = 1;
 export const LinkFlag = { WARM: 1, ACK: 2 } as const;
 
 /** Bits of `flags` in the server's EXTEND. */
-export const ServerFlag = { IGNORES_CASE: 1, HEARTBEAT: 2 } as const;
+export const ServerFlag = { IGNORES_CASE: 1, HEARTBEAT: 2, UNACKNOWLEDGED: 4 } as const;
 
 /** Any message of any layout. Fields that it does not have are empty. */
 export interface Message {
@@ -41,6 +41,8 @@ export interface Message {
   data: Buffer;
   flags: number;
   version: number;
+  /** In LIST, how long the client waits. */
+  timeout: number;
   /** A reason, or a service. */
   note: string;
 }
@@ -52,5 +54,5 @@ export function message(
   data: Buffer = EMPTY,
   flags = 0,
 ): Message {
-  return { code, name, format, data, flags, version: VERSION, note: '' };
+  return { code, name, format, data, flags, version: VERSION, timeout: 0, note: '' };
 }

@@ -1,7 +1,12 @@
 import type { Socket } from 'node:net';
+import { Fifo } from '../common/fifo.js';
+import { KIB } from '../common/limits.js';
 import { Encoder } from './encoder.js';
 import type { Layout } from './layouts.js';
 import type { Message } from './messages.js';
+
+/** The most that is given to the socket at once. Node shows no progress within a write, and a close waits by progress. */
+const SLICE = 512 * KIB;
 
 /** The sending half of a socket. Messages of one turn of the event loop leave in one write. */
 export class Outbound {
@@ -12,9 +17,14 @@ export class Outbound {
 
   readonly #socket: Socket;
   readonly #encoder = new Encoder();
+  readonly #slices = new Fifo<Buffer>();
+  /** Who waits until the system has taken this many bytes in all. */
+  readonly #waiting = new Fifo<{ total: number; written: () => void }>();
+  #sliced = 0;
+  #given = 0;
+  #taken = 0;
   #scheduled = false;
-  readonly #waiting: (() => void)[] = [];
-  readonly #notify = this.#notifier([]);
+  #ending = false;
 
   constructor(socket: Socket, layout: Layout) {
     this.#socket = socket;
@@ -23,46 +33,60 @@ export class Outbound {
 
   /** Bytes that the system has not taken yet. */
   get backlog(): number {
-    return this.#encoder.length + this.#socket.writableLength;
+    return this.#encoder.length + this.#sliced - this.#taken;
   }
 
   /** @param written is called once the system has the message, and never if the write fails. */
   send(message: Message, written?: () => void): void {
+    if (this.#ending) return;
     this.#encoder.add(this.layout, message);
-    if (written) this.#waiting.push(written);
+    if (written) this.#waiting.push({ total: this.#sliced + this.#encoder.length, written });
     this.#schedule();
   }
 
   sendEncoded(chunks: readonly Buffer[]): void {
+    if (this.#ending) return;
     for (const chunk of chunks) this.#encoder.addChunk(chunk);
     this.#schedule();
   }
 
-  readonly flush = (): void => {
+  /** Ends the stream after what is queued. */
+  end(): void {
+    this.#ending = true;
+    this.#flush();
+  }
+
+  readonly #flush = (): void => {
     this.#scheduled = false;
     const socket = this.#socket;
-    const chunks = this.#encoder.take();
-    const last = chunks.pop();
-    if (!last || !socket.writable) return;
-    const done = this.#waiting.length > 0 ? this.#notifier(this.#waiting.splice(0)) : this.#notify;
-    if (chunks.length === 0) return void socket.write(last, done);
-    socket.cork();
-    for (const chunk of chunks) socket.write(chunk);
-    socket.write(last, done);
-    socket.uncork();
+    if (this.#given > this.#taken || !socket.writable) return;
+    for (const chunk of this.#encoder.take()) {
+      this.#sliced += chunk.length;
+      if (chunk.length <= SLICE) this.#slices.push(chunk);
+      else for (let at = 0; at < chunk.length; at += SLICE) this.#slices.push(chunk.subarray(at, at + SLICE));
+    }
+    const several = this.#slices.length > 1;
+    if (several) socket.cork();
+    for (let slice, last = false; !last && (slice = this.#slices.shift());) {
+      this.#given += slice.length;
+      last = this.#slices.length === 0 || this.#given - this.#taken >= SLICE;
+      socket.write(slice, last ? this.#done : undefined);
+    }
+    if (several) socket.uncork();
+    if (this.#ending && this.#slices.length === 0) socket.end();
   };
 
-  #notifier(waiting: readonly (() => void)[]): (error?: Error | null) => void {
-    return (error) => {
-      if (error || this.#socket.destroyed) return;
-      for (const written of waiting) written();
-      this.onWritten?.();
-    };
-  }
+  readonly #done = (error?: Error | null): void => {
+    if (error || this.#socket.destroyed) return;
+    this.#taken = this.#given;
+    while ((this.#waiting.peek()?.total ?? Infinity) <= this.#taken) this.#waiting.shift()!.written();
+    if (this.backlog > 0 || this.#ending) this.#flush();
+    this.onWritten?.();
+  };
 
   #schedule(): void {
     if (this.#scheduled) return;
     this.#scheduled = true;
-    process.nextTick(this.flush);
+    process.nextTick(this.#flush);
   }
 }

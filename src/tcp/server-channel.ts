@@ -4,7 +4,7 @@ import { IpcError } from '../common/errors.js';
 import { IpcFormat, type Format } from '../common/format.js';
 import { KIB, MAX_LINKS } from '../common/limits.js';
 import { Room } from '../common/room.js';
-import { nextTurn } from '../common/waiting.js';
+import { deferred, nextTurn, type Deferred } from '../common/waiting.js';
 import { CALL_CODES, SocketChannel } from './channel.js';
 import { errorMessage, grantMessage, STOCK_TRAITS, unexpected } from './extension.js';
 import { HeldAdvises } from './held-advises.js';
@@ -31,8 +31,8 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
   readonly #held = new HeldAdvises((chunks) => this.wire.out.sendEncoded(chunks));
   readonly #paced = new PacedLinks((advise) => this.wire.out.send(advise));
   #called = false;
-  #crowded = false;
-  #congested = false;
+  /** While the client does not read its replies. */
+  #congested: Deferred<void> | undefined;
   #over = false;
 
   /** Answers the greeting. */
@@ -46,13 +46,12 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
     else wire.out.send(message(Code.CONNECT, topic));
   }
 
-  get backlog(): number {
+  override get backlog(): number {
     return this.wire.out.backlog + this.#held.length + this.#paced.length;
   }
 
   setPaused(paused: boolean): void {
-    this.#crowded = paused;
-    this.wire.setPaused(this.#crowded || this.#congested);
+    this.wire.setPaused(paused);
   }
 
   receive(received: Message): void {
@@ -78,17 +77,14 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
     throw unexpected(received);
   }
 
-  answer({ kind, item, format }: Call, outcome: Outcome): void {
-    if (this.#over || (isWrite(kind) && this.dialect !== EXTENDED)) return;
+  answer({ kind, item, format }: Call, outcome: Outcome): Promise<void> | undefined {
+    if (this.#over || (isWrite(kind) && this.dialect !== EXTENDED)) return undefined;
     const failed = outcome instanceof IpcError;
     this.wire.out.send(
       failed ? errorMessage(Code.FAIL, outcome) : message(this.answerCode(kind), item, format, outcome),
     );
     if (this.dialect === CLASSIC) this.#held.answered();
-    if (this.wire.out.backlog <= HIGH_WATER) return;
-    // A client that calls and does not read would grow the backlog without end.
-    this.#congested = true;
-    this.wire.setPaused(true);
+    return this.wire.out.backlog > HIGH_WATER ? (this.#congested ??= deferred()).promise : undefined;
   }
 
   advise(link: ServedLink, format: Format, data: Buffer): Promise<void> | undefined {
@@ -137,12 +133,13 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
   #written(): void {
     if (this.wire.out.backlog > HIGH_WATER / 2) return;
     if (this.#held.length <= HIGH_WATER / 2 || this.#held.blocked) this.#room.open();
-    this.#congested = false;
-    this.wire.setPaused(this.#crowded);
+    this.#congested?.resolve();
+    this.#congested = undefined;
   }
 
   #abandon(): void {
     this.#over = true;
+    this.#congested?.resolve();
     this.#room.close();
     this.#paced.abandon();
     this.#held.releaseNow();

@@ -11,9 +11,9 @@ import { BACKLOG, checkSocketPath } from './address.js';
  * private folder and then linked into place, since the umask belongs to the whole process.
  */
 export async function listenPrivately(server: Server, path: string): Promise<() => void> {
-  const staging = mkdtempSync(`${dirname(path)}/.`);
+  const staging = mkdtempSync(`${checkSocketPath(dirname(path), "the socket's folder", '/.XXXXXX/s'.length)}/.`);
   try {
-    const staged = checkSocketPath(`${staging}/s`);
+    const staged = `${staging}/s`;
     await once(server.listen({ path: staged, exclusive: true, backlog: BACKLOG }), 'listening');
     chmodSync(staged, 0o600);
     if (!tryLink(staged, path)) {

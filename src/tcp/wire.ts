@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { fromSystem, IpcError, systemCode } from '../common/errors.js';
-import { LINGER, MIB } from '../common/limits.js';
+import { KIB, LINGER } from '../common/limits.js';
 import { deferred, ignore, whileProgressing } from '../common/waiting.js';
 import { Decoder } from './decoder.js';
 import type { Layout } from './layouts.js';
@@ -8,7 +8,7 @@ import { Code, message, type Message } from './messages.js';
 import { Outbound } from './outbound.js';
 
 /** While decoding is paused the socket is still read this far, so that pings and a close are seen. */
-const READ_AHEAD = MIB;
+const READ_AHEAD = 256 * KIB;
 const PING_INTERVAL = 5000;
 /** The peer is lost after this many intervals in a row without a byte from it. */
 const SILENT_INTERVALS = 4;
@@ -110,8 +110,8 @@ export class Wire {
   async #close(last: Message | undefined): Promise<void> {
     clearInterval(this.#heartbeat);
     if (last) this.out.send(last);
-    this.out.flush();
-    this.socket.end().resume();
+    this.out.end();
+    this.socket.resume();
     await whileProgressing(this.#closed.promise, () => this.out.backlog, LINGER);
     this.socket.destroy();
     await this.#closed.promise;

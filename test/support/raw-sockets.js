@@ -50,7 +50,7 @@ export function counted(text) {
 }
 
 /** Passes bytes between clients and a port, and records them. After `cut` it drops them without closing anything. */
-export async function tap(port) {
+export async function tap(port, { bytesPerSecond } = {}) {
   const state = { seen: [], isCut: false, cut: () => (state.isCut = true) };
   const server = createServer({ allowHalfOpen: true }, (near) => {
     const far = connect({ host: '127.0.0.1', port, allowHalfOpen: true });
@@ -60,6 +60,10 @@ export async function tap(port) {
     ]) {
       from.on('data', (chunk) => state.isCut || (state.seen.push(chunk), to.write(chunk)));
       from.on('end', () => state.isCut || to.end()).on('error', () => {});
+      if (bytesPerSecond)
+        from.on('data', ({ length }) =>
+          setTimeout(() => from.resume(), (1000 * length) / bytesPerSecond, from.pause()),
+        );
       sockets.push(from);
     }
   });

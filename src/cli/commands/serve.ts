@@ -92,8 +92,10 @@ function recordOf(line: string): [topic: string, item: string, value: Value] {
   }
   const missing = ['topic', 'item', 'value'].find((key) => record?.[key] === undefined);
   if (missing) throw invalidArgument(`it has no "${missing}". Each line must be ${SHAPE}`);
+  const cells = new Set([record!.value].flat(2));
   // JSON.parse rounds an integer that is too long for a double, such as an order id.
   for (const [token] of line.replace(/\\./g, '').matchAll(/"[^"]*"|-?[\d.][\d.eE+-]*/g)) {
+    if (!cells.has(Number(token))) continue;
     const inexact =
       /^-?\d{16,}$/.test(token) && (!Number.isFinite(Number(token)) || BigInt(token) !== BigInt(Number(token)));
     if (inexact || Math.abs(Number(token)) === Infinity) {

@@ -1,7 +1,9 @@
 // Text from files and pipes, as people and Windows tools really write it.
 
-import { open } from 'node:fs/promises';
+import { closeSync, createReadStream, fstatSync, open } from 'node:fs';
+import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
+import { promisify } from 'node:util';
 import { checkEncoding, decodeString, UTF8, wideDecoder } from '../../common/code-pages.js';
 import { fromSystem, IpcError, messageOf, systemCode } from '../../common/errors.js';
 import { DEFAULT_MAX_PAYLOAD } from '../../common/limits.js';
@@ -28,9 +30,12 @@ export interface Line {
 export async function openInput(path: string): Promise<Readable> {
   if (path === '-') return process.stdin;
   try {
-    const file = await open(path);
-    if (!(await file.stat()).isDirectory()) return file.createReadStream();
-    await file.close();
+    const fd = await promisify(open)(path, 'r');
+    const stats = fstatSync(fd);
+    // A read of a named pipe as a file cannot be stopped, and would keep the process from ending.
+    if (stats.isFIFO()) return new Socket({ fd, writable: false });
+    if (!stats.isDirectory()) return createReadStream(path, { fd });
+    closeSync(fd);
     throw new Error('it is a folder');
   } catch (error) {
     const reason = systemCode(error) === 'ENOENT' ? 'there is no such file' : messageOf(error);
