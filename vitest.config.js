@@ -8,6 +8,7 @@ export default defineConfig({
     server: { deps: { external: [/[\\/]dist[\\/]/] } },
     // DDE has one namespace for the whole desktop, and some tests hang a window on purpose.
     fileParallelism: process.platform !== 'win32',
+    globalSetup: process.platform === 'win32' ? ['test/support/spellings.js'] : [],
     testTimeout: 60_000,
     hookTimeout: 60_000,
     // Under Wine, Vite never finishes closing, and this is how long each run waits for it.

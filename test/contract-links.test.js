@@ -198,6 +198,24 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
 
   if (stock) return;
 
+  test('an answer comes after the advises before it, and a new link gets nothing that was meant for an old one', async () => {
+    const seen = [];
+    const handlers = { onAdvise: (topic, item, data) => seen.push(parseInt(data)) };
+    async function flood() {
+      await Promise.all(numerals(1000).map((value) => this.advise('Tick', value)));
+      return true;
+    }
+    const { client, served } = await linked(transport, { onExec: flood }, { handlers });
+    await client.startAdvise('Tick');
+    await client.execute('[Flood]');
+    expect(seen.length).toBe(1000);
+    const flooded = flood.call(served);
+    await client.stopAdvise('Tick');
+    const updates = await client.subscribe('Tick');
+    await Promise.all([flooded, served.advise('Tick', 'new')]);
+    expect(await texts(updates, 1)).toEqual(['new']);
+  });
+
   test('an advise with no link goes nowhere, and a loop of them lets the event loop turn', async () => {
     const { served } = await linked(transport);
     let turned = false;

@@ -93,6 +93,7 @@ export class DdeThread {
 
   /** Tells the thread to end its conversations and itself. */
   stop(): void {
+    this.#flush();
     Atomics.store(this.#state, Slot.STOP, 1);
     if (this.#running) SetEvent(this.#wakeEvent);
   }
@@ -105,7 +106,7 @@ export class DdeThread {
   readonly #flush = (): void => {
     const commands = this.#commands;
     this.#commands = [];
-    if (!this.#running) return;
+    if (!this.#running || commands.length === 0) return;
     this.#port.postMessage(commands);
     Atomics.store(this.#state, Slot.MAIL, 1);
     if (Atomics.exchange(this.#state, Slot.ASLEEP, 0) === 1) SetEvent(this.#wakeEvent);

@@ -13,7 +13,7 @@ export interface ThreadData {
   readonly wakeEvent: number;
   /** Indexed by {@link Slot}. */
   readonly state: Int32Array;
-  /** Shared by all the DDE threads of the process. */
+  /** Shared by all the DDE threads of one event loop. */
   readonly lock: Int32Array;
   /** Whether the thread can be terminated with no warning, so that it must come back to JavaScript now and then. */
   readonly ownedByWorker: boolean;

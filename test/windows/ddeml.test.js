@@ -93,6 +93,40 @@ test.each([
   expect(await done).toMatchObject({ code: 0, lines: ['hello'] });
 });
 
+test("several of a user's workers use DDE at once, and every reply is right", async () => {
+  const body = `
+    import('dde-bridge').then(async (dde) => {
+      const server = await dde.serve({ service: 'Worker' + Math.random() });
+      server.set('Data', 'Item', 'the same bytes in every worker');
+      const client = await dde.connect({ service: server.address.service, topic: 'Data' });
+      for (let count = 0; count < 2000; count++) {
+        if ((await client.requestText('Item')) !== server.get('Data', 'Item')) throw new Error('a wrong reply');
+      }
+      await server.close();
+    });`;
+  const { done } = script(`
+    const { Worker } = await import('node:worker_threads');
+    for (let count = 0; count < 3; count++) new Worker(${JSON.stringify(body)}, { eval: true, execArgv: [] });`);
+  expect(await done).toMatchObject({ code: 0, stderr: '' });
+}, 180_000);
+
+test('advises that were awaited before process.exit arrive', async () => {
+  const service = uniqueName();
+  await script(`
+    const connection = Object.assign(new dde.Connection(), {
+      onStartAdvise: () => true,
+      async onExec() {
+        for (let value = 0; value < 5; value++) await this.advise('Tick', String(value));
+        process.exit();
+      },
+    });
+    await Object.assign(new dde.Server(), { onAcceptConnection: () => connection }).create('${service}');
+    console.log('ready');`).said(/ready/);
+  const client = owned(await connect({ service, topic: 'Data' }));
+  const updates = await client.subscribe('Tick');
+  expect([await codeOf(client.execute('[Quit]')), await texts(updates, 5)]).toEqual(['DISCONNECTED', numerals(5)]);
+});
+
 describeWith('sheet-client', 'publishing to a client that links as Excel does', () => {
   test('2500 slow, acknowledged XlTable links end with the latest value of every item', async () => {
     const server = owned(await serve({ service: uniqueName(), topics: ['Live'] }));

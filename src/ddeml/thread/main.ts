@@ -30,7 +30,7 @@ function work(): void {
 Atomics.store(data.state, Slot.PHASE, Phase.RUNNING);
 try {
   if (!pump.mailbox.stopping) {
-    if (wine) takingTurns(data.lock, pump, work);
+    if (wine) takingTurns(data, pump, work);
     else work();
   }
 } finally {

@@ -27,10 +27,10 @@ interface Link {
   asked: boolean;
 }
 
-/** The links of one conversation of a server, and the updates on their way to them. */
+/** The links of one conversation of a server, and the updates and answers on their way, in order. */
 export class Outbox {
   readonly #links = new LinkTable<Link>(true);
-  readonly #queue = new Fifo<CommandOf<'advise'>>();
+  readonly #queue = new Fifo<CommandOf<'advise'> | (() => void)>();
   readonly #unacknowledged = new Set<Link>();
   readonly #partner: Handle;
   #paused = false;
@@ -52,7 +52,13 @@ export class Outbox {
   /** Returns false if there is no room for the name. */
   link(hsz: Handle, format: number): boolean {
     const item = this.instance.names.read(hsz);
-    if (this.#links.find(item, format as IpcFormat)) return true;
+    const known = this.#links.find(item, format as IpcFormat);
+    if (known) {
+      // A second start may have made the link warm.
+      known.asked = false;
+      this.#unacknowledged.delete(known);
+      return true;
+    }
     try {
       const name = this.instance.names.acquire(item);
       this.#links.add({ item, format: format as IpcFormat, name, latest: undefined, asked: false });
@@ -87,8 +93,18 @@ export class Outbox {
     this.#schedule(0);
   }
 
-  pause(): void {
-    this.#paused = true;
+  /** Gives an answer after the updates before it. Those after it wait for `resume`, as it may create their link. */
+  addAnswer(give: () => void): void {
+    this.#queue.push(give);
+    this.#send();
+  }
+
+  /** Sends all that it can at once, as the process is ending. */
+  drain(): void {
+    for (let left = Infinity; !this.#over && this.#queue.length < left; this.instance.pump.settle()) {
+      left = this.#queue.length;
+      this.#send();
+    }
   }
 
   resume(): void {
@@ -125,6 +141,12 @@ export class Outbox {
     const until = performance.now() + BURST_TIME;
     let [count, bytes, stuck] = [0, 0, this.#paused];
     for (let next; !stuck && !this.#over && count < BURST && (next = this.#queue.peek());) {
+      if (typeof next === 'function') {
+        this.#queue.shift();
+        stuck = this.#paused = true;
+        next();
+        break;
+      }
       stuck = !this.#post(next);
       if (stuck) break;
       this.#queue.shift();
@@ -150,9 +172,11 @@ export class Outbox {
     try {
       const link = this.#links.find(item, toClipboardFormat(format) as IpcFormat);
       if (!link) return true;
+      const waited = link.latest !== undefined;
       link.latest = data;
       this.instance.postAdvise({ conversation: this.handle, topic: this.topic, item: link.name, format: link.format });
       if (link.latest && link.asked) this.#unacknowledged.add(link);
+      else if (!waited) link.latest = undefined;
       return true;
     } catch (error) {
       if ((error as IpcError).nativeCode !== DMLERR_POSTMSG_FAILED) this.#fail(error);

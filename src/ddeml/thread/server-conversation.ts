@@ -61,10 +61,10 @@ export class ServerConversation {
   }
 
   answer(answer: CommandOf<'answer'>): void {
-    this.#answer = answer;
-    // A link's first value must not overtake the answer that creates the link.
-    this.outbox.pause();
-    this.instance.resume(this.handle);
+    this.outbox.addAnswer(() => {
+      this.#answer = answer;
+      this.instance.resume(this.handle);
+    });
   }
 
   #emit(kind: CallKind, { hsz2, format: number }: Callback, data?: Uint8Array): void {

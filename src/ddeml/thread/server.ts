@@ -71,6 +71,8 @@ export class ServerRole implements Role {
   }
 
   close(): void {
+    for (const command of this.#instance.pump.mailbox.takeAll()) this.execute(command);
+    for (const conversation of this.#conversations.byId.values()) conversation.outbox.drain();
     for (const conversation of this.#conversations.byId.values()) this.#end(conversation, true);
     this.#instance.pump.settle();
     if (this.#serving) this.#instance.unregister(this.#serving.service);

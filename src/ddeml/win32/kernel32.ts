@@ -18,6 +18,7 @@ export const WaitForSingleObject = bind('WaitForSingleObject', 'uint32', ['intpt
 export const CloseHandle = bind('CloseHandle', 'int32', ['intptr_t']);
 
 export const AddAtomW = bind('AddAtomW', 'uint16', ['str16']);
+export const FindAtomW = bind('FindAtomW', 'uint16', ['str16']);
 export const DeleteAtom = bind('DeleteAtom', 'uint16', ['uint16']);
 export const GlobalAddAtomW = bind('GlobalAddAtomW', 'uint16', ['str16']);
 export const GlobalFindAtomW = bind('GlobalFindAtomW', 'uint16', ['str16']);

@@ -1,21 +1,40 @@
+import type { ThreadData } from '../protocol.js';
 import type { Pump } from '../thread/pump.js';
+import { INFINITE } from '../win32/constants.js';
+import {
+  AddAtomW,
+  CloseHandle,
+  CreateMutexW,
+  FindAtomW,
+  ReleaseMutex,
+  WaitForSingleObject,
+} from '../win32/kernel32.js';
 
 const NEXT_TICKET = 0;
 const SERVING = 1;
+/** A local atom, which every thread of the process can look for at little cost. */
+const WORKERS_IN_USE = 'dde-bridge in a worker';
 
 /**
  * Runs a DDE thread so that it has the process's global memory handles to itself, except while it waits. The repairs
  * free handles that Wine has leaked or freed twice, which is safe only if no other thread can get one in between.
  */
-export function takingTurns(lock: Int32Array, pump: Pump, work: () => void): void {
+export function takingTurns({ lock, ownedByWorker }: ThreadData, pump: Pump, work: () => void): void {
+  // A user's worker shares no memory with us. A mutex reaches it, but is slow, so it is used only once there is one.
+  if (ownedByWorker) AddAtomW(WORKERS_IN_USE);
+  let mutex = 0;
   let held = false;
   const acquire = (): void => {
     const ticket = Atomics.add(lock, NEXT_TICKET, 1);
     for (let serving; (serving = Atomics.load(lock, SERVING)) !== ticket;) Atomics.wait(lock, SERVING, serving);
+    if (mutex === 0 && FindAtomW(WORKERS_IN_USE) !== 0)
+      mutex = CreateMutexW(null, 0, `dde-bridge-turns-${process.pid}`);
+    if (mutex !== 0) WaitForSingleObject(mutex, INFINITE);
     held = true;
   };
   const release = (): void => {
     held = false;
+    if (mutex !== 0) ReleaseMutex(mutex);
     Atomics.add(lock, SERVING, 1);
     Atomics.notify(lock, SERVING);
   };
@@ -33,5 +52,6 @@ export function takingTurns(lock: Int32Array, pump: Pump, work: () => void): voi
     work();
   } finally {
     release();
+    if (mutex !== 0) CloseHandle(mutex);
   }
 }
