@@ -10,7 +10,7 @@ import { MINGW } from './peers.js';
 
 const PREFIX = join(CACHE, 'wine');
 /** A copy of the project with the Windows builds of its packages. */
-export const STAGE = join(CACHE, 'stage');
+const STAGE = join(CACHE, 'stage');
 /** Node 24 crashes on Wine 8. */
 const NODE_VERSIONS = { 20: '20.20.2', 22: '22.24.0' };
 
@@ -33,7 +33,7 @@ export function wineEnv(extra = {}) {
 }
 
 /** The name that Windows programs have for a Linux path. */
-export function windowsPath(path) {
+function windowsPath(path) {
   return `Z:${path.replaceAll('/', '\\')}`;
 }
 
@@ -83,7 +83,7 @@ export async function withWine(work) {
 }
 
 /** The path of node.exe, which is fetched on first use. */
-export function windowsNode(major = 20) {
+function windowsNode(major = 20) {
   const folder = join(CACHE, `node-${NODE_VERSIONS[major]}`);
   const exe = join(folder, 'node.exe');
   if (!existsSync(exe)) {

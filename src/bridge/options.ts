@@ -2,7 +2,7 @@ import { invalidArgument } from '../common/errors.js';
 import { checkName, MAX_SOCKET_NAME } from '../common/names.js';
 import { quote } from '../common/printable.js';
 
-export const MIN_TOKEN = 32;
+const MIN_TOKEN = 32;
 /** The longest pre-shared key that every OpenSSL takes. */
 const MAX_TOKEN_BYTES = 256;
 

@@ -3,7 +3,7 @@ import { foldCase } from '../common/names.js';
 import { quote } from '../common/printable.js';
 import type { Published } from './values.js';
 
-export const SYSTEM = 'System';
+const SYSTEM = 'System';
 const ITEM_LIST = 'TopicItemList';
 const SYSTEM_ITEMS = ['SysItems', 'Topics', 'Formats', 'Status', 'Help'];
 const MAX_ITEMS = 1_000_000;

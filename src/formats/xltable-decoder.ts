@@ -12,107 +12,89 @@ function fault(position: number, reason: string): IpcError {
   return malformed('the XlTable', position, reason);
 }
 
-class TableReader {
-  readonly rows: Cell[][] = [];
-  readonly #bytes: Buffer;
-  readonly #view: DataView;
-  readonly #encoding: string;
-  readonly #columns: number;
-  #row: Cell[] = [];
-  #column: number;
-  #left: number;
-  /** All the bytes as one string, from which ASCII cells are cut much faster than each could be decoded. */
-  #latin1: string | undefined;
-
-  constructor(bytes: Buffer, encoding: string) {
-    if (bytes.length < 8 || bytes.readUInt32LE(0) !== Block.TABLE + (4 << 16)) {
-      throw fault(0, 'it does not begin with a table block');
-    }
-    const rows = bytes.readUInt16LE(4);
-    this.#bytes = bytes;
-    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    this.#encoding = encoding;
-    this.#column = this.#columns = bytes.readUInt16LE(6);
-    this.#left = rows * this.#columns;
-    if (this.#left > MAX_CELLS) throw fault(4, `it claims ${this.#left} cells, and the limit is ${MAX_CELLS}`);
-    if (this.#left === 0) this.rows = Array.from({ length: rows }, () => []);
+/** The rows and columns that the first block states. */
+function readSize(bytes: Buffer): [rows: number, columns: number] {
+  if (bytes.length < 8 || bytes.readUInt32LE(0) !== Block.TABLE + (4 << 16)) {
+    throw fault(0, 'it does not begin with a table block');
   }
-
-  /** Stops at the last cell, since a buffer from Windows can be longer than its content. */
-  read(): void {
-    const view = this.#view;
-    for (let at = 8; this.#left > 0;) {
-      if (at + 4 > view.byteLength) throw fault(at, `it ends with ${this.#left} cells still to come`);
-      const end = at + 4 + view.getUint16(at + 2, true);
-      if (end > view.byteLength) throw fault(at, 'a block runs past the end');
-      const type = view.getUint16(at, true);
-      if (type === Block.FLOAT) this.#readFloats(at + 4, end);
-      else if (type === Block.STRING) this.#readStrings(at + 4, end);
-      else this.#readWords(type, at + 4, end);
-      at = end;
-    }
-  }
-
-  #add(cell: Cell): void {
-    if (this.#column === this.#columns) {
-      this.rows.push((this.#row = new Array<Cell>(this.#columns)));
-      this.#column = 0;
-    }
-    this.#row[this.#column++] = cell;
-    this.#left--;
-  }
-
-  #readFloats(at: number, end: number): void {
-    for (; at < end && this.#left > 0; at += 8) {
-      if (at + 8 > end) throw fault(at, 'a number is cut short');
-      this.#add(this.#view.getFloat64(at, true));
-    }
-  }
-
-  #readStrings(at: number, end: number): void {
-    const bytes = this.#bytes;
-    const latin1 = (this.#latin1 ??= bytes.toString('latin1'));
-    while (at < end && this.#left > 0) {
-      const start = at + 1;
-      at = start + bytes[at]!;
-      if (at > end) throw fault(start - 1, 'a string runs past its block');
-      let bits = 0;
-      for (let next = start; next < at; next++) bits |= bytes[next]!;
-      this.#add(bits < 0x80 ? latin1.slice(start, at) : this.#decode(start, at));
-    }
-  }
-
-  #decode(start: number, end: number): string {
-    try {
-      return decodeString(this.#bytes, start, end, this.#encoding);
-    } catch (error) {
-      const index = (this.rows.length - 1) * this.#columns + this.#column;
-      throw inCell(Math.floor(index / this.#columns), index % this.#columns, error);
-    }
-  }
-
-  #readWords(type: number, at: number, end: number): void {
-    if (type < Block.BOOLEAN || type > Block.SKIP) throw fault(at - 4, `there is no block of type ${type}`);
-    for (; at < end && this.#left > 0; at += 2) {
-      if (at + 2 > end) throw fault(at, 'a value is cut short');
-      const word = this.#view.getUint16(at, true);
-      if (type === Block.INTEGER) this.#add(word);
-      else if (type === Block.BOOLEAN) this.#add(word !== 0);
-      else if (type === Block.ERROR) {
-        const error = ERROR_NAMES.get(word);
-        if (!error) throw fault(at, `Excel has no error number ${word}`);
-        this.#add({ error });
-      } else {
-        const cell = type === Block.BLANK ? null : undefined;
-        for (let count = Math.min(word, this.#left); count > 0; count--) this.#add(cell);
-      }
-    }
-  }
+  const [rows, columns] = [bytes.readUInt16LE(4), bytes.readUInt16LE(6)];
+  if (rows * columns > MAX_CELLS) throw fault(4, `it claims ${rows * columns} cells, and the limit is ${MAX_CELLS}`);
+  return [rows, columns];
 }
 
-/** Unpacks Excel's XlTable format into rows of typed cells. Malformed bytes throw `INVALID_DATA`. */
-export function decodeXlTable(bytes: Uint8Array, options: XlTableOptions = {}): Cell[][] {
-  const reader = new TableReader(checkBytes(bytes), encodingOf(options));
-  reader.read();
-  return reader.rows;
+function isAsciiRun(bytes: Buffer, start: number, end: number): boolean {
+  let bits = 0;
+  for (let at = start; at < end; at++) bits |= bytes[at]!;
+  return bits < 0x80;
+}
+
+function cellOfWord(type: number, word: number, at: number): Cell {
+  if (type === Block.INTEGER) return word;
+  if (type === Block.BOOLEAN) return word !== 0;
+  const error = ERROR_NAMES.get(word);
+  if (!error) throw fault(at, `Excel has no error number ${word}`);
+  return { error };
+}
+
+/**
+ * Unpacks Excel's XlTable format into rows of typed cells. It stops at the last cell, since a buffer from Windows can
+ * be longer than its content. Malformed bytes throw `INVALID_DATA`.
+ */
+export function decodeXlTable(data: Uint8Array, options: XlTableOptions = {}): Cell[][] {
+  const bytes = checkBytes(data);
+  const encoding = encodingOf(options);
+  const [height, width] = readSize(bytes);
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const blankRow = new Array<Cell>(width).fill(null);
+  const rows: Cell[][] = [];
+  // ASCII cells are cut from one string of all the bytes, which is much faster than decoding each.
+  let latin1: string | undefined;
+  let at = 8;
+  let end = 8;
+  let type = 0;
+  let empties = 0;
+  while (rows.length < height) {
+    const row = blankRow.slice();
+    for (let column = 0; column < width;) {
+      if (empties > 0) {
+        empties--;
+        row[column++] = type === Block.BLANK ? null : undefined;
+      } else if (at === end) {
+        if (at + 4 > bytes.length) throw fault(at, `it ends in row ${rows.length + 1} of ${height}`);
+        type = view.getUint16(at, true);
+        end = at + 4 + view.getUint16(at + 2, true);
+        if (end > bytes.length) throw fault(at, 'a block runs past the end');
+        if (type < Block.FLOAT || type > Block.SKIP) throw fault(at, `there is no block of type ${type}`);
+        at += 4;
+      } else if (type === Block.FLOAT) {
+        if (at + 8 > end) throw fault(at, 'a number is cut short');
+        const number = view.getFloat64(at, true);
+        // V8 keeps a small integer in the array itself, and any other number in an object of its own.
+        if ((number | 0) === number && number !== 0) row[column++] = number | 0;
+        else row[column++] = number;
+        at += 8;
+      } else if (type === Block.STRING) {
+        const start = at + 1;
+        at = start + bytes[at]!;
+        if (at > end) throw fault(start - 1, 'a string runs past its block');
+        try {
+          const ascii = isAsciiRun(bytes, start, at);
+          row[column] = ascii
+            ? (latin1 ??= bytes.toString('latin1')).slice(start, at)
+            : decodeString(bytes, start, at, encoding);
+        } catch (error) {
+          throw inCell(rows.length, column, error);
+        }
+        column++;
+      } else {
+        if (at + 2 > end) throw fault(at, 'a value is cut short');
+        const word = view.getUint16(at, true);
+        if (type === Block.BLANK || type === Block.SKIP) empties = word;
+        else row[column++] = cellOfWord(type, word, at);
+        at += 2;
+      }
+    }
+    rows.push(row);
+  }
+  return rows;
 }

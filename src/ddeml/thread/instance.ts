@@ -50,6 +50,9 @@ export interface Advice {
 /** DDEML wants a pointer even for a poke of no bytes. */
 const NO_BYTES = new Uint8Array(1);
 
+/** Most values fit, and are then read with one call. */
+const SCRATCH = new Uint8Array(1024);
+
 /** One DDEML instance, used as Microsoft documents it. It belongs to the thread that made it. */
 export class Instance {
   readonly id: number;
@@ -138,9 +141,11 @@ export class Instance {
 
   /** Copies the data of a callback, whose handle stays the system's. */
   readData(data: Handle, maxPayload: number): Uint8Array | undefined {
-    const size = data === 0 ? 0 : user32.DdeGetData(data, null, 0, 0);
+    const copied = data === 0 ? 0 : user32.DdeGetData(data, SCRATCH, SCRATCH.length, 0);
+    const size = copied < SCRATCH.length ? copied : user32.DdeGetData(data, null, 0, 0);
     if (size === 0) return undefined;
     if (size > maxPayload) throw tooLarge(size, maxPayload);
+    if (size === copied) return SCRATCH.slice(0, size);
     const bytes = new Uint8Array(size);
     user32.DdeGetData(data, bytes, size, 0);
     return bytes;

@@ -41,7 +41,6 @@ export const CBF_SKIP_UNREGISTRATIONS = 0x100000;
 export const DMLERR_LOW_MEMORY = 0x4007;
 export const DMLERR_MEMORY_ERROR = 0x4008;
 export const DMLERR_INVALIDPARAMETER = 0x4006;
-export const DMLERR_NO_CONV_ESTABLISHED = 0x400a;
 export const DMLERR_POSTMSG_FAILED = 0x400c;
 
 export const WM_NULL = 0;
