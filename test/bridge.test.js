@@ -64,10 +64,12 @@ describe.each(BACKENDS)('what a bridge to $name allows', (backend) => {
 
   test('nothing else is listed', async () => {
     const [shown, hidden] = await Promise.all(
-      [0, 1].map(async () => owned(await serve({ ...backend.options, service: uniqueName(), topics: ['A', 'B'] }))),
+      [0, 1].map(async () =>
+        owned(await serve({ ...backend.options, service: uniqueName(), topics: ['Shown', 'Hidden'] })),
+      ),
     );
-    const { route } = await bridged({ allow: () => [`${shown.address.service}|A`] }, OPEN, backend);
-    expect(await listServers(route)).toEqual([{ service: shown.address.service, topic: 'A' }]);
+    const { route } = await bridged({ allow: () => [`${shown.address.service}|Shown`] }, OPEN, backend);
+    expect(await listServers(route)).toEqual([{ service: shown.address.service, topic: 'Shown' }]);
     expect(await listServers({ ...route, service: hidden.address.service })).toEqual([]);
   });
 

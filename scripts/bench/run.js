@@ -8,7 +8,7 @@ import { buildPeers } from '../lib/peers.js';
 import { hasWine, withWine } from '../lib/wine.js';
 import { COMPARISONS, COSTS } from './cases.js';
 
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
 const chosen = ({ name }) => name.toLowerCase().includes((process.argv[2] ?? '').toLowerCase());
 const row = (...cells) => console.log(`| ${cells.join(' | ')} |`);
 const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
