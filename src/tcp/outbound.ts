@@ -7,8 +7,6 @@ import type { Message } from './messages.js';
 
 /** The most that is given to the socket at once. Node shows no progress within a write, and a close waits by progress. */
 const SLICE = 512 * KIB;
-/** This many messages leave without waiting for the turn to end, so that the peer works while we make the rest. */
-const EARLY_BATCH = 128;
 
 /** The sending half of a socket. Messages of one turn of the event loop leave in one write. */
 export class Outbound {
@@ -22,7 +20,6 @@ export class Outbound {
   readonly #slices = new Fifo<Buffer>();
   /** Who waits until the system has taken this many bytes in all. */
   readonly #waiting = new Fifo<{ total: number; written: () => void }>();
-  #batched = 0;
   #sliced = 0;
   #given = 0;
   #taken = 0;
@@ -44,8 +41,7 @@ export class Outbound {
     if (this.#ending) return;
     this.#encoder.add(this.layout, message);
     if (written) this.#waiting.push({ total: this.#sliced + this.#encoder.length, written });
-    if (++this.#batched === EARLY_BATCH) this.#flush();
-    else this.#schedule();
+    this.#schedule();
   }
 
   sendEncoded(chunks: readonly Buffer[]): void {
@@ -64,7 +60,6 @@ export class Outbound {
     this.#scheduled = false;
     const socket = this.#socket;
     if (this.#given > this.#taken || !socket.writable) return;
-    this.#batched = 0;
     for (const chunk of this.#encoder.take()) {
       this.#sliced += chunk.length;
       if (chunk.length <= SLICE) this.#slices.push(chunk);
