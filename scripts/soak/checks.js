@@ -52,18 +52,16 @@ export async function atTenfold(load, work, gauges = () => ({})) {
 export function leavingNothing(scenario) {
   return async () => {
     void [process.stdout, process.stderr];
-    const before = process.getActiveResourcesInfo().sort();
-    const report = await scenario();
-    const left = () =>
+    const open = () =>
       process
         .getActiveResourcesInfo()
         .filter((kind) => !/Req/.test(kind))
         .sort();
-    for (let tries = 0; tries < 20 && left().length > before.length; tries++) await sleep(50);
-    assert.deepEqual(
-      left(),
-      before.filter((kind) => !/Req/.test(kind)),
-    );
+    const before = open();
+    const report = await scenario();
+    // A handle that has been closed stays listed for a turn of the event loop.
+    for (let tries = 0; tries < 20 && open().length > before.length; tries++) await sleep(50);
+    assert.deepEqual(open(), before);
     return report;
   };
 }

@@ -1,6 +1,7 @@
 // The client that a scenario kills.
 
-import { hammer } from './kills.js';
+import { hammer, warmUp } from './kills.js';
 
+await warmUp();
 console.log('ready');
 await hammer(process.argv[2], { calls: 0, updates: 0 });

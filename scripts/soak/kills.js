@@ -13,6 +13,9 @@ function expectLoss(error) {
   if (!(error instanceof IpcError && ['DISCONNECTED', 'CONNECT_FAILED'].includes(error.code))) throw error;
 }
 
+/** Loads the backend, so that a kill does not mostly come before the first connect. */
+export const warmUp = () => connect({ service: 'SoakNobody', topic: 'Data' }).catch(expectLoss);
+
 /** Keeps a conversation busy until it is lost. A timeout would mean a promise that the loss did not settle. */
 export async function hammer(service, tally) {
   const client = await connect({ service, topic: 'Data', timeout: 60_000 });
@@ -37,6 +40,7 @@ export async function hammer(service, tally) {
 
 export async function killServers(rounds, startServer) {
   const [service, random, tally] = [uniqueService(), seededRandom(), { calls: 0, updates: 0 }];
+  await warmUp();
   for (let round = 0; round < rounds; round++) {
     let lanes;
     await withServer(startServer(service), () => {
