@@ -109,6 +109,14 @@ export function tooLarge(size: number, maxPayload: number): IpcError {
   return new IpcError('TOO_LARGE', `the data has ${size} bytes, and maxPayload is ${maxPayload}`);
 }
 
+export function peerVanished(): IpcError {
+  return new IpcError('DISCONNECTED', 'the peer went away without a disconnect. It may have crashed');
+}
+
+export function tooManyCalls(): IpcError {
+  return new IpcError('OVERFLOW', 'the client sent too many calls without waiting for answers');
+}
+
 /** Whatever was thrown, as an Error. */
 export function asError(thrown: unknown): Error {
   if (thrown instanceof Error) return thrown;

@@ -3,7 +3,7 @@ import type { Call, Outcome, ServedLink, ServerChannel, ServerSink } from './bac
 import { EMPTY } from './bytes.js';
 import { isWrite } from './call.js';
 import { Conversation } from './conversation.js';
-import { IpcError, isAnswer, messageOf, PLAIN_REFUSAL } from './errors.js';
+import { IpcError, isAnswer, messageOf, PLAIN_REFUSAL, tooManyCalls } from './errors.js';
 import { describeFormat, IpcFormat, isTextFormat, type Data, type Format } from './format.js';
 import { MAX_LINKS } from './limits.js';
 import { LinkTable } from './link-table.js';
@@ -46,7 +46,7 @@ export class ServerSide extends Conversation<ServerChannel> implements ServerSin
 
   call(call: Call): void {
     if (this.connected && !this.handlers.add(() => this.#handle(call), call.data.length)) {
-      this.fail(new IpcError('OVERFLOW', 'the client sent too many calls without waiting for answers'));
+      this.fail(tooManyCalls());
     }
   }
 

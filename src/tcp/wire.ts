@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { fromSystem, IpcError, systemCode } from '../common/errors.js';
+import { fromSystem, IpcError, peerVanished, systemCode } from '../common/errors.js';
 import { KIB, LINGER } from '../common/limits.js';
 import { deferred, ignore, whileProgressing } from '../common/waiting.js';
 import { Decoder } from './decoder.js';
@@ -120,7 +120,7 @@ export class Wire {
   #lose(error?: Error): void {
     this.#loss ??= error
       ? fromSystem('DISCONNECTED', `the connection to the peer was lost (${systemCode(error)})`, error)
-      : new IpcError('DISCONNECTED', 'the peer went away without a disconnect. It may have crashed');
+      : peerVanished();
     this.#decode();
   }
 

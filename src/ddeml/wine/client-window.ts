@@ -1,4 +1,4 @@
-import { hasCode } from '../../common/errors.js';
+import { hasCode, peerVanished } from '../../common/errors.js';
 import type { IpcFormat } from '../../common/format.js';
 import { LinkTable } from '../../common/link-table.js';
 import type { Callback, Request } from '../thread/instance.js';
@@ -9,7 +9,7 @@ import * as user32 from '../win32/user32.js';
 import { atomName, intercept, type Pass } from '../win32/windows.js';
 import { isDdemlServer } from './server-kinds.js';
 import type { WineInstance } from './instance.js';
-import { partnerDied, WM_PARTNER_DIED } from './partners.js';
+import { WM_PARTNER_DIED } from './partners.js';
 import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
 
 interface Link {
@@ -111,7 +111,7 @@ export class ClientWindow {
     const [wine, conversation] = [this.#wine, this.#conversation];
     wine.pump.defer(() => {
       wine.disconnect(conversation);
-      if (died) wine.owner.lost(conversation, partnerDied());
+      if (died) wine.owner.lost(conversation, peerVanished());
       else wine.present({ type: C.XTYP_DISCONNECT, conversation });
     });
   }

@@ -1,4 +1,3 @@
-import { IpcError } from '../../common/errors.js';
 import type { Windows } from '../thread/instance.js';
 import type { Pump } from '../thread/pump.js';
 import type { Handle } from '../win32/binding.js';
@@ -12,10 +11,6 @@ export const WM_PARTNER_DIED = WM_USER + 0x100;
 
 /** How often a partner's window is looked at, if its process cannot be waited for. */
 const CHECK_INTERVAL = 1000;
-
-export function partnerDied(): IpcError {
-  return new IpcError('DISCONNECTED', 'the peer went away without a disconnect. It may have crashed');
-}
 
 /** Windows ends the conversations of a process that dies. Wine does not, so the processes are watched. */
 export class Partners {

@@ -1,4 +1,4 @@
-import { IpcError } from '../../common/errors.js';
+import { peerVanished, tooManyCalls, type IpcError } from '../../common/errors.js';
 import { Fifo } from '../../common/fifo.js';
 import type { Callback } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
@@ -11,7 +11,7 @@ import { wideCommand } from './commands.js';
 import { markAsRepaired } from './server-kinds.js';
 import type { WineInstance } from './instance.js';
 import { disguised, disguiseFormat, isOfLink, trueFormat } from './link-formats.js';
-import { partnerDied, WM_PARTNER_DIED } from './partners.js';
+import { WM_PARTNER_DIED } from './partners.js';
 import { HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
 
 /** As many as a thread's queue holds on Windows. */
@@ -86,14 +86,14 @@ export class ServerWindow {
   }
 
   #intercept(message: number, sender: Handle, lParam: Handle): boolean {
-    if (message === WM_PARTNER_DIED && !this.#terminating) this.terminate(partnerDied());
+    if (message === WM_PARTNER_DIED && !this.#terminating) this.terminate(peerVanished());
     if (!isPosted(message) || sender !== this.#partner) return message === WM_PARTNER_DIED;
     this.#terminating ||= message === C.WM_DDE_TERMINATE;
     if (message === C.WM_DDE_ACK) this.links.acknowledge(lParam);
     // A goodbye need not wait for a slow handler, only for the messages that came before it.
     else if (this.#held.length === 0 && (!this.#blocked || this.#terminating)) this.#deliver([message, lParam]);
     else if (this.#held.length < MAX_HELD) this.#held.push([message, lParam]);
-    else this.terminate(new IpcError('OVERFLOW', 'the client sent too many calls without waiting for answers'));
+    else this.terminate(tooManyCalls());
     return true;
   }
 
