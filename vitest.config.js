@@ -2,8 +2,9 @@ import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
   test: {
+    include: ['test/**/*.test.js'],
     // Suites under test/windows need user32, and those under test/posix need Unix sockets, Debian's wx or Wine.
-    include: ['test/*.test.js', `test/${process.platform === 'win32' ? 'windows' : 'posix'}/*.test.js`],
+    exclude: [`test/${process.platform === 'win32' ? 'posix' : 'windows'}/**`],
     // The tests run the built package as Node loads it, worker thread and all.
     server: { deps: { external: [/[\\/]dist[\\/]/] } },
     // DDE has one namespace for the whole desktop, and some tests hang a window on purpose.

@@ -39,7 +39,7 @@ if (hasWine()) {
   runNatively();
   if (!WINDOWS) {
     const suites = [
-      'test/*.test.js on DDE',
+      'every shared suite on DDE',
       ...readdirSync(join(ROOT, 'test/windows')).map((name) => `test/windows/${name}`),
     ];
     for (const suite of suites) console.log(`SKIPPED ${suite}: it needs Wine and MinGW; ${INSTALL_HINT}`);

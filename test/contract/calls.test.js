@@ -1,7 +1,7 @@
 import { IpcError, IpcFormat } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
-import { codeOf, failure, latch, never, numerals, range, sleep } from './support/helpers.js';
-import { converse, TRANSPORTS } from './support/transports.js';
+import { codeOf, failure, latch, never, numerals, range, sleep } from '../support/helpers.js';
+import { converse, TRANSPORTS } from '../support/transports.js';
 
 const echo = { onRequest: (topic, item) => (item === 'Missing' ? null : item) };
 

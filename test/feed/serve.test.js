@@ -1,8 +1,8 @@
 import { connect, decodeXlTable, IpcFormat, listServers, pokeTable, requestTable, serve } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
-import { codeOf, failure, numerals, range, sleep, take, texts } from './support/helpers.js';
-import { counted, rawClient } from './support/raw-sockets.js';
-import { BACKENDS, owned, startServer, TCP } from './support/transports.js';
+import { codeOf, failure, numerals, range, sleep, take, texts } from '../support/helpers.js';
+import { counted, rawClient } from '../support/raw-sockets.js';
+import { BACKENDS, owned, startServer, TCP } from '../support/transports.js';
 
 async function publishing(backend, options) {
   const server = owned(await serve({ ...backend.options, service: backend.service(), ...options }));

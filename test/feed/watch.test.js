@@ -1,7 +1,7 @@
 import { IpcError, serve, watch } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
-import { codeOf, failure, range, take, texts } from './support/helpers.js';
-import { BACKENDS, owned, startServer, TCP, uniqueName } from './support/transports.js';
+import { codeOf, failure, range, take, texts } from '../support/helpers.js';
+import { BACKENDS, owned, startServer, TCP, uniqueName } from '../support/transports.js';
 
 describe.each(BACKENDS)('watch on $name', (backend) => {
   const watching = (service, options) =>

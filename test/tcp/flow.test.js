@@ -3,9 +3,9 @@
 import { getEventListeners } from 'node:events';
 import { connect } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
-import { bytes, codeOf, latch, never, numerals, range, sleep } from './support/helpers.js';
-import { counted, rawClient, tap } from './support/raw-sockets.js';
-import { converse, startServer, TCP } from './support/transports.js';
+import { bytes, codeOf, latch, never, numerals, range, sleep } from '../support/helpers.js';
+import { counted, rawClient, tap } from '../support/raw-sockets.js';
+import { converse, startServer, TCP } from '../support/transports.js';
 
 const MEGABYTE = Buffer.alloc(2 ** 20);
 

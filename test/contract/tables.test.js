@@ -1,7 +1,7 @@
 import { decodeXlTable, encodeXlTable, IpcError, IpcFormat, pokeTable, requestTable } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
-import { codeOf, failure } from './support/helpers.js';
-import { converse, TRANSPORTS } from './support/transports.js';
+import { codeOf, failure } from '../support/helpers.js';
+import { converse, TRANSPORTS } from '../support/transports.js';
 
 const ROWS = [
   ['Да', 1.5],

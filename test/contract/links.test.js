@@ -1,7 +1,7 @@
 import { IpcFormat } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
-import { codeOf, failure, latch, numerals, sleep, take, texts } from './support/helpers.js';
-import { converse, TRANSPORTS } from './support/transports.js';
+import { codeOf, failure, latch, numerals, sleep, take, texts } from '../support/helpers.js';
+import { converse, TRANSPORTS } from '../support/transports.js';
 
 /** A server that links to anything but `Nope`, and logs starts and stops. */
 async function linked(transport, handlers, clientOptions) {

@@ -3,9 +3,9 @@
 
 import { connect, IpcError, IpcFormat, TcpClient } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
-import { bytes, codeOf, failure, latch, sleep, texts } from './support/helpers.js';
-import { counted, rawClient, rawServer } from './support/raw-sockets.js';
-import { converse, owned, startServer, TCP } from './support/transports.js';
+import { bytes, codeOf, failure, latch, sleep, texts } from '../support/helpers.js';
+import { counted, rawClient, rawServer } from '../support/raw-sockets.js';
+import { converse, owned, startServer, TCP } from '../support/transports.js';
 
 const [DATA, PRICE, TICK, STORED, NOPE] = ['Data', 'Price', 'Tick', 'Stored', 'Nope'].map(counted);
 const [VALUE, COMMAND, ONE] = ['1.0842\r\n\0', '[café]\0', '1\0'].map(counted);

@@ -3,9 +3,9 @@
 import { inspect } from 'node:util';
 import { connect, createBridge, listServers, serve, watch } from 'dde-bridge';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { codeOf, failure, never, range, sleep, texts } from './support/helpers.js';
-import { counted, rawClient, tap } from './support/raw-sockets.js';
-import { BACKENDS, NAMED, newToken, owned, startServer, TCP, uniqueName } from './support/transports.js';
+import { codeOf, failure, never, range, sleep, texts } from '../support/helpers.js';
+import { counted, rawClient, tap } from '../support/raw-sockets.js';
+import { BACKENDS, NAMED, newToken, owned, startServer, TCP, uniqueName } from '../support/transports.js';
 
 const token = newToken();
 const OPEN = { onRequest: () => 'secret value', onPoke: () => true, onExec: () => true, onStartAdvise: () => true };

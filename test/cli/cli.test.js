@@ -2,10 +2,10 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect, encodeXlTable, IpcError, IpcFormat, pokeTable, requestTable, serve } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
-import { ROOT, WINDOWS } from '../scripts/lib/paths.js';
-import { never } from './support/helpers.js';
-import { CLI, cli, node, scratch, startCli } from './support/processes.js';
-import { BACKENDS, NAMED, owned, startServer, TCP, uniqueName } from './support/transports.js';
+import { ROOT, WINDOWS } from '../../scripts/lib/paths.js';
+import { never } from '../support/helpers.js';
+import { CLI, cli, node, scratch, startCli } from '../support/processes.js';
+import { BACKENDS, NAMED, owned, startServer, TCP, uniqueName } from '../support/transports.js';
 
 /** The platform's own backend, which the command uses by default. */
 const [LOCAL] = BACKENDS;

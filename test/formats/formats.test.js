@@ -1,6 +1,6 @@
 import * as dde from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
-import { bytes, codeOf, failure, range } from './support/helpers.js';
+import { bytes, codeOf, failure, range } from '../support/helpers.js';
 
 const { decodeXlTable, encodeXlTable, formatCommand, formatLink, formatTextTable } = dde;
 const { parseCommands, parseLink, parseTextTable } = dde;

@@ -1,8 +1,8 @@
 import { connect, Connection, IpcError, Server } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
-import { codeOf, failure, never, numerals, range, sleep, texts } from './support/helpers.js';
-import { script } from './support/processes.js';
-import { converse, owned, routeTo, startServer, TRANSPORTS } from './support/transports.js';
+import { codeOf, failure, never, numerals, range, sleep, texts } from '../support/helpers.js';
+import { script } from '../support/processes.js';
+import { converse, owned, routeTo, startServer, TRANSPORTS } from '../support/transports.js';
 
 describe.each(TRANSPORTS)('the life of a conversation over $name', (transport) => {
   const { dde, stock, bridged } = transport;
