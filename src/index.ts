@@ -6,12 +6,11 @@ export { TcpClient, TcpConnection, TcpServer } from './tcp/classes.js';
 export { ClientBase } from './common/client.js';
 export { ConnectionBase, type LinkKind } from './common/connection.js';
 export { ServerBase } from './common/server.js';
-export { IpcError, type IpcErrorCode } from './common/errors.js';
-export { IpcFormat, type Data, type Format } from './common/format.js';
+export { IpcError, type IpcErrorCode } from './common/rules/errors.js';
+export { IpcFormat, type Data, type Format } from './common/data/format.js';
 export type { ServerAddress, ServerInfo } from './common/backend.js';
-export type { CallOptions, LinkOptions, SubscribeOptions } from './common/options.js';
-export type { Subscription } from './common/update-queue.js';
-export type { Update } from './common/update.js';
+export type { CallOptions, LinkOptions, SubscribeOptions } from './common/rules/options.js';
+export type { Subscription, Update } from './common/links/subscription.js';
 
 export type { Cell, CellError, Table } from './formats/cells.js';
 export { formatCommand, parseCommands, type Command, type CommandOptions } from './formats/commands.js';
@@ -28,4 +27,4 @@ export type { Value } from './feed/values.js';
 export { watch, type WatchOptions, type WatchStatus } from './feed/watch.js';
 
 export { createBridge, type Bridge, type BridgeOptions } from './bridge/create.js';
-export type { BridgeAddress } from './bridge/options.js';
+export type { BridgeAddress } from './bridge-client/endpoint.js';

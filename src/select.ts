@@ -1,15 +1,14 @@
 // The classes and functions that work on whichever backend the options select.
 
-import { bridgeBackend, type BridgeClientOptions } from './bridge/backend.js';
+import { bridgeBackend, type BridgeClientOptions } from './bridge-client/backend.js';
 import type { Backend, ClientBackend, ServerFilter, ServerInfo } from './common/backend.js';
-import { ClientBase } from './common/client.js';
+import { ClientBase, discover } from './common/client.js';
 import { ConnectionBase } from './common/connection.js';
-import { discover } from './common/discovery.js';
-import { invalidArgument } from './common/errors.js';
-import { checkFlag, checkObject, type WaitOptions } from './common/options.js';
-import { quote } from './common/printable.js';
+import type { Awaitable } from './common/queues/waiting.js';
+import { invalidArgument } from './common/rules/errors.js';
+import { checkFlag, checkObject, type WaitOptions } from './common/rules/options.js';
+import { quote } from './common/rules/printable.js';
 import { ServerBase, type ListenOptions } from './common/server.js';
-import type { Awaitable } from './common/waiting.js';
 import { ddeBackend } from './ddeml/backend.js';
 import { socketBackend } from './tcp/backend.js';
 import type { TcpOptions } from './tcp/options.js';

@@ -1,7 +1,7 @@
-import { checkObject } from '../common/options.js';
+import type { BridgeAddress } from '../bridge-client/endpoint.js';
+import { checkObject } from '../common/rules/options.js';
 import type { Options } from '../select.js';
 import { hostAndPort } from '../tcp/address.js';
-import type { BridgeAddress } from './options.js';
 
 /** Options of {@link createBridge}. The common ones are for its conversations with this machine's programs. */
 export interface BridgeOptions extends Options {

@@ -1,8 +1,8 @@
 import type { BackendFacts, ServerInfo } from '../common/backend.js';
-import { invalidArgument } from '../common/errors.js';
-import { checkName, sameName } from '../common/names.js';
-import { checkText } from '../common/options.js';
-import { quote } from '../common/printable.js';
+import { invalidArgument } from '../common/rules/errors.js';
+import { checkName, sameName } from '../common/rules/names.js';
+import { checkText } from '../common/rules/options.js';
+import { quote } from '../common/rules/printable.js';
 import { kindOf } from '../tcp/address.js';
 
 interface Rule {

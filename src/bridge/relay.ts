@@ -1,11 +1,11 @@
 import type { LinkKind } from '../common/connection.js';
-import { asAnswer, hasCode, IpcError, messageOf } from '../common/errors.js';
-import { IpcFormat, isTextFormat, type Data, type Format } from '../common/format.js';
-import { DEFAULT_TIMEOUT } from '../common/limits.js';
-import { foldCase } from '../common/names.js';
-import type { CallOptions } from '../common/options.js';
-import { quote } from '../common/printable.js';
-import { ignore, nextTurn, within } from '../common/waiting.js';
+import { IpcFormat, isTextFormat, type Data, type Format } from '../common/data/format.js';
+import { ignore, nextTurn, within } from '../common/queues/waiting.js';
+import { asAnswer, hasCode, IpcError, messageOf } from '../common/rules/errors.js';
+import { DEFAULT_TIMEOUT } from '../common/rules/limits.js';
+import { foldCase } from '../common/rules/names.js';
+import type { CallOptions } from '../common/rules/options.js';
+import { quote } from '../common/rules/printable.js';
 import { Connection } from '../select.js';
 import { TcpConnection } from '../tcp/classes.js';
 

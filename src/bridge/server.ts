@@ -1,13 +1,15 @@
 import type { Socket } from 'node:net';
+import { checkToken, parseEndpoint } from '../bridge-client/endpoint.js';
+import { secureServer, speaksTls } from '../bridge-client/tls.js';
 import type { ServerBackend, ServerFilter, ServerInfo } from '../common/backend.js';
-import { asAnswer, invalidArgument, IpcError, messageOf, reasonOf, warn } from '../common/errors.js';
-import { IpcFormat } from '../common/format.js';
-import { DEFAULT_TIMEOUT, MIB } from '../common/limits.js';
-import { MAX_SOCKET_NAME } from '../common/names.js';
-import { checkCount, checkFlag, checkHandler, checkTimeout, settingsFrom } from '../common/options.js';
-import { printable, quote } from '../common/printable.js';
+import { IpcFormat } from '../common/data/format.js';
+import { attempt, ignore } from '../common/queues/waiting.js';
+import { asAnswer, invalidArgument, IpcError, messageOf, reasonOf, warn } from '../common/rules/errors.js';
+import { DEFAULT_TIMEOUT, MIB } from '../common/rules/limits.js';
+import { MAX_SOCKET_NAME } from '../common/rules/names.js';
+import { checkCount, checkFlag, checkHandler, checkTimeout, settingsFrom } from '../common/rules/options.js';
+import { printable, quote } from '../common/rules/printable.js';
 import { ServerBase } from '../common/server.js';
-import { attempt, ignore } from '../common/waiting.js';
 import { Client, listServers, localBackend, type Options } from '../select.js';
 import { isLoopback } from '../tcp/address.js';
 import { errorMessage } from '../tcp/extension.js';
@@ -16,10 +18,8 @@ import { listen, type Gate } from '../tcp/listener.js';
 import { Code } from '../tcp/messages.js';
 import { Wire } from '../tcp/wire.js';
 import type { BridgeOptions } from './create.js';
-import { checkToken, parseEndpoint } from './options.js';
 import { Policy, splitNames } from './policy.js';
 import { Relay, type RelayRules } from './relay.js';
-import { secureServer, speaksTls } from './tls.js';
 
 /** The client's own timeout governs its calls. This only bounds one that no client waits for any more. */
 const CALL_TIMEOUT = 3_600_000;

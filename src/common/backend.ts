@@ -2,9 +2,9 @@
 // stream. Validation, text, deadlines, handler order and queue limits are above it.
 
 import type { ConnectionBase } from './connection.js';
-import type { IpcError } from './errors.js';
-import type { Format, IpcFormat } from './format.js';
-import type { Settings } from './options.js';
+import type { Format, IpcFormat } from './data/format.js';
+import type { IpcError } from './rules/errors.js';
+import type { Settings } from './rules/options.js';
 
 export type BackendName = 'dde' | 'sockets';
 
@@ -164,4 +164,14 @@ export interface ServerChannel extends Channel<ServerSink> {
   answer(call: Call, outcome: Outcome): Promise<void> | undefined;
   /** Queues an update. If there is no room for more, it returns the promise of a `Room`. */
   advise(link: ServedLink, format: Format, data: Buffer): Promise<void> | undefined;
+}
+
+/** Builds every call with the same shape, which keeps the code that reads them fast. */
+export function makeCall(kind: CallKind, item: string, format: Format, data: Buffer, warm = false, ack = false): Call {
+  return { kind, item, format, data, warm, ack };
+}
+
+/** Whether a call changes something at the server, and so must not be dropped by a disconnect that follows it. */
+export function isWrite(kind: CallKind): boolean {
+  return kind === 'poke' || kind === 'execute';
 }

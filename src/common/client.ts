@@ -1,8 +1,9 @@
-import type { ClientBackend, ClientChannel } from './backend.js';
-import { ClientSide } from './client-side.js';
+import type { ClientBackend, ClientChannel, ServerFilter, ServerInfo } from './backend.js';
 import { binder, type ConnectionBase } from './connection.js';
-import { failedTo } from './errors.js';
-import { checkName, checkService } from './names.js';
+import { ClientSide } from './conversation/client-side.js';
+import { abandonable, ignore, within } from './queues/waiting.js';
+import { failedTo } from './rules/errors.js';
+import { checkName, checkService, foldCase, sameName } from './rules/names.js';
 import {
   checkCallOptions,
   checkHost,
@@ -10,9 +11,8 @@ import {
   type BaseOptions,
   type Settings,
   type WaitOptions,
-} from './options.js';
-import { quote } from './printable.js';
-import { abandonable, ignore, within } from './waiting.js';
+} from './rules/options.js';
+import { quote } from './rules/printable.js';
 
 /** What `Client`, `DdeClient` and `TcpClient` share: it opens conversations. */
 export abstract class ClientBase {
@@ -67,5 +67,30 @@ export abstract class ClientBase {
   /** Whether a host name resolves. Always true on DDE. */
   async validHost(host: string): Promise<boolean> {
     return within(this.#backend.validHost(checkHost(host)), this.#settings.timeout);
+  }
+}
+
+/** Asks a backend what is running. Names are matched in any case, and the result is sorted, with no entry twice. */
+export async function discover(
+  backend: ClientBackend,
+  options: ServerFilter & BaseOptions & WaitOptions,
+): Promise<ServerInfo[]> {
+  const { service, topic, signal } = options;
+  try {
+    const settings = settingsFrom(options);
+    checkCallOptions({ signal });
+    if (service !== undefined) checkName('service', service, backend.maxName);
+    if (topic !== undefined) checkName('topic', topic, backend.maxName);
+    const list = (abandoned: AbortSignal): Promise<ServerInfo[]> =>
+      backend.list({ service, topic }, settings, abandoned);
+    const wanted = new Map<string, ServerInfo>();
+    for (const found of await abandonable(list, settings.timeout, signal)) {
+      if (sameName(service ?? found.service, found.service) && sameName(topic ?? found.topic, found.topic)) {
+        wanted.set(`${foldCase(found.service)}\0${foldCase(found.topic)}\0${found.topic}`, found);
+      }
+    }
+    return [...wanted.keys()].sort().map((key) => wanted.get(key)!);
+  } catch (error) {
+    throw failedTo('list the servers', error, { service, topic });
   }
 }

@@ -1,16 +1,16 @@
 import type { BackendName, Channel } from './backend.js';
-import { checkBytes } from './bytes.js';
-import { ClientSide } from './client-side.js';
-import { checkEncoding, UTF8 } from './code-pages.js';
-import type { Conversation, Setup } from './conversation.js';
-import { invalidArgument, IpcError, warn } from './errors.js';
-import { describeFormat, IpcFormat, isTextFormat, type Data, type Format } from './format.js';
-import type { CallOptions, LinkOptions, SubscribeOptions } from './options.js';
-import { describe } from './printable.js';
-import { ServerSide } from './server-side.js';
-import { decodeText } from './text.js';
-import type { Subscription } from './update-queue.js';
-import { deferred, type Awaitable } from './waiting.js';
+import { ClientSide } from './conversation/client-side.js';
+import type { Conversation, Setup } from './conversation/conversation.js';
+import { ServerSide } from './conversation/server-side.js';
+import { checkBytes } from './data/bytes.js';
+import { checkEncoding, UTF8 } from './data/code-pages.js';
+import { describeFormat, IpcFormat, isTextFormat, type Data, type Format } from './data/format.js';
+import { decodeText } from './data/text.js';
+import type { Subscription } from './links/subscription.js';
+import { deferred, type Awaitable } from './queues/waiting.js';
+import { invalidArgument, IpcError, warn } from './rules/errors.js';
+import type { CallOptions, LinkOptions, SubscribeOptions } from './rules/options.js';
+import { describe } from './rules/printable.js';
 
 /** The kind of link that a client asked for. DDEML does not tell a server, so on DDE both are false. */
 export interface LinkKind {

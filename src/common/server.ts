@@ -1,11 +1,11 @@
-import type { Admission, ServerBackend, Listener, ServerAddress, ServerChannel } from './backend.js';
+import type { Admission, Listener, ServerAddress, ServerBackend, ServerChannel } from './backend.js';
 import { binder, type ConnectionBase } from './connection.js';
-import { asError, failedTo, invalidArgument, IpcError, isAnswer, warn } from './errors.js';
-import { checkName, checkService } from './names.js';
-import { checkHost, settingsFrom, type BaseOptions, type Settings } from './options.js';
-import { quote } from './printable.js';
-import { ServerSide } from './server-side.js';
-import { attempt, ignore, type Awaitable } from './waiting.js';
+import { ServerSide } from './conversation/server-side.js';
+import { attempt, ignore, type Awaitable } from './queues/waiting.js';
+import { asError, failedTo, invalidArgument, IpcError, isAnswer, warn } from './rules/errors.js';
+import { checkName, checkService } from './rules/names.js';
+import { checkHost, settingsFrom, type BaseOptions, type Settings } from './rules/options.js';
+import { quote } from './rules/printable.js';
 
 /** What a server takes beyond the common options. */
 export interface ListenOptions extends BaseOptions {

@@ -1,6 +1,6 @@
 import type { Backend } from '../common/backend.js';
-import { IpcError, messageOf } from '../common/errors.js';
-import { MAX_DDE_NAME } from '../common/names.js';
+import { IpcError, messageOf } from '../common/rules/errors.js';
+import { MAX_DDE_NAME } from '../common/rules/names.js';
 import type * as Operations from './operations.js';
 
 async function load(): Promise<typeof Operations> {

@@ -1,11 +1,11 @@
 import type { CallKind, Channel, Sink, Traits } from '../common/backend.js';
-import { asBuffer, EMPTY } from '../common/bytes.js';
-import { codePageName } from '../common/code-pages.js';
-import { IpcError } from '../common/errors.js';
-import { describeFormat, IpcFormat, type Format } from '../common/format.js';
-import { LINGER } from '../common/limits.js';
-import type { Settings } from '../common/options.js';
-import { deferred, whileProgressing } from '../common/waiting.js';
+import { asBuffer, EMPTY } from '../common/data/bytes.js';
+import { codePageName } from '../common/data/code-pages.js';
+import { describeFormat, IpcFormat, type Format } from '../common/data/format.js';
+import { deferred, whileProgressing } from '../common/queues/waiting.js';
+import { IpcError } from '../common/rules/errors.js';
+import { LINGER } from '../common/rules/limits.js';
+import type { Settings } from '../common/rules/options.js';
 import type { DdeThread } from './dde-thread.js';
 import { holdsHandle } from './gdi-formats.js';
 import { errorOf, type Event, type Peer } from './protocol.js';

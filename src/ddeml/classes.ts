@@ -1,8 +1,8 @@
 import { ClientBase } from '../common/client.js';
 import { binder, ConnectionBase, ONLY_ON } from '../common/connection.js';
-import type { BaseOptions } from '../common/options.js';
+import type { Awaitable } from '../common/queues/waiting.js';
+import type { BaseOptions } from '../common/rules/options.js';
 import { ServerBase } from '../common/server.js';
-import type { Awaitable } from '../common/waiting.js';
 import { ddeBackend } from './backend.js';
 import type { DdeChannel } from './channel.js';
 

@@ -1,9 +1,9 @@
 import type { CallKind, ClientChannel, ClientSink, Transaction } from '../common/backend.js';
-import { decodeString, encodeString } from '../common/code-pages.js';
-import { IpcError, messageOf } from '../common/errors.js';
-import { Fifo } from '../common/fifo.js';
-import { describeFormat, IpcFormat, isTextFormat, type Format } from '../common/format.js';
-import { decodeText, encodeText } from '../common/text.js';
+import { decodeString, encodeString } from '../common/data/code-pages.js';
+import { describeFormat, IpcFormat, isTextFormat, type Format } from '../common/data/format.js';
+import { decodeText, encodeText } from '../common/data/text.js';
+import { Fifo } from '../common/queues/fifo.js';
+import { IpcError, messageOf } from '../common/rules/errors.js';
 import { ANSI, DdeChannel, received } from './channel.js';
 import { crossing, errorOf, type Event } from './protocol.js';
 

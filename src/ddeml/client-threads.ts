@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ignore, within } from '../common/waiting.js';
+import { ignore, within } from '../common/queues/waiting.js';
 import { DdeThread } from './dde-thread.js';
 
 const MAX_THREADS = 8;

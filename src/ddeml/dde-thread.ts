@@ -1,5 +1,5 @@
 import { isMainThread, MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
-import { ignore } from '../common/waiting.js';
+import { ignore } from '../common/queues/waiting.js';
 import { stopAtExit } from './exit.js';
 import { failureOf, Phase, Slot, type Batch, type Command, type Event, type ThreadData } from './protocol.js';
 import { CloseHandle, CreateEventW, ON_WINE, SetEvent } from './win32/kernel32.js';

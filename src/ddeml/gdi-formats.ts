@@ -1,4 +1,4 @@
-import { IpcFormat } from '../common/format.js';
+import { IpcFormat } from '../common/data/format.js';
 
 /** On DDE these formats carry a GDI handle, not a block of bytes. */
 export function holdsHandle(format: string | number): boolean {

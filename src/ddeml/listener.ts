@@ -1,9 +1,9 @@
 import type { Acceptor, Admission, Listener } from '../common/backend.js';
-import { IpcError, warn } from '../common/errors.js';
-import { DEFAULT_TIMEOUT } from '../common/limits.js';
-import { sameName } from '../common/names.js';
-import type { Settings } from '../common/options.js';
-import { deferred, ignore, within } from '../common/waiting.js';
+import { deferred, ignore, within } from '../common/queues/waiting.js';
+import { IpcError, warn } from '../common/rules/errors.js';
+import { DEFAULT_TIMEOUT } from '../common/rules/limits.js';
+import { sameName } from '../common/rules/names.js';
+import type { Settings } from '../common/rules/options.js';
 import { DdeThread } from './dde-thread.js';
 import { errorOf, type Accepted, type EventOf } from './protocol.js';
 import { DdeServerChannel } from './server-channel.js';

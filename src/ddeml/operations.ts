@@ -1,7 +1,7 @@
 // The DDE backend's operations. `backend.ts` loads this file, and with it koffi, on first use.
 
 import type { ClientChannel, ServerFilter, ServerInfo, Target } from '../common/backend.js';
-import type { Settings } from '../common/options.js';
+import type { Settings } from '../common/rules/options.js';
 import { DdeClientChannel } from './client-channel.js';
 import { ClientThreads } from './client-threads.js';
 import type { DdeThread } from './dde-thread.js';

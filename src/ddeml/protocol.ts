@@ -2,8 +2,8 @@
 
 import type { MessagePort } from 'node:worker_threads';
 import type { Call, ServerFilter, ServerInfo } from '../common/backend.js';
-import { IpcError, messageOf, type IpcErrorCode } from '../common/errors.js';
-import type { Format } from '../common/format.js';
+import type { Format } from '../common/data/format.js';
+import { IpcError, messageOf, type IpcErrorCode } from '../common/rules/errors.js';
 
 export interface ThreadData {
   readonly role: 'client' | 'server';

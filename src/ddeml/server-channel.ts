@@ -1,10 +1,17 @@
-import type { Call, CallKind, Outcome, ServedLink, ServerChannel, ServerSink } from '../common/backend.js';
-import { makeCall } from '../common/call.js';
-import { IpcError } from '../common/errors.js';
-import { IpcFormat, type Format } from '../common/format.js';
-import { MIB } from '../common/limits.js';
-import { Room } from '../common/room.js';
-import { decodeText, encodeText } from '../common/text.js';
+import {
+  makeCall,
+  type Call,
+  type CallKind,
+  type Outcome,
+  type ServedLink,
+  type ServerChannel,
+  type ServerSink,
+} from '../common/backend.js';
+import { IpcFormat, type Format } from '../common/data/format.js';
+import { decodeText, encodeText } from '../common/data/text.js';
+import { Room } from '../common/queues/room.js';
+import { IpcError } from '../common/rules/errors.js';
+import { MIB } from '../common/rules/limits.js';
 import { ANSI, DdeChannel, received } from './channel.js';
 import { crossing, type CrossingCall, type Event } from './protocol.js';
 

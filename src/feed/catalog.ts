@@ -1,6 +1,6 @@
-import { invalidArgument, IpcError } from '../common/errors.js';
-import { foldCase } from '../common/names.js';
-import { quote } from '../common/printable.js';
+import { invalidArgument, IpcError } from '../common/rules/errors.js';
+import { foldCase } from '../common/rules/names.js';
+import { quote } from '../common/rules/printable.js';
 import type { Published } from './values.js';
 
 const SYSTEM = 'System';

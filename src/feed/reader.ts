@@ -1,10 +1,10 @@
-import { isBytes } from '../common/bytes.js';
-import { IpcError, messageOf, reasonOf, warn } from '../common/errors.js';
-import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Data, type Format } from '../common/format.js';
-import { MAX_TIMEOUT, MIB } from '../common/limits.js';
-import { foldCase } from '../common/names.js';
-import { quote } from '../common/printable.js';
-import { attempt, ignore, type Awaitable } from '../common/waiting.js';
+import { isBytes } from '../common/data/bytes.js';
+import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Data, type Format } from '../common/data/format.js';
+import { attempt, ignore, type Awaitable } from '../common/queues/waiting.js';
+import { IpcError, messageOf, reasonOf, warn } from '../common/rules/errors.js';
+import { MAX_TIMEOUT, MIB } from '../common/rules/limits.js';
+import { foldCase } from '../common/rules/names.js';
+import { quote } from '../common/rules/printable.js';
 import type { Cell } from '../formats/cells.js';
 import { parseTextTable } from '../formats/text-table.js';
 import { decodeXlTable } from '../formats/xltable-decoder.js';

@@ -1,10 +1,10 @@
 import type { ServerAddress } from '../common/backend.js';
-import { isBytes } from '../common/bytes.js';
-import { invalidArgument, IpcError } from '../common/errors.js';
-import { checkFormat, type Format } from '../common/format.js';
-import { checkName, foldCase } from '../common/names.js';
-import { checkHandler, checkObject } from '../common/options.js';
-import { describe } from '../common/printable.js';
+import { isBytes } from '../common/data/bytes.js';
+import { checkFormat, type Format } from '../common/data/format.js';
+import { invalidArgument, IpcError } from '../common/rules/errors.js';
+import { checkName, foldCase } from '../common/rules/names.js';
+import { checkHandler, checkObject } from '../common/rules/options.js';
+import { describe } from '../common/rules/printable.js';
 import { localBackend, Server, type ServerOptions } from '../select.js';
 import { Catalog } from './catalog.js';
 import { Reader, type ServeHandlers } from './reader.js';

@@ -1,6 +1,6 @@
-import { isBytes } from '../common/bytes.js';
-import { invalidArgument } from '../common/errors.js';
-import { IpcFormat, isTextFormat, sameFormat, type Data, type Format } from '../common/format.js';
+import { isBytes } from '../common/data/bytes.js';
+import { IpcFormat, isTextFormat, sameFormat, type Data, type Format } from '../common/data/format.js';
+import { invalidArgument } from '../common/rules/errors.js';
 import { cellText, checkCell, checkRows, eachCell, type Cell, type Table } from '../formats/cells.js';
 import { formatTextTable } from '../formats/text-table.js';
 import { encodeXlTable } from '../formats/xltable-encoder.js';

@@ -1,11 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasCode, invalidArgument, IpcError, warn } from '../common/errors.js';
-import type { Format } from '../common/format.js';
-import { checkName, MAX_SOCKET_NAME } from '../common/names.js';
-import { checkCallOptions, checkFlag, checkHandler, type SubscribeOptions } from '../common/options.js';
-import { UpdateQueue, type Subscription } from '../common/update-queue.js';
-import { makeUpdate, noticeOf } from '../common/update.js';
-import { aborted, attempt, ignore, onAbort } from '../common/waiting.js';
+import type { Format } from '../common/data/format.js';
+import { makeUpdate, noticeOf, UpdateQueue, type Subscription } from '../common/links/subscription.js';
+import { aborted, attempt, ignore, onAbort } from '../common/queues/waiting.js';
+import { hasCode, invalidArgument, warn, type IpcError } from '../common/rules/errors.js';
+import { checkName, MAX_SOCKET_NAME } from '../common/rules/names.js';
+import { checkCallOptions, checkFlag, checkHandler, type SubscribeOptions } from '../common/rules/options.js';
 import { Client, Connection, type ConnectOptions } from '../select.js';
 
 const FIRST_DELAY = 100;

@@ -1,5 +1,5 @@
-import { IpcError } from '../common/errors.js';
-import { describe } from '../common/printable.js';
+import { IpcError } from '../common/rules/errors.js';
+import { describe } from '../common/rules/printable.js';
 
 /** Excel's error values, with the numbers that XlTable has for them. */
 export const ERROR_NUMBERS = {

@@ -1,8 +1,8 @@
 // Command strings: `[op]` or `[op(a,"b")]`, one after another.
 
-import { invalidArgument, type IpcError } from '../common/errors.js';
-import { checkFlag, checkObject, checkText } from '../common/options.js';
-import { describe } from '../common/printable.js';
+import { invalidArgument, type IpcError } from '../common/rules/errors.js';
+import { checkFlag, checkObject, checkText } from '../common/rules/options.js';
+import { describe } from '../common/rules/printable.js';
 import { cellText, malformed, MAX_CELLS } from './cells.js';
 import { quoted, readQuoted } from './quoting.js';
 

@@ -1,9 +1,9 @@
 // Links: `Service|Topic!Item`, plain or as an Excel formula.
 
-import type { IpcError } from '../common/errors.js';
-import { checkName, MAX_SOCKET_NAME } from '../common/names.js';
-import { checkFlag, checkObject, checkText } from '../common/options.js';
-import { quote } from '../common/printable.js';
+import type { IpcError } from '../common/rules/errors.js';
+import { checkName, MAX_SOCKET_NAME } from '../common/rules/names.js';
+import { checkFlag, checkObject, checkText } from '../common/rules/options.js';
+import { quote } from '../common/rules/printable.js';
 import { malformed } from './cells.js';
 import { quoted, readQuoted } from './quoting.js';
 

@@ -1,9 +1,9 @@
-import { encodeString } from '../common/code-pages.js';
 import type { ConnectionBase } from '../common/connection.js';
-import { failedTo, hasCode, invalidArgument, IpcError } from '../common/errors.js';
-import { describeFormat, isTextFormat, sameFormat } from '../common/format.js';
-import { checkCallOptions, type CallOptions } from '../common/options.js';
-import { quote } from '../common/printable.js';
+import { encodeString } from '../common/data/code-pages.js';
+import { describeFormat, isTextFormat, sameFormat } from '../common/data/format.js';
+import { failedTo, hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
+import { checkCallOptions, type CallOptions } from '../common/rules/options.js';
+import { quote } from '../common/rules/printable.js';
 import { cellText, checkRows, eachCell, type Cell, type Table } from './cells.js';
 import { formatTextTable, parseTextTable, SEPARATOR } from './text-table.js';
 import { decodeXlTable } from './xltable-decoder.js';

@@ -1,7 +1,7 @@
 // Tables as text: a tab between cells, and CRLF after every row.
 
-import { IpcError } from '../common/errors.js';
-import { checkText } from '../common/options.js';
+import { IpcError } from '../common/rules/errors.js';
+import { checkText } from '../common/rules/options.js';
 import { cellText, checkRows, eachCell, inCell, malformed, MAX_CELLS, type Table } from './cells.js';
 import { quoted, readQuoted } from './quoting.js';
 

@@ -1,6 +1,6 @@
-import { checkBytes } from '../common/bytes.js';
-import { decodeString } from '../common/code-pages.js';
-import type { IpcError } from '../common/errors.js';
+import { checkBytes } from '../common/data/bytes.js';
+import { decodeString } from '../common/data/code-pages.js';
+import type { IpcError } from '../common/rules/errors.js';
 import { ERROR_NUMBERS, inCell, malformed, MAX_CELLS, type Cell, type CellError } from './cells.js';
 import { Block, encodingOf, type XlTableOptions } from './xltable.js';
 

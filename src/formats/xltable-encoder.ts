@@ -1,5 +1,5 @@
-import { encodeString } from '../common/code-pages.js';
-import { IpcError } from '../common/errors.js';
+import { encodeString } from '../common/data/code-pages.js';
+import { IpcError } from '../common/rules/errors.js';
 import { checkRows, eachCell, ERROR_NUMBERS, type Table } from './cells.js';
 import { Block, encodingOf, type XlTableOptions } from './xltable.js';
 

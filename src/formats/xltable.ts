@@ -1,7 +1,7 @@
 // Excel's XlTable format: blocks of a 16-bit type, a 16-bit size and a payload, with the cells row by row.
 
-import { checkEncoding } from '../common/code-pages.js';
-import { checkObject } from '../common/options.js';
+import { checkEncoding } from '../common/data/code-pages.js';
+import { checkObject } from '../common/rules/options.js';
 
 /** The registered name of the format. */
 export const XLTABLE = 'XlTable';

@@ -1,5 +1,5 @@
-import { invalidArgument, IpcError } from '../common/errors.js';
-import { quote } from '../common/printable.js';
+import { invalidArgument, IpcError } from '../common/rules/errors.js';
+import { quote } from '../common/rules/printable.js';
 
 export const WINDOWS = process.platform === 'win32';
 export const PIPE_PREFIX = '\\\\.\\pipe\\';

@@ -1,5 +1,5 @@
 import type { Backend } from '../common/backend.js';
-import { MAX_SOCKET_NAME } from '../common/names.js';
+import { MAX_SOCKET_NAME } from '../common/rules/names.js';
 import type * as Operations from './operations.js';
 import { checkWire, type TcpOptions } from './options.js';
 

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
 import type { ServerAddress } from '../common/backend.js';
-import { fromSystem, IpcError, messageOf, systemCode } from '../common/errors.js';
-import { printable } from '../common/printable.js';
-import { ignore } from '../common/waiting.js';
+import { ignore } from '../common/queues/waiting.js';
+import { fromSystem, IpcError, messageOf, systemCode } from '../common/rules/errors.js';
+import { printable } from '../common/rules/printable.js';
 import { BACKLOG, parseAddress, WINDOWS } from './address.js';
 import { markPipe, pathOfService } from './named-services.js';
 import { checkVacant, listenPrivately } from './unix-socket.js';

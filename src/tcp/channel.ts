@@ -1,7 +1,7 @@
 import type { CallKind, Channel, Sink, Traits } from '../common/backend.js';
-import { IpcError } from '../common/errors.js';
-import { describeFormat, isTextFormat, type Format } from '../common/format.js';
-import { textLength, unitSize } from '../common/text.js';
+import { describeFormat, isTextFormat, type Format } from '../common/data/format.js';
+import { textLength, unitSize } from '../common/data/text.js';
+import { IpcError } from '../common/rules/errors.js';
 import { errorFrom, errorMessage } from './extension.js';
 import { EXTENDED, type Dialect } from './layouts.js';
 import { Code, type Message } from './messages.js';

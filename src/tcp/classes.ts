@@ -1,8 +1,8 @@
 import { ClientBase } from '../common/client.js';
 import { binder, ConnectionBase, ONLY_ON } from '../common/connection.js';
-import { checkObject } from '../common/options.js';
+import type { Awaitable } from '../common/queues/waiting.js';
+import { checkObject } from '../common/rules/options.js';
 import { ServerBase, type ListenOptions } from '../common/server.js';
-import type { Awaitable } from '../common/waiting.js';
 import { socketBackend } from './backend.js';
 import type { SocketChannel } from './channel.js';
 import type { TcpOptions } from './options.js';

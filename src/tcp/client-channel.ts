@@ -1,8 +1,7 @@
-import type { ClientChannel, ClientSink, Transaction } from '../common/backend.js';
-import { EMPTY } from '../common/bytes.js';
-import { isWrite } from '../common/call.js';
-import { PLAIN_REFUSAL } from '../common/errors.js';
-import { Fifo } from '../common/fifo.js';
+import { isWrite, type ClientChannel, type ClientSink, type Transaction } from '../common/backend.js';
+import { EMPTY } from '../common/data/bytes.js';
+import { Fifo } from '../common/queues/fifo.js';
+import { PLAIN_REFUSAL } from '../common/rules/errors.js';
 import { CALL_CODES, SocketChannel } from './channel.js';
 import { errorFrom, unexpected } from './extension.js';
 import { EXTENDED } from './layouts.js';

@@ -1,8 +1,8 @@
-import { EMPTY } from '../common/bytes.js';
-import { decodeString, UTF8 } from '../common/code-pages.js';
-import { IpcError, tooLarge } from '../common/errors.js';
-import type { IpcFormat } from '../common/format.js';
-import { KIB } from '../common/limits.js';
+import { EMPTY } from '../common/data/bytes.js';
+import { decodeString, UTF8 } from '../common/data/code-pages.js';
+import type { IpcFormat } from '../common/data/format.js';
+import { IpcError, tooLarge } from '../common/rules/errors.js';
+import { KIB } from '../common/rules/limits.js';
 import { FRAME_MARK, NAMED_FORMAT, type Field, type Layout } from './layouts.js';
 import { message, type Message } from './messages.js';
 

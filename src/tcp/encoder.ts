@@ -1,5 +1,5 @@
-import { EMPTY, SHORT } from '../common/bytes.js';
-import { KIB } from '../common/limits.js';
+import { EMPTY, SHORT } from '../common/data/bytes.js';
+import { KIB } from '../common/rules/limits.js';
 import { FRAME_MARK, NAMED_FORMAT, type Layout } from './layouts.js';
 import type { Message } from './messages.js';
 

@@ -1,11 +1,11 @@
 // What the extension's messages mean: errors, traits and lists of servers, to and from their fields.
 
 import type { ServerInfo, Traits } from '../common/backend.js';
-import { checkEncoding, UTF8 } from '../common/code-pages.js';
-import { ERROR_CODES, IpcError, reasonOf, type IpcErrorCode } from '../common/errors.js';
-import { IpcFormat, isTextFormat } from '../common/format.js';
-import type { Settings } from '../common/options.js';
-import { printable, quote } from '../common/printable.js';
+import { checkEncoding, UTF8 } from '../common/data/code-pages.js';
+import { IpcFormat, isTextFormat } from '../common/data/format.js';
+import { ERROR_CODES, IpcError, reasonOf, type IpcErrorCode } from '../common/rules/errors.js';
+import type { Settings } from '../common/rules/options.js';
+import { printable, quote } from '../common/rules/printable.js';
 import { Code, message, ServerFlag, type Message } from './messages.js';
 
 const MAX_REASON = 1000;

@@ -2,9 +2,9 @@
 
 import type { Socket } from 'node:net';
 import type { ServerFilter, ServerInfo } from '../common/backend.js';
-import { hasCode, IpcError } from '../common/errors.js';
-import { isFull } from '../common/limits.js';
-import type { Settings } from '../common/options.js';
+import { hasCode, IpcError } from '../common/rules/errors.js';
+import { isFull } from '../common/rules/limits.js';
+import type { Settings } from '../common/rules/options.js';
 import { SocketClientChannel } from './client-channel.js';
 import { errorFrom, serversFrom, STOCK_TRAITS, traitsFrom, unexpected } from './extension.js';
 import { CLASSIC, EXTENDED, FRAMED, type Dialect } from './layouts.js';

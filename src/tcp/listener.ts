@@ -1,9 +1,9 @@
 import { createServer, type Socket } from 'node:net';
 import type { Acceptor, Listener, ServerFilter, ServerInfo } from '../common/backend.js';
 import type { ConnectionBase } from '../common/connection.js';
-import { IpcError, warn } from '../common/errors.js';
-import type { Settings } from '../common/options.js';
-import { ignore, within } from '../common/waiting.js';
+import { ignore, within } from '../common/queues/waiting.js';
+import { IpcError, warn } from '../common/rules/errors.js';
+import type { Settings } from '../common/rules/options.js';
 import { bind } from './bind.js';
 import { errorMessage, EXTENDED_TRAITS, listMessage } from './extension.js';
 import { CLASSIC, EXTENDED, FRAMED, GREETING } from './layouts.js';

@@ -1,5 +1,5 @@
-import { EMPTY } from '../common/bytes.js';
-import { IpcFormat, type Format } from '../common/format.js';
+import { EMPTY } from '../common/data/bytes.js';
+import { IpcFormat, type Format } from '../common/data/format.js';
 
 /** The first byte of a message. Below 0x80 they are wxWidgets' own; the rest belong to the extension. */
 export const Code = {

@@ -5,9 +5,9 @@ import { rmSync } from 'node:fs';
 import { lstat, mkdir, readdir, writeFile } from 'node:fs/promises';
 import { tmpdir, userInfo } from 'node:os';
 import { isAbsolute, join } from 'node:path';
-import { fromSystem, IpcError, messageOf, systemCode } from '../common/errors.js';
-import { foldCase } from '../common/names.js';
-import { quote } from '../common/printable.js';
+import { fromSystem, IpcError, messageOf, systemCode } from '../common/rules/errors.js';
+import { foldCase } from '../common/rules/names.js';
+import { quote } from '../common/rules/printable.js';
 import { checkSocketPath, PIPE_PREFIX, WINDOWS } from './address.js';
 
 function digest(text: string): string {

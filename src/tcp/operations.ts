@@ -2,8 +2,8 @@
 
 import { lookup } from 'node:dns/promises';
 import type { ClientChannel, ServerFilter, ServerInfo, Target } from '../common/backend.js';
-import type { Settings } from '../common/options.js';
-import { abandonable } from '../common/waiting.js';
+import { abandonable } from '../common/queues/waiting.js';
+import type { Settings } from '../common/rules/options.js';
 import { dial, dialPath } from './dial.js';
 import { askForList, connectAsWx } from './handshake.js';
 import { pathOfService, pathsOfServices } from './named-services.js';

@@ -1,6 +1,6 @@
-import { invalidArgument } from '../common/errors.js';
-import type { BaseOptions } from '../common/options.js';
-import { describe } from '../common/printable.js';
+import { invalidArgument } from '../common/rules/errors.js';
+import type { BaseOptions } from '../common/rules/options.js';
+import { describe } from '../common/rules/printable.js';
 
 export const WIRE_OPTIONS = ['auto', 'classic', 'framed'] as const;
 

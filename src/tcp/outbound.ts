@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
-import { Fifo } from '../common/fifo.js';
-import { KIB } from '../common/limits.js';
+import { Fifo } from '../common/queues/fifo.js';
+import { KIB } from '../common/rules/limits.js';
 import { Encoder } from './encoder.js';
 import type { Layout } from './layouts.js';
 import type { Message } from './messages.js';

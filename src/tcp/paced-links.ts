@@ -1,7 +1,7 @@
 import type { ServedLink } from '../common/backend.js';
-import { IpcError } from '../common/errors.js';
-import { Fifo } from '../common/fifo.js';
-import { Room } from '../common/room.js';
+import { Fifo } from '../common/queues/fifo.js';
+import { Room } from '../common/queues/room.js';
+import { IpcError } from '../common/rules/errors.js';
 import type { Message } from './messages.js';
 
 /** Acknowledged links: each has one update on its way, and only the latest waits behind it. */

@@ -1,10 +1,19 @@
-import type { Call, CallKind, Outcome, ServedLink, ServerChannel, ServerSink, Traits } from '../common/backend.js';
-import { isWrite, makeCall } from '../common/call.js';
-import { IpcError } from '../common/errors.js';
-import { IpcFormat, type Format } from '../common/format.js';
-import { KIB, MAX_LINKS } from '../common/limits.js';
-import { Room } from '../common/room.js';
-import { deferred, nextTurn, type Deferred } from '../common/waiting.js';
+import {
+  isWrite,
+  makeCall,
+  type Call,
+  type CallKind,
+  type Outcome,
+  type ServedLink,
+  type ServerChannel,
+  type ServerSink,
+  type Traits,
+} from '../common/backend.js';
+import { IpcFormat, type Format } from '../common/data/format.js';
+import { Room } from '../common/queues/room.js';
+import { deferred, nextTurn, type Deferred } from '../common/queues/waiting.js';
+import { IpcError } from '../common/rules/errors.js';
+import { KIB, MAX_LINKS } from '../common/rules/limits.js';
 import { CALL_CODES, SocketChannel } from './channel.js';
 import { errorMessage, grantMessage, STOCK_TRAITS, unexpected } from './extension.js';
 import { HeldAdvises } from './held-advises.js';

@@ -2,8 +2,8 @@ import { once } from 'node:events';
 import { chmodSync, linkSync, lstatSync, mkdtempSync, rmSync, type Stats } from 'node:fs';
 import { connect, type Server } from 'node:net';
 import { dirname, resolve } from 'node:path';
-import { IpcError, systemCode } from '../common/errors.js';
-import { quote } from '../common/printable.js';
+import { IpcError, systemCode } from '../common/rules/errors.js';
+import { quote } from '../common/rules/printable.js';
 import { BACKLOG, checkSocketPath } from './address.js';
 
 /**

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import { fromSystem, IpcError, peerVanished, systemCode } from '../common/errors.js';
-import { KIB, LINGER } from '../common/limits.js';
-import { deferred, ignore, whileProgressing } from '../common/waiting.js';
+import { deferred, ignore, whileProgressing } from '../common/queues/waiting.js';
+import { fromSystem, IpcError, peerVanished, systemCode } from '../common/rules/errors.js';
+import { KIB, LINGER } from '../common/rules/limits.js';
 import { Decoder } from './decoder.js';
 import type { Layout } from './layouts.js';
 import { Code, message, type Message } from './messages.js';

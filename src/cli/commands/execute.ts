@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { invalidArgument } from '../../common/errors.js';
+import { invalidArgument } from '../../common/rules/errors.js';
 import { addInputFlag, examples } from '../support/flags.js';
 import { addTargetFlags, linkAndValue, namesOf, withConnection, type TargetFlags } from '../support/target.js';
 import { valueOf, type ValueFlags } from '../support/value.js';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { printable } from '../../common/printable.js';
+import { printable } from '../../common/rules/printable.js';
 import { listServers } from '../../index.js';
 import { addClientFlags, clientOptions, examples, type ClientFlags } from '../support/flags.js';
 import { print, printJson, tell } from '../support/output.js';

@@ -1,7 +1,7 @@
 import { Option, type Command } from 'commander';
-import { sameFormat } from '../../common/format.js';
-import { DEFAULT_TIMEOUT } from '../../common/limits.js';
-import { within } from '../../common/waiting.js';
+import { sameFormat } from '../../common/data/format.js';
+import { within } from '../../common/queues/waiting.js';
+import { DEFAULT_TIMEOUT } from '../../common/rules/limits.js';
 import { XLTABLE } from '../../formats/xltable.js';
 import {
   Connection,

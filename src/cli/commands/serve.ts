@@ -1,7 +1,7 @@
 import { addAbortSignal, type Readable } from 'node:stream';
 import type { Command } from 'commander';
-import { invalidArgument, messageOf } from '../../common/errors.js';
-import { quote } from '../../common/printable.js';
+import { invalidArgument, messageOf } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
 import { serve, type Poke, type Publisher, type Value } from '../../index.js';
 import { hostAndPort } from '../../tcp/address.js';
 import {

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
-import { hasCode } from '../../common/errors.js';
-import { MIB } from '../../common/limits.js';
+import { hasCode } from '../../common/rules/errors.js';
+import { MIB } from '../../common/rules/limits.js';
 import { IpcFormat, listServers, type Connection, type IpcErrorCode, type LinkOptions } from '../../index.js';
 
 /** How long the item `Slow` takes. */

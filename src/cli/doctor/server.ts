@@ -1,8 +1,8 @@
 // The second process of `dde doctor`. It ends when its standard input does.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../../common/errors.js';
-import { ignore } from '../../common/waiting.js';
+import { ignore } from '../../common/queues/waiting.js';
+import { messageOf } from '../../common/rules/errors.js';
 import { Connection, IpcError, Server, type Data } from '../../index.js';
 import { SLOW, UPDATES } from './checks.js';
 

@@ -1,4 +1,4 @@
-import { printable } from '../../common/printable.js';
+import { printable } from '../../common/rules/printable.js';
 import { cellText } from '../../formats/cells.js';
 import type { Table } from '../../index.js';
 

@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { checkEncoding } from '../../common/code-pages.js';
-import { invalidArgument, systemCode } from '../../common/errors.js';
+import { checkEncoding } from '../../common/data/code-pages.js';
+import { invalidArgument, systemCode } from '../../common/rules/errors.js';
 import { IpcFormat, type ClientOptions, type Format, type Options } from '../../index.js';
 import { WIRE_OPTIONS } from '../../tcp/options.js';
 import { openInput, readText } from './input.js';

@@ -4,10 +4,10 @@ import { closeSync, createReadStream, fstatSync, open } from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
-import { checkEncoding, decodeString, UTF8, wideDecoder } from '../../common/code-pages.js';
-import { fromSystem, IpcError, messageOf, systemCode } from '../../common/errors.js';
-import { DEFAULT_MAX_PAYLOAD } from '../../common/limits.js';
-import { quote } from '../../common/printable.js';
+import { checkEncoding, decodeString, UTF8, wideDecoder } from '../../common/data/code-pages.js';
+import { fromSystem, IpcError, messageOf, systemCode } from '../../common/rules/errors.js';
+import { DEFAULT_MAX_PAYLOAD } from '../../common/rules/limits.js';
+import { quote } from '../../common/rules/printable.js';
 
 const MAX_INPUT = DEFAULT_MAX_PAYLOAD;
 

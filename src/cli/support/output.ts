@@ -1,7 +1,7 @@
-import { messageOf, systemCode } from '../../common/errors.js';
-import { standardName } from '../../common/format.js';
-import { printable } from '../../common/printable.js';
-import { ignore } from '../../common/waiting.js';
+import { standardName } from '../../common/data/format.js';
+import { ignore } from '../../common/queues/waiting.js';
+import { messageOf, systemCode } from '../../common/rules/errors.js';
+import { printable } from '../../common/rules/printable.js';
 import { IpcError, type Format } from '../../index.js';
 import { FAILURE } from './exit-codes.js';
 import { stop } from './stopping.js';

@@ -1,8 +1,8 @@
 // Which conversation a client command is about, and opening it.
 
 import type { Command } from 'commander';
-import { hasCode, invalidArgument } from '../../common/errors.js';
-import { sameName } from '../../common/names.js';
+import { hasCode, invalidArgument } from '../../common/rules/errors.js';
+import { sameName } from '../../common/rules/names.js';
 import { readLink } from '../../formats/links.js';
 import {
   connect,

@@ -1,4 +1,4 @@
-import { encodeString } from '../../common/code-pages.js';
+import { encodeString } from '../../common/data/code-pages.js';
 import { Connection, type Data, type Format } from '../../index.js';
 import { readBytes, readText } from './input.js';
 

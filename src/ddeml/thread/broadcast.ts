@@ -1,7 +1,7 @@
 // Messages to every top-level window, sent one by one so that each has a timeout. DDEML's own broadcasts have none.
 
 import type { ServerFilter, ServerInfo } from '../../common/backend.js';
-import { sameName } from '../../common/names.js';
+import { sameName } from '../../common/rules/names.js';
 import type { Handle } from '../win32/binding.js';
 import { WM_DDE_ACK, WM_DDE_INITIATE, WM_DDE_TERMINATE, WM_NULL, WS_POPUP } from '../win32/constants.js';
 import { GlobalAddAtomW, GlobalDeleteAtom } from '../win32/kernel32.js';

@@ -1,7 +1,7 @@
-import { hasCode, IpcError, PLAIN_REFUSAL } from '../../common/errors.js';
-import { Fifo } from '../../common/fifo.js';
-import type { IpcFormat } from '../../common/format.js';
-import { LinkTable } from '../../common/link-table.js';
+import type { IpcFormat } from '../../common/data/format.js';
+import { LinkTable } from '../../common/links/link-table.js';
+import { Fifo } from '../../common/queues/fifo.js';
+import { hasCode, IpcError, PLAIN_REFUSAL } from '../../common/rules/errors.js';
 import { failureOf, type CrossingCall } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';

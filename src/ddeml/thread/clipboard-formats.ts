@@ -1,7 +1,7 @@
-import { IpcError } from '../../common/errors.js';
-import { FIRST_REGISTERED_FORMAT, type Format, type IpcFormat } from '../../common/format.js';
-import { foldCase } from '../../common/names.js';
-import { quote } from '../../common/printable.js';
+import { FIRST_REGISTERED_FORMAT, type Format, type IpcFormat } from '../../common/data/format.js';
+import { IpcError } from '../../common/rules/errors.js';
+import { foldCase } from '../../common/rules/names.js';
+import { quote } from '../../common/rules/printable.js';
 import { GetClipboardFormatNameW, RegisterClipboardFormatW } from '../win32/user32.js';
 import { readName } from '../win32/windows.js';
 

@@ -1,4 +1,4 @@
-import { IpcError, tooLarge } from '../../common/errors.js';
+import { IpcError, tooLarge } from '../../common/rules/errors.js';
 import { freeCallback, POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { guard } from '../win32/guard.js';

@@ -1,5 +1,5 @@
 import { receiveMessageOnPort } from 'node:worker_threads';
-import { KIB, MAX_QUEUED, MAX_QUEUED_BYTES } from '../../common/limits.js';
+import { KIB, MAX_QUEUED, MAX_QUEUED_BYTES } from '../../common/rules/limits.js';
 import { failureOf, Slot, type Batch, type Command, type Event, type ThreadData } from '../protocol.js';
 
 /** The thread's end of the port. Its event loop never runs, so it fetches commands by itself. */

@@ -1,8 +1,8 @@
-import { IpcError } from '../../common/errors.js';
-import { Fifo } from '../../common/fifo.js';
-import type { IpcFormat } from '../../common/format.js';
-import { LINGER } from '../../common/limits.js';
-import { LinkTable } from '../../common/link-table.js';
+import type { IpcFormat } from '../../common/data/format.js';
+import { LinkTable } from '../../common/links/link-table.js';
+import { Fifo } from '../../common/queues/fifo.js';
+import { IpcError } from '../../common/rules/errors.js';
+import { LINGER } from '../../common/rules/limits.js';
 import type { CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import { DMLERR_POSTMSG_FAILED, WM_NULL } from '../win32/constants.js';

@@ -1,4 +1,4 @@
-import { IpcError } from '../../common/errors.js';
+import { IpcError } from '../../common/rules/errors.js';
 import type { Command, Peer } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import { IsWindowUnicode } from '../win32/user32.js';

@@ -1,5 +1,5 @@
 import type { CallKind } from '../../common/backend.js';
-import { IpcFormat } from '../../common/format.js';
+import { IpcFormat } from '../../common/data/format.js';
 import { holdsHandle } from '../gdi-formats.js';
 import type { CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';

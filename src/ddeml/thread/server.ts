@@ -1,5 +1,5 @@
-import { IpcError } from '../../common/errors.js';
-import { sameName } from '../../common/names.js';
+import type { IpcError } from '../../common/rules/errors.js';
+import { sameName } from '../../common/rules/names.js';
 import type { Accepted, Command, CommandOf } from '../protocol.js';
 import { handleArray, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { IpcError } from '../../common/errors.js';
-import { foldCase } from '../../common/names.js';
+import { IpcError } from '../../common/rules/errors.js';
+import { foldCase } from '../../common/rules/names.js';
 import { WAIT_ABANDONED, WAIT_OBJECT_0 } from '../win32/constants.js';
 import { CloseHandle, CreateMutexW, ReleaseMutex, WaitForSingleObject } from '../win32/kernel32.js';
 

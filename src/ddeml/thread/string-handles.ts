@@ -1,5 +1,5 @@
-import { invalidArgument } from '../../common/errors.js';
-import { quote } from '../../common/printable.js';
+import { invalidArgument } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
 import type { Handle } from '../win32/binding.js';
 import { CP_WINUNICODE } from '../win32/constants.js';
 import { DdeCreateStringHandleW, DdeFreeStringHandle, DdeQueryStringW } from '../win32/user32.js';

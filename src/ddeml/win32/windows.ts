@@ -1,4 +1,4 @@
-import { MAX_DDE_NAME } from '../../common/names.js';
+import { MAX_DDE_NAME } from '../../common/rules/names.js';
 import type { Handle } from './binding.js';
 import { GWLP_WNDPROC, SMTO_ABORTIFHUNG, WM_NCDESTROY } from './constants.js';
 import { guard } from './guard.js';

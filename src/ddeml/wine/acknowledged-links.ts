@@ -1,5 +1,5 @@
-import type { IpcFormat } from '../../common/format.js';
-import { LinkTable } from '../../common/link-table.js';
+import type { IpcFormat } from '../../common/data/format.js';
+import { LinkTable } from '../../common/links/link-table.js';
 import type { Callback, Windows } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';

@@ -1,16 +1,16 @@
-import { hasCode, peerVanished } from '../../common/errors.js';
-import type { IpcFormat } from '../../common/format.js';
-import { LinkTable } from '../../common/link-table.js';
+import type { IpcFormat } from '../../common/data/format.js';
+import { LinkTable } from '../../common/links/link-table.js';
+import { hasCode, peerVanished } from '../../common/rules/errors.js';
 import type { Callback, Request } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { GlobalAddAtomW, GlobalDeleteAtom, GlobalFindAtomW, GlobalFree } from '../win32/kernel32.js';
 import * as user32 from '../win32/user32.js';
 import { atomName, intercept, type Pass } from '../win32/windows.js';
-import { isDdemlServer } from './server-kinds.js';
 import type { WineInstance } from './instance.js';
 import { WM_PARTNER_DIED } from './partners.js';
 import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
+import { isDdemlServer } from './server-kinds.js';
 
 interface Link {
   readonly item: string;

@@ -1,4 +1,4 @@
-import { foldCase } from '../../common/names.js';
+import { foldCase } from '../../common/rules/names.js';
 import type { Callback, Owner, Request } from '../thread/instance.js';
 import type { Pump } from '../thread/pump.js';
 import type { Name } from '../thread/string-handles.js';

@@ -1,8 +1,8 @@
 // Wine guesses the width of a command's text: it is wide only if no character is above U+00FF.
 
-import { asBuffer } from '../../common/bytes.js';
-import { codePageName, encodeString } from '../../common/code-pages.js';
-import { IpcError, messageOf } from '../../common/errors.js';
+import { asBuffer } from '../../common/data/bytes.js';
+import { codePageName, encodeString } from '../../common/data/code-pages.js';
+import { IpcError, messageOf } from '../../common/rules/errors.js';
 import type { Handle } from '../win32/binding.js';
 import { GetACP } from '../win32/kernel32.js';
 import { IsWindowUnicode } from '../win32/user32.js';

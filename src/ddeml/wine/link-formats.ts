@@ -1,8 +1,8 @@
 // A Wine server reads the format of a link or a poke as a signed number. A registered format comes out negative, and
 // the link can then never be stopped. So Wine is given links in a disguise: the format without its top bit.
 
-import { IpcError } from '../../common/errors.js';
-import { FIRST_REGISTERED_FORMAT } from '../../common/format.js';
+import { FIRST_REGISTERED_FORMAT } from '../../common/data/format.js';
+import { IpcError } from '../../common/rules/errors.js';
 import type { Handle } from '../win32/binding.js';
 import { XTYP_ADVREQ, XTYP_ADVSTART, XTYP_ADVSTOP } from '../win32/constants.js';
 import { editHeader } from './raw-messages.js';

@@ -1,7 +1,7 @@
 // Wine unpacks a DDE message on the stack of the thread that receives it, and a larger one kills that process.
 
-import { IpcError } from '../../common/errors.js';
-import { MIB } from '../../common/limits.js';
+import { IpcError } from '../../common/rules/errors.js';
+import { MIB } from '../../common/rules/limits.js';
 
 /** The most that koffi can give its native calls. */
 export const STACK_SIZE = 16 * MIB;

@@ -1,7 +1,7 @@
 // The insides of WM_DDE messages. Wine gives each receiver its own copy of a message's block.
 
 import koffi from 'koffi';
-import { EMPTY } from '../../common/bytes.js';
+import { EMPTY } from '../../common/data/bytes.js';
 import type { Windows } from '../thread/instance.js';
 import { POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
 import { GMEM_MOVEABLE, WM_DDE_ACK, WM_DDE_DATA, WM_DDE_EXECUTE, WM_DDE_TERMINATE } from '../win32/constants.js';

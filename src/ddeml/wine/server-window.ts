@@ -1,5 +1,5 @@
-import { peerVanished, tooManyCalls, type IpcError } from '../../common/errors.js';
-import { Fifo } from '../../common/fifo.js';
+import { Fifo } from '../../common/queues/fifo.js';
+import { peerVanished, tooManyCalls, type IpcError } from '../../common/rules/errors.js';
 import type { Callback } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
@@ -8,11 +8,11 @@ import { DdeCreateStringHandleW, DdeFreeDataHandle, DdeFreeStringHandle, FreeDDE
 import { atomName, intercept, type Pass } from '../win32/windows.js';
 import { AcknowledgedLinks } from './acknowledged-links.js';
 import { wideCommand } from './commands.js';
-import { markAsRepaired } from './server-kinds.js';
 import type { WineInstance } from './instance.js';
 import { disguised, disguiseFormat, isOfLink, trueFormat } from './link-formats.js';
 import { WM_PARTNER_DIED } from './partners.js';
 import { HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
+import { markAsRepaired } from './server-kinds.js';
 
 /** As many as a thread's queue holds on Windows. */
 const MAX_HELD = 10_000;

@@ -1,4 +1,4 @@
-import { IpcError } from '../../common/errors.js';
+import { IpcError } from '../../common/rules/errors.js';
 import type { Advice, Callback, Owner } from '../thread/instance.js';
 import type { Pump } from '../thread/pump.js';
 import type { Handle } from '../win32/binding.js';

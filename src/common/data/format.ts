@@ -1,6 +1,6 @@
-import { invalidArgument } from './errors.js';
-import { checkName, foldCase, MAX_DDE_NAME } from './names.js';
-import { describe, quote } from './printable.js';
+import { invalidArgument } from '../rules/errors.js';
+import { checkName, foldCase, MAX_DDE_NAME } from '../rules/names.js';
+import { describe, quote } from '../rules/printable.js';
 
 /** wxWidgets' data formats. 1 to 16 are the Windows clipboard formats of the same number. */
 export const IpcFormat = Object.freeze({

@@ -1,5 +1,6 @@
-import { invalidArgument } from './errors.js';
-import { describe } from './printable.js';
+import { invalidArgument } from '../rules/errors.js';
+import { MIB } from '../rules/limits.js';
+import { describe } from '../rules/printable.js';
 
 export const EMPTY: Buffer = Buffer.alloc(0);
 
@@ -32,4 +33,28 @@ export function shortAscii(bytes: Buffer, start: number, end: number): string | 
     text += String.fromCharCode(byte);
   }
   return text;
+}
+
+export const WORTH_RECYCLING = MIB;
+
+/**
+ * Copies a caller's bytes, which it may reuse while they wait to be sent. Fresh memory costs several times what the
+ * copy does, so a large copy is used again once its call is over, unless the garbage collector has taken it.
+ */
+export class Copier {
+  #spare: WeakRef<ArrayBufferLike> | undefined;
+
+  copy(bytes: Uint8Array): Buffer {
+    const spare = bytes.length >= WORTH_RECYCLING ? this.#spare?.deref() : undefined;
+    if (!spare || spare.byteLength < bytes.length) return Buffer.from(bytes);
+    this.#spare = undefined;
+    const copy = Buffer.from(spare, 0, bytes.length);
+    copy.set(bytes);
+    return copy;
+  }
+
+  /** Takes back memory that nothing reads any more. */
+  recycle(copy: Buffer): void {
+    this.#spare = new WeakRef(copy.buffer);
+  }
 }

@@ -1,6 +1,6 @@
-import { checkEncoding } from './code-pages.js';
+import { checkEncoding } from '../data/code-pages.js';
+import { checkFormat, type Format } from '../data/format.js';
 import { invalidArgument } from './errors.js';
-import { checkFormat, type Format } from './format.js';
 import { DEFAULT_MAX_PAYLOAD, DEFAULT_TIMEOUT, MAX_PAYLOAD, MAX_TIMEOUT } from './limits.js';
 import { describe } from './printable.js';
 

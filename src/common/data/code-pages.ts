@@ -1,10 +1,10 @@
 import { isAscii as isAsciiBytes, isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
 import type iconvLite from 'iconv-lite';
+import { invalidArgument, IpcError } from '../rules/errors.js';
+import { isAscii } from '../rules/names.js';
+import { describe, quote } from '../rules/printable.js';
 import { shortAscii } from './bytes.js';
-import { invalidArgument, IpcError } from './errors.js';
-import { isAscii } from './names.js';
-import { describe, quote } from './printable.js';
 
 export const UTF8 = 'utf-8';
 

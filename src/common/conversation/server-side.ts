@@ -1,15 +1,14 @@
-import { Advises } from './advises.js';
-import type { Call, Outcome, ServedLink, ServerChannel, ServerSink } from './backend.js';
-import { EMPTY } from './bytes.js';
-import { isWrite } from './call.js';
+import { isWrite, type Call, type Outcome, type ServedLink, type ServerChannel, type ServerSink } from '../backend.js';
+import { EMPTY } from '../data/bytes.js';
+import { describeFormat, IpcFormat, isTextFormat, type Data, type Format } from '../data/format.js';
+import { LinkTable } from '../links/link-table.js';
+import { routesFor } from '../links/routes.js';
+import { Advises } from '../queues/advises.js';
+import { aborted, attempt, within, type Awaitable } from '../queues/waiting.js';
+import { IpcError, isAnswer, messageOf, PLAIN_REFUSAL, tooManyCalls } from '../rules/errors.js';
+import { MAX_LINKS } from '../rules/limits.js';
+import { checkCallOptions, type CallOptions } from '../rules/options.js';
 import { Conversation } from './conversation.js';
-import { IpcError, isAnswer, messageOf, PLAIN_REFUSAL, tooManyCalls } from './errors.js';
-import { describeFormat, IpcFormat, isTextFormat, type Data, type Format } from './format.js';
-import { MAX_LINKS } from './limits.js';
-import { LinkTable } from './link-table.js';
-import { checkCallOptions, type CallOptions } from './options.js';
-import { routesFor } from './routes.js';
-import { aborted, attempt, within, type Awaitable } from './waiting.js';
 
 const REFUSED = new IpcError('REFUSED', PLAIN_REFUSAL);
 

@@ -1,9 +1,11 @@
-import { IpcError } from './errors.js';
-import { Fifo } from './fifo.js';
-import { isFull, MAX_QUEUED } from './limits.js';
-import { checkCount, checkFlag, type SubscribeOptions } from './options.js';
-import type { Update } from './update.js';
-import { deferred, type Deferred } from './waiting.js';
+import { EMPTY } from '../data/bytes.js';
+import { isTextFormat, type Format } from '../data/format.js';
+import { decodeText } from '../data/text.js';
+import { Fifo } from '../queues/fifo.js';
+import { deferred, type Deferred } from '../queues/waiting.js';
+import { IpcError } from '../rules/errors.js';
+import { isFull, MAX_QUEUED } from '../rules/limits.js';
+import { checkCount, checkFlag, type SubscribeOptions } from '../rules/options.js';
 
 /** The updates of a link, for `for await`. Leaving the loop closes it. */
 export interface Subscription extends AsyncIterableIterator<Update, undefined, undefined>, AsyncDisposable {
@@ -115,5 +117,40 @@ export class UpdateQueue implements Subscription {
     // After an await, the new error gets the reader's stack.
     await Promise.resolve();
     throw this.#source.explain(failure);
+  }
+}
+
+/** One new value of a linked item. */
+export interface Update {
+  /** The item, spelt as the subscriber spelt it. */
+  readonly item: string;
+  readonly format: Format;
+  /** The bytes as sent. Empty on a warm link. */
+  readonly data: Buffer;
+  /**
+   * The text, or `undefined` on a warm link and for a format that is not text. If the bytes are not text in the
+   * connection's encoding, reading this throws `ENCODING`.
+   */
+  readonly text: string | undefined;
+}
+
+/** The update of a warm link. */
+export function noticeOf(item: string, format: Format): Update {
+  return { item, format, data: EMPTY, text: undefined };
+}
+
+export function makeUpdate(item: string, format: Format, data: Buffer, encoding: string): Update {
+  try {
+    return { item, format, data, text: isTextFormat(format) ? decodeText(data, format, encoding) : undefined };
+  } catch (error) {
+    // Whoever wants only the bytes still gets them.
+    return {
+      item,
+      format,
+      data,
+      get text(): string {
+        throw error;
+      },
+    };
   }
 }

@@ -1,4 +1,4 @@
-import { IpcError } from './errors.js';
+import { IpcError } from '../rules/errors.js';
 import { deferred, ignore, type Deferred } from './waiting.js';
 
 /** What callers of `advise` wait for when a channel is full. */

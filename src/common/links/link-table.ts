@@ -1,5 +1,5 @@
-import { sameFormat, type Format } from './format.js';
-import { foldCase } from './names.js';
+import { sameFormat, type Format } from '../data/format.js';
+import { foldCase } from '../rules/names.js';
 
 const NONE: readonly never[] = [];
 

@@ -1,11 +1,11 @@
-import type { Call, ClientChannel, ClientSink } from './backend.js';
-import { EMPTY } from './bytes.js';
-import { makeCall } from './call.js';
-import { ClientLinks, type Holder } from './client-links.js';
-import { Conversation } from './conversation.js';
-import { WORTH_RECYCLING } from './copier.js';
-import { IpcError } from './errors.js';
-import { IpcFormat, sameFormat, type Data, type Format } from './format.js';
+import { makeCall, type Call, type ClientChannel, type ClientSink } from '../backend.js';
+import { EMPTY, WORTH_RECYCLING } from '../data/bytes.js';
+import { IpcFormat, sameFormat, type Data, type Format } from '../data/format.js';
+import { ClientLinks, type Holder } from '../links/client-links.js';
+import { makeUpdate, noticeOf, UpdateQueue, type Subscription } from '../links/subscription.js';
+import { PendingCalls } from '../queues/pending-calls.js';
+import { aborted, attempt, ignore, onAbort } from '../queues/waiting.js';
+import { IpcError } from '../rules/errors.js';
 import {
   checkCallOptions,
   checkFlag,
@@ -13,11 +13,8 @@ import {
   type LinkOptions,
   type SubscribeOptions,
   type WaitOptions,
-} from './options.js';
-import { PendingCalls } from './pending-calls.js';
-import { UpdateQueue, type Subscription } from './update-queue.js';
-import { makeUpdate, noticeOf } from './update.js';
-import { aborted, attempt, ignore, onAbort } from './waiting.js';
+} from '../rules/options.js';
+import { Conversation } from './conversation.js';
 
 /** The client's side of a conversation. Its methods throw at once for a bad argument. */
 export class ClientSide extends Conversation<ClientChannel> implements ClientSink {

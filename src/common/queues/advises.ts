@@ -1,8 +1,8 @@
-import type { ServedLink, ServerChannel } from './backend.js';
-import { EMPTY } from './bytes.js';
-import { IpcError } from './errors.js';
-import type { Format } from './format.js';
-import { isFull } from './limits.js';
+import type { ServedLink, ServerChannel } from '../backend.js';
+import { EMPTY } from '../data/bytes.js';
+import type { Format } from '../data/format.js';
+import { IpcError } from '../rules/errors.js';
+import { isFull } from '../rules/limits.js';
 import { nextTurn } from './waiting.js';
 
 /** A loop that awaits nothing but `advise` would keep the event loop from turning, so every so often one waits. */

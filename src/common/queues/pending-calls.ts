@@ -1,10 +1,9 @@
-import type { Call, CallKind, ClientChannel, Outcome, Transaction } from './backend.js';
-import { EMPTY } from './bytes.js';
-import { isWrite } from './call.js';
-import { IpcError } from './errors.js';
+import { isWrite, type Call, type CallKind, type ClientChannel, type Outcome, type Transaction } from '../backend.js';
+import { EMPTY } from '../data/bytes.js';
+import type { Format } from '../data/format.js';
+import { IpcError } from '../rules/errors.js';
+import { isFull, LINGER, WINDOW, WINDOW_BYTES } from '../rules/limits.js';
 import { Fifo } from './fifo.js';
-import type { Format } from './format.js';
-import { isFull, LINGER, WINDOW, WINDOW_BYTES } from './limits.js';
 import { aborted, deferred, ignore, onAbort, timedOut, whileProgressing, type Deferred } from './waiting.js';
 
 class PendingCall implements Transaction {

@@ -1,15 +1,14 @@
-import type { BackendFacts, Channel, Sink } from './backend.js';
-import { isBytes } from './bytes.js';
-import type { ConnectionBase } from './connection.js';
-import { Copier } from './copier.js';
-import { asError, failedTo, invalidArgument, IpcError, tooLarge, warn } from './errors.js';
-import type { Data, Format } from './format.js';
-import { HandlerQueue } from './handler-queue.js';
-import { checkName } from './names.js';
-import type { Settings } from './options.js';
-import { describe, quote } from './printable.js';
-import { encodeText } from './text.js';
-import { attempt, ignore, nextTurn } from './waiting.js';
+import type { BackendFacts, Channel, Sink } from '../backend.js';
+import type { ConnectionBase } from '../connection.js';
+import { Copier, isBytes } from '../data/bytes.js';
+import type { Data, Format } from '../data/format.js';
+import { encodeText } from '../data/text.js';
+import { HandlerQueue } from '../queues/handler-queue.js';
+import { attempt, ignore, nextTurn } from '../queues/waiting.js';
+import { asError, failedTo, invalidArgument, IpcError, tooLarge, warn } from '../rules/errors.js';
+import { checkName } from '../rules/names.js';
+import type { Settings } from '../rules/options.js';
+import { describe, quote } from '../rules/printable.js';
 
 /** What a conversation is made from. */
 export interface Setup<C> {

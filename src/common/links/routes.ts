@@ -1,6 +1,6 @@
-import type { ServedLink } from './backend.js';
-import { IpcError } from './errors.js';
-import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Format } from './format.js';
+import type { ServedLink } from '../backend.js';
+import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Format } from '../data/format.js';
+import { IpcError } from '../rules/errors.js';
 
 /** Where one advise goes: a link, and the format that the data has on it. */
 export type Route = readonly [link: ServedLink, format: Format];

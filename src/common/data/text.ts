@@ -1,6 +1,6 @@
+import { invalidArgument, IpcError } from '../rules/errors.js';
 import { SHORT } from './bytes.js';
 import { decodeString, encodeString, UTF8, wellFormed } from './code-pages.js';
-import { invalidArgument, IpcError } from './errors.js';
 import { describeFormat, IpcFormat, isTextFormat, type Format } from './format.js';
 
 /** The size of one code unit of a text format, and so of its terminator. */

@@ -3,8 +3,8 @@
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { connect, createServer, type TLSSocket } from 'node:tls';
-import { fromSystem, IpcError, systemCode } from '../common/errors.js';
-import { ignore } from '../common/waiting.js';
+import { ignore } from '../common/queues/waiting.js';
+import { fromSystem, IpcError, systemCode } from '../common/rules/errors.js';
 
 const SUITE = { minVersion: 'TLSv1.3', ciphers: 'TLS_AES_128_GCM_SHA256' } as const;
 const IDENTITY = 'dde-bridge';

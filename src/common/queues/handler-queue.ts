@@ -1,5 +1,5 @@
+import { HANDLER_GRACE, isFull, WINDOW, WINDOW_BYTES } from '../rules/limits.js';
 import { Fifo } from './fifo.js';
-import { HANDLER_GRACE, isFull, WINDOW, WINDOW_BYTES } from './limits.js';
 import { deferred, whileProgressing, type Deferred } from './waiting.js';
 
 /** Runs a handler. It neither throws nor rejects, and returns a promise only if the next has to wait. */

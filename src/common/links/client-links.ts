@@ -1,12 +1,11 @@
-import type { Call } from './backend.js';
-import { EMPTY } from './bytes.js';
-import { makeCall } from './call.js';
-import { hasCode } from './errors.js';
-import { IpcFormat, type Format } from './format.js';
+import { makeCall, type Call } from '../backend.js';
+import { EMPTY } from '../data/bytes.js';
+import { IpcFormat, type Format } from '../data/format.js';
+import { ignore, within } from '../queues/waiting.js';
+import { hasCode } from '../rules/errors.js';
+import { MAX_TIMEOUT } from '../rules/limits.js';
+import type { WaitOptions } from '../rules/options.js';
 import { LinkTable } from './link-table.js';
-import { MAX_TIMEOUT } from './limits.js';
-import type { WaitOptions } from './options.js';
-import { ignore, within } from './waiting.js';
 
 /** One user of a link: a subscription, or the connection's `onAdvise`. */
 export interface Holder {

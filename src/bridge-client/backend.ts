@@ -1,7 +1,7 @@
 import type { ClientBackend } from '../common/backend.js';
-import { MAX_SOCKET_NAME } from '../common/names.js';
+import { MAX_SOCKET_NAME } from '../common/rules/names.js';
 import type * as Dialling from './dial.js';
-import { checkToken, parseEndpoint, type BridgeAddress } from './options.js';
+import { checkToken, parseEndpoint, type BridgeAddress } from './endpoint.js';
 
 /** What sends a client through a bridge. */
 export interface BridgeClientOptions {

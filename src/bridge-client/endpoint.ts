@@ -1,6 +1,6 @@
-import { invalidArgument } from '../common/errors.js';
-import { checkName, MAX_SOCKET_NAME } from '../common/names.js';
-import { quote } from '../common/printable.js';
+import { invalidArgument } from '../common/rules/errors.js';
+import { checkName, MAX_SOCKET_NAME } from '../common/rules/names.js';
+import { quote } from '../common/rules/printable.js';
 
 const MIN_TOKEN = 32;
 /** The longest pre-shared key that every OpenSSL takes. */

@@ -1,4 +1,4 @@
-import { IpcError } from './errors.js';
+import { IpcError } from '../rules/errors.js';
 
 /** A value, or a promise of it: what a handler may return. */
 export type Awaitable<T> = T | PromiseLike<T>;

@@ -1,11 +1,11 @@
 import type { Socket } from 'node:net';
 import type { ClientChannel, ServerFilter, ServerInfo, Target } from '../common/backend.js';
-import { IpcError, reasonOf } from '../common/errors.js';
-import type { Settings } from '../common/options.js';
+import { IpcError, reasonOf } from '../common/rules/errors.js';
+import type { Settings } from '../common/rules/options.js';
 import { dial } from '../tcp/dial.js';
 import { askForList, connectExtended } from '../tcp/handshake.js';
 import { guarded } from '../tcp/wire.js';
-import type { Endpoint } from './options.js';
+import type { Endpoint } from './endpoint.js';
 import { secureClient } from './tls.js';
 
 interface Route {
