@@ -4,11 +4,11 @@ export { DdeClient, DdeConnection, DdeServer } from './ddeml/classes.js';
 export { TcpClient, TcpConnection, TcpServer } from './tcp/classes.js';
 
 export { ClientBase } from './common/client.js';
-export { ConnectionBase, type LinkKind } from './common/connection.js';
+export { ConnectionBase } from './common/connection.js';
 export { ServerBase } from './common/server.js';
 export { IpcError, type IpcErrorCode } from './common/rules/errors.js';
 export { IpcFormat, type Data, type Format } from './common/data/format.js';
-export type { ServerAddress, ServerInfo } from './common/backend.js';
+export type { LinkKind, ServerAddress, ServerInfo } from './common/backend.js';
 export type { CallOptions, LinkOptions, SubscribeOptions } from './common/rules/options.js';
 export type { Subscription, Update } from './common/links/subscription.js';
 
@@ -26,5 +26,6 @@ export { serve, type Publisher, type ServeOptions } from './feed/serve.js';
 export type { Value } from './feed/values.js';
 export { watch, type WatchOptions, type WatchStatus } from './feed/watch.js';
 
-export { createBridge, type Bridge, type BridgeOptions } from './bridge/create.js';
+export { createBridge, type Bridge } from './bridge/create.js';
+export type { BridgeOptions } from './bridge/options.js';
 export type { BridgeAddress } from './bridge-client/endpoint.js';

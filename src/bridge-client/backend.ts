@@ -1,5 +1,5 @@
 import type { ClientBackend } from '../common/backend.js';
-import { MAX_SOCKET_NAME } from '../common/rules/names.js';
+import { SOCKETS } from '../tcp/backend.js';
 import type * as Dialling from './dial.js';
 import { checkToken, parseEndpoint, type BridgeAddress } from './endpoint.js';
 
@@ -17,8 +17,7 @@ const load = (): Promise<typeof Dialling> => import('./dial.js');
 export function bridgeBackend({ bridge, token }: BridgeClientOptions): ClientBackend {
   const route = { endpoint: parseEndpoint('bridge', bridge), key: checkToken(token) };
   return {
-    name: 'sockets',
-    maxName: MAX_SOCKET_NAME,
+    ...SOCKETS,
     connect: async (...parameters) => (await load()).connect(route, ...parameters),
     list: async (...parameters) => (await load()).list(route, ...parameters),
     validHost: () => Promise.resolve(true),

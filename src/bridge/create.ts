@@ -1,31 +1,7 @@
 import type { BridgeAddress } from '../bridge-client/endpoint.js';
 import { checkObject } from '../common/rules/options.js';
-import type { Options } from '../select.js';
 import { hostAndPort } from '../tcp/address.js';
-
-/** Options of {@link createBridge}. The common ones are for its conversations with this machine's programs. */
-export interface BridgeOptions extends Options {
-  /** `HOST:PORT`, or the path of a socket or pipe. Any host but loopback needs a token. */
-  listen: string;
-  /** What clients may reach and list: `Service`, for all its topics, or `Service|Topic`. */
-  allow: readonly string[];
-  /** A secret of at least 32 characters. With it, traffic is encrypted and both ends are authenticated. */
-  token?: string | undefined;
-  /** Lets clients write items. */
-  allowPoke?: boolean | undefined;
-  /** Lets clients run commands. In Excel a command can start any program. */
-  allowExecute?: boolean | undefined;
-  /** Conversations at once. Default: 256. */
-  maxConnections?: number | undefined;
-  /** Links in one conversation. Default: 10 000. */
-  maxLinks?: number | undefined;
-  /** Bytes of updates that may wait for one client before it is dropped. Default: 32 MiB. */
-  maxBuffered?: number | undefined;
-  /** How long a new socket has to prove the token and name its topic, in milliseconds. Default: 5000. */
-  handshakeTimeout?: number | undefined;
-  /** Gets one line, safe to print, for each connection, denial and loss. */
-  log?: ((line: string) => void) | undefined;
-}
+import type { BridgeOptions } from './options.js';
 
 /** A running bridge. */
 export interface Bridge extends AsyncDisposable {

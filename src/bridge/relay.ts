@@ -1,5 +1,9 @@
-import type { LinkKind } from '../common/connection.js';
-import { IpcFormat, isTextFormat, type Data, type Format } from '../common/data/format.js';
+import type { LinkKind, ServedLink } from '../common/backend.js';
+import { binder } from '../common/connection.js';
+import type { Handling } from '../common/conversation/server-side.js';
+import { EMPTY } from '../common/data/bytes.js';
+import { isTextFormat, type Data, type Format } from '../common/data/format.js';
+import { unaskedLink } from '../common/links/served-links.js';
 import { ignore, nextTurn, within } from '../common/queues/waiting.js';
 import { asAnswer, hasCode, IpcError, messageOf } from '../common/rules/errors.js';
 import { DEFAULT_TIMEOUT } from '../common/rules/limits.js';
@@ -16,11 +20,12 @@ export interface RelayRules {
   readonly maxBuffered: number;
   /** For calls to the program. */
   readonly timeout: number;
-  readonly ignoresCase: boolean;
+  /** On DDE, the format names that clients have used, in folded case. */
+  readonly formats: Set<string> | undefined;
 }
 
-/** What an update costs beyond its name and data while it waits. */
-const OVERHEAD = 64;
+/** Windows keeps every format name until logoff, in a table of 16 384 that the whole desktop needs. */
+const MAX_FORMATS = 256;
 
 /** One client's conversation at the bridge, which it passes on to a conversation with the program. */
 export class Relay extends TcpConnection {
@@ -28,16 +33,17 @@ export class Relay extends TcpConnection {
   readonly far: Connection = new Connection();
   readonly #rules: RelayRules;
   readonly #log: (line: string) => void;
-  readonly #links = new Set<string>();
-  #buffered = 0;
   #writing: Promise<void> | undefined;
 
   constructor(rules: RelayRules, log: (line: string) => void) {
     super();
     this.#rules = rules;
     this.#log = log;
-    this.far.onAdvise = (_topic: string, item: string, data: Buffer, format: Format) =>
-      this.#forward(item, data, format);
+    // A stock program may advise without a link, and a stock client expects that.
+    this.far.onAdvise = (_topic: string, item: string, data: Buffer, format: Format) => {
+      if (this.wire !== 'extended') this.#forward(unaskedLink(item), format, data);
+      return true;
+    };
     this.far.onError = ignore;
     // The program may go before the client's conversation has begun.
     this.far.onDisconnect = () => void setImmediate(() => this.#followProgram());
@@ -53,8 +59,8 @@ export class Relay extends TcpConnection {
   }
 
   override onRequest(_topic: string, item: string, format: Format): Promise<Data> {
-    if (this.#speaksText(format)) return this.#pass((options) => this.far.requestText(item, options));
-    return this.#pass((options) => this.far.request(item, { ...options, format }));
+    if (this.#speaksText(format)) return this.#pass(undefined, (options) => this.far.requestText(item, options));
+    return this.#pass(format, (options) => this.far.request(item, options));
   }
 
   override async onPoke(_topic: string, item: string, data: Buffer, format: Format): Promise<boolean> {
@@ -70,18 +76,24 @@ export class Relay extends TcpConnection {
   }
 
   override async onStartAdvise(_topic: string, item: string, format: Format, kind: LinkKind): Promise<boolean> {
-    const key = this.#key(item, format);
-    if (!this.#links.has(key) && this.#links.size >= this.#rules.maxLinks) {
+    const { links, handling } = binder.server(this);
+    const { link, answer } = handling as Handling & { link: ServedLink };
+    if (links.size > this.#rules.maxLinks) {
       throw this.#deny('OVERFLOW', `link to ${quote(item)}`, `a client may have ${this.#rules.maxLinks} links`);
     }
-    await this.#pass((options) => this.far.startAdvise(item, { ...options, ...kind, format: this.#farFormat(format) }));
-    this.#links.add(key);
+    // The client gets the program's answer between the same two updates, so the link changes alike at both ends.
+    const holder = { key: link, started: () => void answer(EMPTY), deliver: this.#forward.bind(this, link) };
+    const far = binder.client(this.far);
+    await this.#pass(this.#farFormat(format), (options) => far.startAdvise(item, { ...options, ...kind }, holder));
     return true;
   }
 
   override async onStopAdvise(_topic: string, item: string, format: Format): Promise<boolean> {
-    await this.#pass((options) => this.far.stopAdvise(item, { ...options, format: this.#farFormat(format) }));
-    this.#links.delete(this.#key(item, format));
+    const { link, answer } = binder.server(this).handling!;
+    const far = binder.client(this.far);
+    await this.#pass(this.#farFormat(format), (options) =>
+      far.stopAdvise(item, options, link, () => void answer(EMPTY)),
+    );
     return true;
   }
 
@@ -99,13 +111,10 @@ export class Relay extends TcpConnection {
     return this.wire === 'extended' ? format : undefined;
   }
 
-  #key(item: string, format: Format): string {
-    return `${foldCase(JSON.stringify(format))}\0${this.#rules.ignoresCase ? foldCase(item) : item}`;
-  }
-
   #write(data: Buffer, format: Format, call: (value: Data, options: CallOptions) => Promise<void>): Promise<void> {
-    const written = this.#pass((options) =>
-      this.#speaksText(format) ? call(this.decodeText(data, format), options) : call(data, { ...options, format }),
+    const converts = this.#speaksText(format);
+    const written = this.#pass(converts ? undefined : format, (options) =>
+      call(converts ? this.decodeText(data, format) : data, options),
     );
     this.#writing = written.catch((error: unknown) => {
       // Such a client is never told, so the log is the only trace.
@@ -115,9 +124,16 @@ export class Relay extends TcpConnection {
   }
 
   /** Whatever the call fails with, the client gets the same code. */
-  async #pass<T>(call: (options: CallOptions) => Promise<T>): Promise<T> {
+  async #pass<T>(format: Format | undefined, call: (options: CallOptions) => Promise<T>): Promise<T> {
+    const { formats, timeout } = this.#rules;
+    if (formats && typeof format === 'string' && !formats.has(foldCase(format))) {
+      if (formats.size >= MAX_FORMATS) {
+        throw this.#deny('OVERFLOW', `format ${quote(format)}`, `it passes on at most ${MAX_FORMATS} format names`);
+      }
+      formats.add(foldCase(format));
+    }
     try {
-      return await call({ timeout: this.#rules.timeout });
+      return await call({ format, timeout });
     } catch (error) {
       throw asAnswer(error);
     }
@@ -129,29 +145,20 @@ export class Relay extends TcpConnection {
   }
 
   /** The program is never made to wait, since it has other clients. One that falls too far behind is dropped. */
-  #forward(item: string, data: Buffer, format: Format): boolean {
-    if (!this.connected) return false;
-    const size = OVERHEAD + item.length + data.length;
-    const drop = (error: unknown): void =>
-      this.destroy(error instanceof IpcError ? error : new IpcError('DISCONNECTED', messageOf(error)));
+  #forward(link: ServedLink, format: Format, data: Buffer): void {
+    if (!this.connected) return;
+    const near = binder.server(this);
     try {
-      if (this.#buffered > 0 && this.#buffered + size > this.#rules.maxBuffered) {
+      if (near.outbox.behind > this.#rules.maxBuffered) {
         throw new IpcError('OVERFLOW', `the client fell more than ${this.#rules.maxBuffered} bytes behind`);
       }
-      // A stock server's links have no format, so its text may not be in the one that the client linked with.
-      const converts = this.#speaksText(format) || (!this.far.acknowledged && isTextFormat(format));
-      const sent = converts
-        ? this.advise(item, this.far.decodeText(data, format), {
-            format: IpcFormat.UTF8TEXT,
-            timeout: this.#rules.timeout,
-          })
-        : this.advise(item, data, { format, timeout: this.#rules.timeout });
-      this.#buffered += size;
-      sent.then(() => (this.#buffered -= size), drop);
+      // A stock peer's links have no format, so the program's text may not be in the one that the client linked with.
+      const stock = near.channel.traits.stock || binder.client(this.far).channel.traits.stock;
+      const converts = stock && isTextFormat(format) && isTextFormat(link.format);
+      near.adviseLink(link, converts ? this.far.decodeText(data, format) : data, format);
     } catch (error) {
-      drop(error);
+      this.destroy(error instanceof IpcError ? error : new IpcError('DISCONNECTED', messageOf(error)));
     }
-    return true;
   }
 
   #followProgram(): void {

@@ -2,22 +2,24 @@ import type { Socket } from 'node:net';
 import { checkToken, parseEndpoint } from '../bridge-client/endpoint.js';
 import { secureServer, speaksTls } from '../bridge-client/tls.js';
 import type { ServerBackend, ServerFilter, ServerInfo } from '../common/backend.js';
-import { IpcFormat } from '../common/data/format.js';
+import { binder } from '../common/connection.js';
 import { attempt, ignore } from '../common/queues/waiting.js';
 import { asAnswer, invalidArgument, IpcError, messageOf, reasonOf, warn } from '../common/rules/errors.js';
 import { DEFAULT_TIMEOUT, MIB } from '../common/rules/limits.js';
-import { MAX_SOCKET_NAME } from '../common/rules/names.js';
+import { foldCase } from '../common/rules/names.js';
 import { checkCount, checkFlag, checkHandler, checkTimeout, settingsFrom } from '../common/rules/options.js';
 import { printable, quote } from '../common/rules/printable.js';
 import { ServerBase } from '../common/server.js';
+import { XLTABLE } from '../formats/xltable.js';
 import { Client, listServers, localBackend, type Options } from '../select.js';
 import { isLoopback } from '../tcp/address.js';
+import { SOCKETS } from '../tcp/backend.js';
 import { errorMessage } from '../tcp/extension.js';
 import { EXTENDED, GREETING } from '../tcp/layouts.js';
 import { listen, type Gate } from '../tcp/listener.js';
 import { Code } from '../tcp/messages.js';
 import { Wire } from '../tcp/wire.js';
-import type { BridgeOptions } from './create.js';
+import type { BridgeOptions } from './options.js';
 import { Policy, splitNames } from './policy.js';
 import { Relay, type RelayRules } from './relay.js';
 
@@ -41,11 +43,7 @@ export class BridgeServer extends ServerBase<Relay> {
   constructor(options: BridgeOptions) {
     const { timeout, encoding, maxPayload, wire, log = ignore } = options;
     const { host, service } = parseEndpoint('address to listen on', options.listen);
-    const sockets: ServerBackend = {
-      name: 'sockets',
-      maxName: MAX_SOCKET_NAME,
-      listen: (...parameters) => listen(...parameters, this.#gate()),
-    };
+    const sockets: ServerBackend = { ...SOCKETS, listen: (...parameters) => listen(...parameters, this.#gate()) };
     super(sockets, { host, maxPayload });
     const backend = localBackend(options);
     checkHandler('log', log);
@@ -66,7 +64,7 @@ export class BridgeServer extends ServerBase<Relay> {
       maxLinks: checkCount('maxLinks', options.maxLinks ?? 10_000),
       maxBuffered: checkCount('maxBuffered', options.maxBuffered ?? 32 * MIB),
       timeout: timeout ?? CALL_TIMEOUT,
-      ignoresCase: backend.name === 'dde',
+      formats: backend.name === 'dde' ? new Set([foldCase(XLTABLE)]) : undefined,
     };
   }
 
@@ -116,16 +114,14 @@ export class BridgeServer extends ServerBase<Relay> {
   }
 
   #gate(): Gate {
-    const { ignoresCase } = this.#rules;
-    const stringFormat = ignoresCase ? IpcFormat.TEXT : IpcFormat.UTF8TEXT;
     return {
       greetingTimeout: this.#handshakeTimeout,
       maxUngreeted: Math.max(MIN_HANDSHAKES, 2 * this.#maxConnections),
       secure: (socket) => this.#secure(socket),
       // The client takes on the program's traits, so that its text and names behave as they would over there.
       offer(relay) {
-        const { acknowledged, encoding } = (relay as Relay).far;
-        return { traits: { stock: false, acknowledged, ignoresCase, stringFormat, encoding }, heartbeat: true };
+        const { channel, encoding } = binder.client((relay as Relay).far);
+        return { traits: { ...channel.traits, stock: false, encoding }, heartbeat: true };
       },
       list: (filter, timeout) => this.#list(filter, timeout),
       dropped: (remoteAddress, reason) => {

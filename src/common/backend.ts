@@ -1,7 +1,6 @@
 // The seam between the public classes and a backend. It is cut at the level of operations, since DDEML is no byte
 // stream. Validation, text, deadlines, handler order and queue limits are above it.
 
-import type { ConnectionBase } from './connection.js';
 import type { Format, IpcFormat } from './data/format.js';
 import type { IpcError } from './rules/errors.js';
 import type { Settings } from './rules/options.js';
@@ -12,6 +11,8 @@ export interface BackendFacts {
   readonly name: BackendName;
   /** The longest service, topic or item name. */
   readonly maxName: number;
+  /** The format whose link also takes each format that has no link of its own, if there is one. */
+  readonly openFormat?: Format;
 }
 
 export interface ServerBackend extends BackendFacts {
@@ -75,17 +76,18 @@ export interface Acceptor {
 
 /** An accepted conversation. The backend must call one of the two methods. */
 export interface Admission {
-  readonly connection: ConnectionBase;
+  /** What the server made for it. */
+  readonly connection: object;
   open(channel: ServerChannel): void;
   /** The client left before the conversation began. */
   discard(): void;
 }
 
-/** How one conversation treats names and data. A channel's traits can change until its first call. */
+/** How one conversation treats names and data. They are fixed, except while a channel is `undecided`. */
 export interface Traits {
   /** Whether the peer is stock wx on a socket: it may advise without a link, and its links have no format or options. */
   readonly stock: boolean;
-  /** Whether the program answers execute and poke. */
+  /** Whether a success of execute or poke is the program's own answer. Behind a bridge it may have given none. */
   readonly acknowledged: boolean;
   readonly ignoresCase: boolean;
   /** The encoding of TEXT unless the user names one. */
@@ -97,25 +99,28 @@ export interface Traits {
 export type CallKind = 'execute' | 'request' | 'poke' | 'start' | 'stop';
 
 /** One call of a client. Fields that its kind does not use are empty. */
-export interface Call {
+export interface Call extends LinkKind {
   readonly kind: CallKind;
   readonly item: string;
   readonly format: Format;
   readonly data: Buffer;
-  readonly warm: boolean;
-  readonly ack: boolean;
 }
 
 /** The data of a request, no bytes for any other success, or the failure. */
 export type Outcome = Buffer | IpcError;
 
+/** The kind of link that a client asked for. DDEML does not tell a server, so on DDE both are false. */
+export interface LinkKind {
+  readonly warm: boolean;
+  readonly ack: boolean;
+}
+
 /** A link as its server keeps it. */
-export interface ServedLink {
+export interface ServedLink extends LinkKind {
   readonly item: string;
   readonly format: Format;
-  warm: boolean;
-  ack: boolean;
-  stopped: boolean;
+  /** An `unasked` one stands in for a link that a stock client does not have. */
+  state: 'starting' | 'running' | 'stopped' | 'unasked';
 }
 
 /** What a channel tells the conversation above it. Nothing comes after `end`. */
@@ -131,18 +136,24 @@ export interface ClientSink extends Sink {
 export interface ServerSink extends Sink {
   /** Each call gets one `answer`, in order. */
   call(call: Call): void;
+  /** So many more updates have left. With none, the channel may have become ready. */
+  advance(count: number): void;
+  /** The client has acknowledged the oldest update that asked for it. */
+  acknowledge(): void;
+  /** Nothing more can be sent, but the client's last calls may still come. */
+  deaf(): void;
 }
 
 /** One conversation, as a backend carries it. */
 export interface Channel<S extends Sink = Sink> {
   readonly traits: Traits;
-  /** Bytes that have not left yet, as far as the channel can tell. */
-  readonly backlog: number;
+  /** Changes whenever the peer is seen to take what was sent. */
+  readonly progress: number;
   /** Throws if the conversation cannot carry this format, or this data in it. */
   check(kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void;
   /** Starts delivery. What arrived earlier is kept until then. */
   open(sink: S): void;
-  /** Stops or resumes reading from the peer, where that is possible. */
+  /** Stops or resumes reading, where that is possible. During a pause it is called again as each handler finishes. */
   setPaused(paused: boolean): void;
   /** Ends the conversation after what was sent, in bounded time, or at once with a failure. It never rejects. */
   close(failure?: IpcError): Promise<void>;
@@ -160,10 +171,17 @@ export interface ClientChannel extends Channel<ClientSink> {
 }
 
 export interface ServerChannel extends Channel<ServerSink> {
+  /** How much may be on its way before `advise` waits. */
+  readonly capacity: { readonly updates: number; readonly bytes: number };
+  readonly mayRefuseStop: boolean;
+  /** Set while a client that counts as stock may yet take the extension, and resolves when that is over. */
+  readonly undecided?: Promise<void> | undefined;
+  /** Whether updates may be sent now. After a no, `advance` or the next answer says when to ask again. */
+  ready(): boolean;
   /** Returns a promise, which never rejects, if the client has to read before it is served again. */
   answer(call: Call, outcome: Outcome): Promise<void> | undefined;
-  /** Queues an update. If there is no room for more, it returns the promise of a `Room`. */
-  advise(link: ServedLink, format: Format, data: Buffer): Promise<void> | undefined;
+  /** Sends an update. `advance` says when it has left. */
+  advise(link: ServedLink, format: Format, data: Buffer): void;
 }
 
 /** Builds every call with the same shape, which keeps the code that reads them fast. */

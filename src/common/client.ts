@@ -51,11 +51,8 @@ export abstract class ClientBase {
         options.signal,
       );
       const connection = binder.claim(this.onMakeConnection(), backend.name);
-      let side!: ClientSide;
-      binder.bind(connection, (onClosed) => {
-        return (side = new ClientSide({ ...target, connection, backend, channel, settings, onClosed }));
-      });
-      channel.open(side);
+      const setup = { ...target, connection, backend, channel, settings };
+      channel.open(binder.bind(connection, (onClosed) => new ClientSide({ ...setup, onClosed })));
       return connection as ReturnType<this['onMakeConnection']>;
     } catch (error) {
       opening?.then((late) => late.close(), ignore);

@@ -1,8 +1,8 @@
-import type { BackendName, Channel } from './backend.js';
+import type { BackendName, LinkKind } from './backend.js';
 import { ClientSide } from './conversation/client-side.js';
-import type { Conversation, Setup } from './conversation/conversation.js';
+import type { Conversation } from './conversation/conversation.js';
 import { ServerSide } from './conversation/server-side.js';
-import { checkBytes } from './data/bytes.js';
+import { checkBytes, EMPTY } from './data/bytes.js';
 import { checkEncoding, UTF8 } from './data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, type Data, type Format } from './data/format.js';
 import { decodeText } from './data/text.js';
@@ -12,19 +12,18 @@ import { invalidArgument, IpcError, warn } from './rules/errors.js';
 import type { CallOptions, LinkOptions, SubscribeOptions } from './rules/options.js';
 import { describe } from './rules/printable.js';
 
-/** The kind of link that a client asked for. DDEML does not tell a server, so on DDE both are false. */
-export interface LinkKind {
-  readonly warm: boolean;
-  readonly ack: boolean;
-}
-
 /** @internal What clients and servers do to a connection, and users cannot. */
 export interface Binder {
   /** Checks what `onMakeConnection` or `onAcceptConnection` returned, and reserves it. */
   claim(connection: unknown, backend: BackendName): ConnectionBase;
-  /** Starts the conversation, or with none, ends a connection whose client left before it began. */
-  bind(connection: ConnectionBase, make?: (onClosed: Setup<never>['onClosed']) => Conversation): void;
-  channelOf(connection: ConnectionBase): Channel<never> | undefined;
+  bind<S extends Conversation>(connection: ConnectionBase, make: (onClosed: () => void) => S): S;
+  /** Ends a connection whose client left before its conversation began. */
+  discard(connection: ConnectionBase): void;
+  conversationOf(connection: ConnectionBase): Conversation | undefined;
+  explain(connection: ConnectionBase, action: string, error: unknown, item?: string): unknown;
+  /** These throw unless the connection is that side of a conversation. */
+  client(connection: ConnectionBase): ClientSide;
+  server(connection: ConnectionBase): ServerSide;
 }
 
 /** @internal */
@@ -79,13 +78,13 @@ export class ConnectionBase implements AsyncDisposable {
 
   /** The encoding of `IpcFormat.TEXT` in this conversation. */
   get encoding(): string {
-    return this.#conversation?.encoding ?? UTF8;
+    return this.#encoding;
   }
 
   /** Has the server run a command. */
   async execute(data: Data, options: CallOptions = NO_OPTIONS): Promise<void> {
     try {
-      await this.#client().execute(data, options);
+      await this.#call('execute', '', data, options);
     } catch (error) {
       throw this.#explain('execute', error);
     }
@@ -94,7 +93,7 @@ export class ConnectionBase implements AsyncDisposable {
   /** Reads an item, as the bytes that the server sent. The default format is `TEXT`. */
   async request(item: string, options: CallOptions = NO_OPTIONS): Promise<Buffer> {
     try {
-      return await this.#client().request(item, options);
+      return await this.#call('request', item, EMPTY, options);
     } catch (error) {
       throw this.#explain('request', error, item);
     }
@@ -105,7 +104,7 @@ export class ConnectionBase implements AsyncDisposable {
     try {
       const format = options?.format ?? IpcFormat.TEXT;
       if (!isTextFormat(format)) throw invalidArgument(`${describeFormat(format)} is no text format. Use request`);
-      return decodeText(await this.#client().request(item, options), format, this.encoding);
+      return decodeText(await this.#call('request', item, EMPTY, options), format, this.#encoding);
     } catch (error) {
       throw this.#explain('request', error, item);
     }
@@ -114,7 +113,7 @@ export class ConnectionBase implements AsyncDisposable {
   /** Writes an item. A string goes as `TEXT` on DDE and `UTF8TEXT` on sockets, and bytes go as `PRIVATE`. */
   async poke(item: string, data: Data, options: CallOptions = NO_OPTIONS): Promise<void> {
     try {
-      await this.#client().poke(item, data, options);
+      await this.#call('poke', item, data, options);
     } catch (error) {
       throw this.#explain('poke', error, item);
     }
@@ -170,16 +169,21 @@ export class ConnectionBase implements AsyncDisposable {
   /** Ends the conversation at once, as a failure. A dde-bridge peer on sockets is told the code and the reason. */
   destroy(failure: IpcError): void {
     if (!(failure instanceof IpcError)) throw invalidArgument(`destroy takes an IpcError, not ${describe(failure)}`);
-    void this.#conversation?.disconnect(failure);
+    void this.#conversation?.close(failure);
   }
 
-  [Symbol.asyncDispose](): Promise<void> {
-    return this.disconnect();
+  async [Symbol.asyncDispose](): Promise<void> {
+    try {
+      await this.disconnect();
+    } finally {
+      // A subclass's own `disconnect` may mean something else.
+      await this.#conversation?.disconnect();
+    }
   }
 
   /** A command has arrived. Return whether it was run. The default decodes text and calls {@link onExec}. */
   onExecute(topic: string, data: Buffer, format: Format): Awaitable<boolean> {
-    return isTextFormat(format) && this.onExec(topic, this.decodeText(data, format));
+    return isTextFormat(format) && this.onExec(topic, decodeText(checkBytes(data), format, this.#encoding));
   }
 
   /** A text command has arrived. Return whether it was run. */
@@ -228,7 +232,7 @@ export class ConnectionBase implements AsyncDisposable {
 
   /** Reads data in a text format, with this connection's encoding. */
   decodeText(data: Uint8Array, format: Format): string {
-    return decodeText(checkBytes(data), format, this.encoding);
+    return decodeText(checkBytes(data), format, this.#encoding);
   }
 
   /** Whether a format is `TEXT`, `UTF8TEXT`, `UTF16TEXT` or `UTF32TEXT`. */
@@ -239,6 +243,15 @@ export class ConnectionBase implements AsyncDisposable {
   /** Reads data in a text format, up to its first terminator. `encoding` is that of `TEXT`. */
   static getTextFromData(data: Uint8Array, format: Format, encoding: string = UTF8): string {
     return decodeText(checkBytes(data), format, checkEncoding(encoding));
+  }
+
+  get #encoding(): string {
+    return this.#conversation?.encoding ?? UTF8;
+  }
+
+  #call(kind: 'execute' | 'request' | 'poke', item: string, data: Data, options: CallOptions): Promise<Buffer> {
+    const client = this.#client();
+    return client.send(client.prepare(kind, item, data, options), options);
   }
 
   #client(): ClientSide {
@@ -268,11 +281,12 @@ export class ConnectionBase implements AsyncDisposable {
         connection.#claimed = true;
         return connection;
       },
-      bind(connection, make) {
-        if (make) connection.#conversation = make(() => connection.#closed.resolve());
-        else connection.#closed.resolve();
-      },
-      channelOf: (connection) => connection.#conversation?.channel,
+      bind: (connection, make) => (connection.#conversation = make(() => connection.#closed.resolve())),
+      discard: (connection) => connection.#closed.resolve(),
+      conversationOf: (connection) => connection.#conversation,
+      explain: (connection, ...rest) => connection.#explain(...rest),
+      client: (connection) => connection.#client(),
+      server: (connection) => connection.#side(ServerSide, 'server'),
     };
   }
 }

@@ -20,7 +20,7 @@ export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> impl
   readonly #backend: ServerBackend;
   readonly #settings: Settings;
   readonly #host: string;
-  readonly #connections = new Set<C>();
+  readonly #connections = new Map<C, ServerSide>();
   #listening: Promise<Listener> | undefined;
   #address: ServerAddress | undefined;
   #closing: Promise<void> | undefined;
@@ -34,7 +34,7 @@ export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> impl
 
   /** The open conversations. */
   get connections(): readonly C[] {
-    return [...this.#connections].filter((connection) => connection.connected);
+    return [...this.#connections].filter(([, side]) => side.connected).map(([connection]) => connection);
   }
 
   /** Where the server listens, from `create` until `close`. */
@@ -78,7 +78,7 @@ export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> impl
     const listening = this.#listening;
     if (listening) {
       this.#listening = this.#address = undefined;
-      const drained = Promise.all([...this.#connections].map((connection) => connection.disconnect()));
+      const drained = Promise.all([...this.#connections.values()].map((side) => side.close()));
       this.#closing = listening.then((listener) => listener.close(drained), ignore);
     }
     await this.#closing;
@@ -102,21 +102,20 @@ export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> impl
       return VETO;
     }
     const open = (channel: ServerChannel): void => {
-      let side!: ServerSide;
-      binder.bind(connection, (resolveClosed) => {
+      const side = binder.bind(connection, (resolveClosed) => {
         const onClosed = (): void => {
           this.#connections.delete(connection);
           resolveClosed();
         };
         const setup = { connection, backend: this.#backend, channel, service, topic, settings: this.#settings };
-        return (side = new ServerSide({ ...setup, onClosed }));
+        return new ServerSide({ ...setup, onClosed });
       });
-      this.#connections.add(connection);
-      if (this.#listening !== listening) void connection.disconnect();
+      this.#connections.set(connection, side);
+      if (this.#listening !== listening) void side.close();
       channel.open(side);
     };
     const discard = (): void => {
-      binder.bind(connection);
+      binder.discard(connection);
       void attempt(
         () => connection.onDisconnect(),
         ignore,

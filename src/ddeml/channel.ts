@@ -27,7 +27,7 @@ export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
     encoding: ANSI,
     stringFormat: IpcFormat.TEXT,
   };
-  backlog = 0;
+  progress = 0;
   protected readonly encoding: string;
   readonly #ended = deferred();
   #sink: S | undefined;
@@ -63,7 +63,7 @@ export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
     if (!this.#closing) this.thread.send({ type: 'disconnect', id: this.id });
     this.#closing = true;
     // A thread that is stuck in a connect will still disconnect, once it is free.
-    return whileProgressing(this.#ended.promise, () => this.backlog, 2 * LINGER).then(() =>
+    return whileProgressing(this.#ended.promise, () => this.progress, 2 * LINGER).then(() =>
       this.thread.abandon(this.id),
     );
   }

@@ -22,7 +22,7 @@ export class DdeConnection extends ConnectionBase {
   }
 
   get #channel(): DdeChannel | undefined {
-    return binder.channelOf(this) as DdeChannel | undefined;
+    return binder.conversationOf(this)?.channel as DdeChannel | undefined;
   }
 }
 

@@ -26,8 +26,6 @@ export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientCh
   }
 
   withdraw(transaction: Transaction): void {
-    // A link that nobody wants should stop, however late.
-    if (transaction.kind === 'stop') return;
     this.thread.send({ type: 'withdraw', id: this.id, serial: this.#serials.get(transaction)! });
   }
 

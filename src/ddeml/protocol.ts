@@ -93,7 +93,8 @@ export type Event = { readonly id: number } & (
   | { type: 'serving' }
   | { type: 'accept'; ticket: number; topic: string | undefined; wild: boolean }
   | { type: 'call'; call: CrossingCall }
-  | { type: 'advised'; count: number; bytes: number }
+  /** So many updates have been posted. With none, a client that is being closed has taken an earlier one. */
+  | { type: 'advised'; count: number }
   /** The last event of its id. */
   | { type: 'ended'; failure: Failure | undefined }
 );

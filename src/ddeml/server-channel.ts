@@ -9,20 +9,19 @@ import {
 } from '../common/backend.js';
 import { IpcFormat, type Format } from '../common/data/format.js';
 import { decodeText, encodeText } from '../common/data/text.js';
-import { Room } from '../common/queues/room.js';
 import { IpcError } from '../common/rules/errors.js';
 import { MIB } from '../common/rules/limits.js';
 import { ANSI, DdeChannel, received } from './channel.js';
 import { crossing, type CrossingCall, type Event } from './protocol.js';
 
-/** With this many updates, or bytes, not yet posted, `advise` waits. */
-const HIGH_WATER = 512;
-const HIGH_WATER_BYTES = MIB;
-
 /** The server's end of a DDE conversation, on the event loop. */
 export class DdeServerChannel extends DdeChannel<ServerSink> implements ServerChannel {
-  readonly #room = new Room();
-  #unposted = 0;
+  readonly capacity = { updates: 512, bytes: MIB };
+  readonly mayRefuseStop = false;
+
+  ready(): boolean {
+    return true;
+  }
 
   override check(kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void {
     super.check(kind, format, data);
@@ -36,19 +35,15 @@ export class DdeServerChannel extends DdeChannel<ServerSink> implements ServerCh
     this.thread.send({ type: 'answer', id: this.id, status, data: failed ? undefined : crossing(outcome) });
   }
 
-  advise(link: ServedLink, format: Format, data: Buffer): Promise<void> | undefined {
+  advise(link: ServedLink, format: Format, data: Buffer): void {
     this.thread.send({ type: 'advise', id: this.id, item: link.item, format, data: crossing(data)! });
-    this.backlog += data.length;
-    return ++this.#unposted > HIGH_WATER || this.backlog > HIGH_WATER_BYTES ? this.#room.wait() : undefined;
   }
 
   protected handle(event: Event, sink: ServerSink): void {
     if (event.type === 'call') sink.call(this.#callOf(event.call));
-    else if (event.type === 'ended') this.#room.close();
     else if (event.type === 'advised') {
-      this.#unposted -= event.count;
-      this.backlog -= event.bytes;
-      if (this.#unposted <= HIGH_WATER / 2 && this.backlog <= HIGH_WATER_BYTES / 2) this.#room.open();
+      this.progress++;
+      sink.advance(event.count);
     }
   }
 

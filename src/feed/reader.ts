@@ -1,9 +1,11 @@
-import { isBytes } from '../common/data/bytes.js';
+import type { ServedLink } from '../common/backend.js';
+import { binder } from '../common/connection.js';
+import type { ServerSide } from '../common/conversation/server-side.js';
+import { EMPTY, isBytes } from '../common/data/bytes.js';
 import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Data, type Format } from '../common/data/format.js';
+import { LinkTable } from '../common/links/link-table.js';
 import { attempt, ignore, type Awaitable } from '../common/queues/waiting.js';
-import { IpcError, messageOf, reasonOf, warn } from '../common/rules/errors.js';
-import { MAX_TIMEOUT, MIB } from '../common/rules/limits.js';
-import { foldCase } from '../common/rules/names.js';
+import { IpcError, messageOf, reasonOf } from '../common/rules/errors.js';
 import { quote } from '../common/rules/printable.js';
 import type { Cell } from '../formats/cells.js';
 import { parseTextTable } from '../formats/text-table.js';
@@ -21,7 +23,7 @@ export interface Poke {
   readonly data: Buffer;
   /** The text, for a text format. */
   readonly text: string | undefined;
-  /** The cells, for XlTable or a text format. */
+  /** The cells, for XlTable or a text format. Text is parsed when this is first read. */
   readonly table: Cell[][] | undefined;
 }
 
@@ -35,79 +37,62 @@ export interface ServeHandlers {
   onError?: ((error: Error) => void) | undefined;
 }
 
-/** Updates, and bytes, that a client may be behind. Past that, it gets only the latest value of each item. */
-const MAX_BEHIND = 16_384;
-const MAX_BEHIND_BYTES = 4 * MIB;
-
 /** Shown in place of a value that a link cannot carry, so that the old one is not taken as current. */
 const UNFIT: Published = { value: { error: '#VALUE!' }, format: undefined };
-
-interface Link {
-  readonly item: string;
-  readonly format: Format;
-}
 
 /** One client of a publishing server. */
 export class Reader extends Connection {
   /** The server ignores case, but a client on sockets does not: each spelling is a link of its own. */
-  readonly #links = new Map<string, Link[]>();
-  readonly #stale = new Set<Link>();
-  #behind = 0;
-  #behindBytes = 0;
+  readonly #links = new LinkTable<ServedLink>(true);
 
   constructor(
     private readonly name: string,
     private readonly catalog: Catalog,
     private readonly handlers: ServeHandlers,
-    private readonly onDde: boolean,
   ) {
     super();
   }
 
   /** An item of this topic has a new value. */
   changed(item: string): void {
-    for (const link of this.#links.get(foldCase(item)) ?? []) this.#refresh(link);
-  }
-
-  /** Sends every value that is overdue, whether there is room or not. */
-  flush(): void {
-    for (const link of this.#stale) this.#send(link);
+    for (const link of this.#links.of(item)) this.#side.outbox.offer(link, this.#publish);
   }
 
   override onRequest(_topic: string, item: string, format: Format): Data | null {
     const published = this.catalog.get(this.name, item);
-    return published && suits(published, format) ? this.#renderOrRefuse(published, format) : null;
+    return published && suits(published, format) ? orRefuse(() => render(published, format, this.encoding)) : null;
   }
 
   override onStartAdvise(_topic: string, item: string, format: Format): boolean {
+    const side = this.#side;
     const published = this.catalog.get(this.name, item);
-    if (!this.#takesAnything(format) && !suits(published, format)) return false;
-    if (published && suits(published, format)) this.#renderOrRefuse(published, format);
-    this.onStopAdvise(this.name, item, format);
-    const link = { item, format };
-    this.#links.set(foldCase(item), [...(this.#links.get(foldCase(item)) ?? []), link]);
-    if (published) this.#refresh(link);
+    if (!suits(published, format) && format !== side.links.openFormat) return false;
+    if (published) orRefuse(() => side.bytesFor('advise', render(published, format, this.encoding), format));
+    const { link, answer } = side.handling!;
+    if (!this.#links.of(item).includes(link!)) this.#links.add(link!);
+    void answer(EMPTY);
+    if (published) side.outbox.offer(link!, this.#publish);
     return true;
   }
 
-  override onStopAdvise(_topic: string, item: string, format: Format): boolean {
-    const kept: Link[] = [];
-    for (const link of this.#links.get(foldCase(item)) ?? []) {
-      if ((this.onDde || link.item === item) && sameFormat(link.format, format)) this.#stale.delete(link);
-      else kept.push(link);
-    }
-    if (kept.length > 0) this.#links.set(foldCase(item), kept);
-    else this.#links.delete(foldCase(item));
+  override onStopAdvise(): boolean {
+    const { link } = this.#side.handling!;
+    if (link) this.#links.delete(link);
     return true;
   }
 
   override onPoke(_topic: string, item: string, data: Buffer, format: Format): Awaitable<boolean> {
     if (!this.handlers.onPoke) return false;
     const text = isTextFormat(format) ? this.decodeText(data, format) : undefined;
-    let table: Cell[][] | undefined = text === undefined ? undefined : parseTextTable(text || '\n');
-    if (sameFormat(format, XLTABLE)) table = decodeXlTable(data, { encoding: this.encoding });
-    const topic = this.name;
-    return this.handlers.onPoke({ topic, item: this.catalog.spellItem(topic, item), format, data, text, table });
+    // A malformed XlTable is refused. Text cannot be malformed, and its cells can take a hundred times its memory.
+    let table = sameFormat(format, XLTABLE) ? decodeXlTable(data, { encoding: this.encoding }) : undefined;
+    const poke = { topic: this.name, item: this.catalog.spellItem(this.name, item), format, data, text };
+    return this.handlers.onPoke({
+      ...poke,
+      get table() {
+        return (table ??= text === undefined ? undefined : parseTextTable(text || '\n'));
+      },
+    });
   }
 
   override onExec(_topic: string, text: string): Awaitable<boolean> {
@@ -118,74 +103,38 @@ export class Reader extends Connection {
     return this.handlers.onError ? this.handlers.onError(error) : super.onError(error);
   }
 
-  /** A client that is refused XlTable, as for a long text, asks for the next format that it knows. */
-  #renderOrRefuse(published: Published, format: Format): Data {
+  get #side(): ServerSide {
+    return binder.server(this);
+  }
+
+  readonly #publish = (link: ServedLink): void => {
     try {
-      return render(published, format, this.encoding);
+      this.#send(link, this.catalog.get(this.name, link.item)!);
     } catch (error) {
-      throw new IpcError('REFUSED', messageOf(error));
-    }
-  }
-
-  /** On sockets, a link that names no format. */
-  #takesAnything(format: Format): boolean {
-    return !this.onDde && format === IpcFormat.UTF8TEXT;
-  }
-
-  /** The format of bytes on such a link. Their own would send them to another link that has it. */
-  #labelFor(link: Link, { format = IpcFormat.PRIVATE }: Published): Format {
-    const others = this.#links.get(foldCase(link.item))!.filter((other) => other !== link && other.item === link.item);
-    const free = (label: Format): boolean => !others.some((other) => sameFormat(other.format, label));
-    return [format, IpcFormat.PRIVATE].find(free) ?? link.format;
-  }
-
-  #refresh(link: Link): void {
-    if (this.#stale.size === 0 && this.#hasRoom()) this.#send(link);
-    else this.#stale.add(link);
-  }
-
-  #hasRoom(): boolean {
-    return this.#behind < MAX_BEHIND && this.#behindBytes < MAX_BEHIND_BYTES;
-  }
-
-  #send(link: Link, published = this.catalog.get(this.name, link.item)!): void {
-    this.#stale.delete(link);
-    const failed = (error: unknown): void => {
-      if (!this.connected || published === UNFIT) return;
       const where = { service: this.service, topic: this.name, item: link.item };
       const code = error instanceof IpcError ? error.code : 'INVALID_DATA';
-      this.#report(new IpcError(code, `Cannot publish ${quote(link.item)}: ${reasonOf(error as IpcError)}`, where));
-      // A newer value may be on its way already.
-      if (carriesCells(link.format) && this.catalog.get(this.name, link.item) === published) this.#send(link, UNFIT);
-    };
-    try {
-      const asIs = isBytes(published.value) && this.#takesAnything(link.format);
-      const format = asIs ? this.#labelFor(link, published) : link.format;
-      if (!asIs && !suits(published, format)) {
-        throw new IpcError('UNSUPPORTED', `a client wants it as ${describeFormat(format)}`);
-      }
-      const data = render(published, format, this.encoding);
-      this.#track(data.length, this.advise(link.item, data, { format, timeout: MAX_TIMEOUT }).catch(failed));
-    } catch (error) {
-      failed(error);
+      this.#side.report(
+        new IpcError(code, `Cannot publish ${quote(link.item)}: ${reasonOf(error as IpcError)}`, where),
+      );
+      if (carriesCells(link.format)) void attempt(() => this.#send(link, UNFIT), ignore, ignore);
     }
-  }
+  };
 
-  #track(size: number, sent: Promise<void>): void {
-    this.#behind++;
-    this.#behindBytes += size;
-    void sent.then(() => {
-      this.#behind--;
-      this.#behindBytes -= size;
-      if (this.#stale.size === 0 || this.#behind > MAX_BEHIND / 2) return;
-      for (const link of this.#stale) {
-        if (!this.#hasRoom()) break;
-        this.#send(link);
-      }
-    });
+  #send(link: ServedLink, published: Published): void {
+    const side = this.#side;
+    if (!suits(published, link.format) && link.format !== side.links.openFormat) {
+      throw new IpcError('UNSUPPORTED', `a client wants it as ${describeFormat(link.format)}`);
+    }
+    const format = isBytes(published.value) ? (published.format ?? IpcFormat.PRIVATE) : link.format;
+    side.adviseLink(link, render(published, link.format, this.encoding), format);
   }
+}
 
-  #report(error: Error): void {
-    void attempt(() => this.onError(error), ignore, warn);
+/** A client that is refused a format, as XlTable for a long text, asks for the next that it knows. */
+function orRefuse<T>(render: () => T): T {
+  try {
+    return render();
+  } catch (error) {
+    throw new IpcError('REFUSED', messageOf(error));
   }
 }

@@ -39,7 +39,6 @@ class PublishingServer extends Server {
   constructor(
     private readonly options: ServeOptions,
     private readonly catalog: Catalog,
-    private readonly onDde: boolean,
   ) {
     super(options);
   }
@@ -51,7 +50,7 @@ class PublishingServer extends Server {
   override onAcceptConnection(topic: string): Reader | null {
     const name = this.catalog.spell(topic);
     if (name === undefined) return null;
-    const reader = new Reader(name, this.catalog, this.options, this.onDde);
+    const reader = new Reader(name, this.catalog, this.options);
     const key = foldCase(name);
     const readers = this.readers.get(key) ?? new Set();
     this.readers.set(key, readers.add(reader));
@@ -62,7 +61,7 @@ class PublishingServer extends Server {
 
 /** Publishes values to Excel or any other client: it answers requests, links, discovery and the System topic. */
 export async function serve(options: ServeOptions): Promise<Publisher> {
-  const { name: backend, maxName } = localBackend(options);
+  const { maxName } = localBackend(options);
   const { service, topics } = options;
   for (const name of ['onPoke', 'onExecute', 'onError'] as const) checkHandler(name, options[name]);
   if (topics !== undefined && !Array.isArray(topics)) {
@@ -72,13 +71,10 @@ export async function serve(options: ServeOptions): Promise<Publisher> {
     String(service),
     topics?.map((topic) => checkName('topic', topic, maxName)),
   );
-  const server = new PublishingServer(options, catalog, backend === 'dde');
+  const server = new PublishingServer(options, catalog);
   await server.create(service);
 
-  const close = (): Promise<void> => {
-    for (const readers of server.readers.values()) for (const reader of readers) reader.flush();
-    return server.close();
-  };
+  const close = (): Promise<void> => server.close();
   return {
     get address() {
       return server.address;

@@ -1,7 +1,7 @@
 import { isBytes } from '../common/data/bytes.js';
 import { IpcFormat, isTextFormat, sameFormat, type Data, type Format } from '../common/data/format.js';
 import { invalidArgument } from '../common/rules/errors.js';
-import { cellText, checkCell, checkRows, eachCell, type Cell, type Table } from '../formats/cells.js';
+import { cellText, checkCell, copyTable, type Cell, type Table } from '../formats/cells.js';
 import { formatTextTable } from '../formats/text-table.js';
 import { encodeXlTable } from '../formats/xltable-encoder.js';
 import { XLTABLE } from '../formats/xltable.js';
@@ -20,16 +20,9 @@ export interface Published {
 export function snapshot(value: Value): Value {
   if (value === undefined) throw invalidArgument('the value is undefined. Use null for a blank');
   if (isBytes(value)) return Buffer.from(value);
-  if (!Array.isArray(value)) return copyCell(checkCell(value)) as Value;
-  const table = value as Table;
-  checkRows(table, true);
-  const rows = table.map((): Cell[] => []);
-  eachCell(table, (cell, row) => rows[row]!.push(copyCell(cell)));
-  return rows;
-}
-
-function copyCell(cell: Cell): Cell {
-  return typeof cell === 'object' && cell !== null ? { error: cell.error } : cell;
+  if (Array.isArray(value)) return copyTable(value as Table);
+  const cell = checkCell(value) as Exclude<Cell, undefined>;
+  return typeof cell === 'object' && cell ? { error: cell.error } : cell;
 }
 
 /** Whether any cell or table can be given in this format. */

@@ -1,9 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { binder } from '../common/connection.js';
 import type { Format } from '../common/data/format.js';
 import { makeUpdate, noticeOf, UpdateQueue, type Subscription } from '../common/links/subscription.js';
 import { aborted, attempt, ignore, onAbort } from '../common/queues/waiting.js';
 import { hasCode, invalidArgument, warn, type IpcError } from '../common/rules/errors.js';
-import { checkName, MAX_SOCKET_NAME } from '../common/rules/names.js';
+import { checkName, foldCase, MAX_SOCKET_NAME } from '../common/rules/names.js';
 import { checkCallOptions, checkFlag, checkHandler, type SubscribeOptions } from '../common/rules/options.js';
 import { Client, Connection, type ConnectOptions } from '../select.js';
 
@@ -38,6 +39,8 @@ class Feed extends Client {
   readonly queue: UpdateQueue;
   readonly #options: WatchOptions;
   readonly #stop = new AbortController();
+  /** The items to link to, each with all the spellings of it that were asked for. */
+  #spellings = new Map<string, string[]>();
   #updates = 0;
   #lostAt: number | undefined;
   #everLinked = false;
@@ -62,11 +65,13 @@ class Feed extends Client {
 
   override onMakeConnection(): Connection {
     const connection = new Connection();
-    connection.onAdvise = (_topic: string, item: string, data: Buffer, format: Format) => {
+    connection.onAdvise = (_topic: string, linked: string, data: Buffer, format: Format) => {
       this.#updates++;
-      this.queue.push(
-        this.#options.warm ? noticeOf(item, format) : makeUpdate(item, format, data, connection.encoding),
-      );
+      for (const item of this.#spellings.get(linked) ?? [linked]) {
+        this.queue.push(
+          this.#options.warm ? noticeOf(item, format) : makeUpdate(item, format, data, connection.encoding),
+        );
+      }
       return true;
     };
     // The failure reaches the reader, or onStatus.
@@ -95,11 +100,13 @@ class Feed extends Client {
 
   /** Holds one conversation to its end, and returns how long its links ran. */
   async #converse(): Promise<number> {
-    const { host = '', service, topic, items, format, warm, ack, reconnect } = this.#options;
+    const { host = '', service, topic, format, warm, ack, reconnect } = this.#options;
     const { signal } = this.#stop;
     const connection = await this.makeConnection(host, service, topic, { signal });
     const stopListening = onAbort(signal, () => void connection.disconnect());
     try {
+      this.#spellings = spellingsOf(this.#options.items, binder.client(connection).channel.traits.ignoresCase);
+      const items = [...this.#spellings.keys()];
       for (let at = 0; at < items.length; at += LINKS_AT_ONCE) {
         const some = items.slice(at, at + LINKS_AT_ONCE);
         await Promise.all(some.map((item) => connection.startAdvise(item, { format, warm, ack, signal })));
@@ -130,6 +137,15 @@ class Feed extends Client {
   #tell(status: WatchStatus): void {
     if (!this.#stop.signal.aborted) void attempt(() => this.#options.onStatus?.(status), ignore, warn);
   }
+}
+
+function spellingsOf(items: readonly string[], ignoresCase: boolean): Map<string, string[]> {
+  const groups = new Map<string, string[]>();
+  for (const item of items) {
+    const key = ignoresCase ? foldCase(item) : item;
+    groups.set(key, [...(groups.get(key) ?? []), item]);
+  }
+  return new Map([...groups.values()].map((spellings) => [spellings[0]!, spellings]));
 }
 
 /**

@@ -82,6 +82,14 @@ export function eachCell(rows: Table, visit: (cell: Cell, row: number, column: n
   });
 }
 
+/** Checks a table, and copies it so that the caller can reuse its arrays. */
+export function copyTable(rows: Table): Cell[][] {
+  checkRows(rows, true);
+  const copy = rows.map((): Cell[] => []);
+  eachCell(rows, (cell, row) => copy[row]!.push(typeof cell === 'object' && cell ? { error: cell.error } : cell));
+  return copy;
+}
+
 /** A cell as Excel shows it in English. */
 export function cellText(cell: Cell): string {
   if (typeof cell === 'string') return cell;

@@ -1,10 +1,13 @@
-import type { ConnectionBase } from '../common/connection.js';
+import type { Call } from '../common/backend.js';
+import { binder, type ConnectionBase } from '../common/connection.js';
+import type { ClientSide } from '../common/conversation/client-side.js';
+import { EMPTY } from '../common/data/bytes.js';
 import { encodeString } from '../common/data/code-pages.js';
-import { describeFormat, isTextFormat, sameFormat } from '../common/data/format.js';
-import { failedTo, hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
+import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Format } from '../common/data/format.js';
+import { decodeText } from '../common/data/text.js';
+import { hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
 import { checkCallOptions, type CallOptions } from '../common/rules/options.js';
-import { quote } from '../common/rules/printable.js';
-import { cellText, checkRows, eachCell, type Cell, type Table } from './cells.js';
+import { cellText, checkRows, copyTable, eachCell, type Cell, type Table } from './cells.js';
 import { formatTextTable, parseTextTable, SEPARATOR } from './text-table.js';
 import { decodeXlTable } from './xltable-decoder.js';
 import { encodeXlTable } from './xltable-encoder.js';
@@ -22,10 +25,22 @@ export async function requestTable(
   item: string,
   options: CallOptions = {},
 ): Promise<Cell[][]> {
-  return await eitherWay(connection, 'request the table', item, options, {
-    xlTable: async (as) => decodeXlTable(await connection.request(item, as), { encoding: connection.encoding }),
-    text: async () => parseTextTable(await connection.requestText(item, options)),
-  });
+  try {
+    const client = binder.client(connection);
+    let format = checkTableFormat(options) ?? (client.channel.traits.stock ? IpcFormat.TEXT : XLTABLE);
+    const ask = (as: Format): Call => client.prepare('request', item, EMPTY, { format: (format = as) });
+    const data = await client.send(
+      ask(format),
+      options,
+      !options.format && format === XLTABLE ? () => ask(IpcFormat.TEXT) : undefined,
+    );
+    const { encoding } = client;
+    return isTextFormat(format)
+      ? parseTextTable(decodeText(data, format, encoding))
+      : decodeXlTable(data, { encoding });
+  } catch (error) {
+    throw binder.explain(connection, 'request the table', error, item);
+  }
 }
 
 /**
@@ -38,19 +53,31 @@ export async function pokeTable(
   rows: Table,
   options: CallOptions = {},
 ): Promise<void> {
-  await eitherWay(connection, 'poke the table', item, options, {
-    xlTable: (as) => connection.poke(item, encodeXlTable(rows, { encoding: connection.encoding }), as),
-    text: async () => {
-      checkRows(rows, true);
-      eachCell(rows, checkPokesAsText);
-      try {
-        await connection.poke(item, formatTextTable(rows), options);
-      } catch (error) {
-        if (hasCode(error, 'ENCODING')) eachCell(rows, (cell) => encodeString(cellText(cell), connection.encoding));
-        throw error;
-      }
-    },
-  });
+  try {
+    const client = binder.client(connection);
+    const format = checkTableFormat(options);
+    // A peer that answers no poke could not refuse XlTable.
+    if (format === undefined ? !client.channel.traits.acknowledged : isTextFormat(format)) {
+      return void (await client.send(asText(client, item, rows, format), options));
+    }
+    const data = encodeXlTable(rows, { encoding: client.encoding });
+    const copy = format === undefined ? copyTable(rows) : undefined;
+    const call = client.prepare('poke', item, data, { format: format ?? XLTABLE });
+    await client.send(call, options, copy && (() => asText(client, item, copy)));
+  } catch (error) {
+    throw binder.explain(connection, 'poke the table', error, item);
+  }
+}
+
+function asText(client: ClientSide, item: string, rows: Table, format?: Format): Call {
+  checkRows(rows, true);
+  eachCell(rows, checkPokesAsText);
+  try {
+    return client.prepare('poke', item, formatTextTable(rows), { format });
+  } catch (error) {
+    if (hasCode(error, 'ENCODING')) eachCell(rows, (cell) => encodeString(cellText(cell), client.encoding));
+    throw error;
+  }
 }
 
 function checkPokesAsText(cell: Cell): void {
@@ -62,34 +89,9 @@ function checkPokesAsText(cell: Cell): void {
   if (fault) throw new IpcError('INVALID_DATA', `${fault} (the table has to go as text)`);
 }
 
-async function eitherWay<T>(
-  connection: ConnectionBase,
-  action: string,
-  item: string,
-  options: CallOptions,
-  ways: { xlTable(as: CallOptions): Promise<T>; text(): Promise<T> },
-): Promise<T> {
-  try {
-    checkCallOptions(options);
-    const { format } = options;
-    if (format !== undefined) {
-      if (sameFormat(format, XLTABLE)) return await ways.xlTable(options);
-      if (!isTextFormat(format)) throw invalidArgument(`a table is XlTable or text, not ${describeFormat(format)}`);
-    } else if (connection.acknowledged) {
-      try {
-        return await ways.xlTable({ ...options, format: XLTABLE });
-      } catch (error) {
-        // Only a plain no is safe to follow with a second try.
-        if (!hasCode(error, 'REFUSED', 'UNSUPPORTED')) throw error;
-      }
-    }
-    return await ways.text();
-  } catch (error) {
-    const { service, topic } = connection;
-    throw failedTo(`${action} ${quote(String(item))} on ${quote(`${service}|${topic}`)}`, error, {
-      service,
-      topic,
-      item,
-    });
-  }
+function checkTableFormat(options: CallOptions): Format | undefined {
+  checkCallOptions(options);
+  const { format } = options;
+  if (format === undefined || isTextFormat(format) || sameFormat(format, XLTABLE)) return format;
+  throw invalidArgument(`a table is XlTable or text, not ${describeFormat(format)}`);
 }

@@ -2,6 +2,7 @@ import type { CallKind, Channel, Sink, Traits } from '../common/backend.js';
 import { describeFormat, isTextFormat, type Format } from '../common/data/format.js';
 import { textLength, unitSize } from '../common/data/text.js';
 import { IpcError } from '../common/rules/errors.js';
+import { LINGER, STALL } from '../common/rules/limits.js';
 import { errorFrom, errorMessage } from './extension.js';
 import { EXTENDED, type Dialect } from './layouts.js';
 import { Code, type Message } from './messages.js';
@@ -31,12 +32,15 @@ export abstract class SocketChannel<S extends Sink = Sink> implements Channel<S>
     this.remotePort = wire.socket.remotePort;
   }
 
-  get backlog(): number {
-    return this.wire.out.backlog;
+  get progress(): number {
+    return this.wire.progress;
   }
 
   abstract receive(message: Message): void;
-  abstract setPaused(paused: boolean): void;
+
+  setPaused(paused: boolean): void {
+    this.wire.setPaused(paused);
+  }
 
   check(kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void {
     if (this.dialect === EXTENDED) return;
@@ -54,14 +58,19 @@ export abstract class SocketChannel<S extends Sink = Sink> implements Channel<S>
   }
 
   close(failure?: IpcError): Promise<void> {
+    if (failure) this.wire.stopReading();
     // A stock peer would take a DISCONNECT for a clean end.
     const silent = failure && this.dialect !== EXTENDED;
-    return this.wire.close(silent ? undefined : errorMessage(Code.DISCONNECT, failure));
+    return this.shut(silent ? undefined : errorMessage(Code.DISCONNECT, failure), failure ? LINGER : STALL);
   }
 
   broken(failure: IpcError): void {
     void this.close(failure);
     this.sink.end(failure);
+  }
+
+  protected shut(last: Message | undefined, patience: number): Promise<void> {
+    return this.wire.close(last, patience);
   }
 
   /** The message that says yes to a call. */
@@ -71,7 +80,8 @@ export abstract class SocketChannel<S extends Sink = Sink> implements Channel<S>
   }
 
   protected disconnected(received: Message): void {
-    void this.wire.close();
+    this.wire.stopReading();
+    void this.shut(undefined, LINGER);
     this.sink.end(received.name === '' ? undefined : errorFrom(received, 'DISCONNECTED', 'the peer gave up'));
   }
 

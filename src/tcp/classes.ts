@@ -28,7 +28,7 @@ export class TcpConnection extends ConnectionBase {
   }
 
   get #channel(): SocketChannel | undefined {
-    return binder.channelOf(this) as SocketChannel | undefined;
+    return binder.conversationOf(this)?.channel as SocketChannel | undefined;
   }
 }
 

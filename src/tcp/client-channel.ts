@@ -1,7 +1,7 @@
 import { isWrite, type ClientChannel, type ClientSink, type Transaction } from '../common/backend.js';
 import { EMPTY } from '../common/data/bytes.js';
 import { Fifo } from '../common/queues/fifo.js';
-import { PLAIN_REFUSAL } from '../common/rules/errors.js';
+import { PLAIN_REFUSAL, type IpcError } from '../common/rules/errors.js';
 import { CALL_CODES, SocketChannel } from './channel.js';
 import { errorFrom, unexpected } from './extension.js';
 import { EXTENDED } from './layouts.js';
@@ -19,8 +19,14 @@ export class SocketClientChannel extends SocketChannel<ClientSink> implements Cl
     super.open(sink);
   }
 
-  setPaused(paused: boolean): void {
-    this.wire.setPaused(paused);
+  override setPaused(paused: boolean): void {
+    super.setPaused(paused);
+    if (paused && this.dialect === EXTENDED) this.wire.showProgress();
+  }
+
+  override close(failure?: IpcError): Promise<void> {
+    this.wire.stopReading();
+    return super.close(failure);
   }
 
   send(call: Transaction): void {

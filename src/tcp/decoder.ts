@@ -1,4 +1,4 @@
-import { EMPTY } from '../common/data/bytes.js';
+import { EMPTY, partOf } from '../common/data/bytes.js';
 import { decodeString, UTF8 } from '../common/data/code-pages.js';
 import type { IpcFormat } from '../common/data/format.js';
 import { IpcError, tooLarge } from '../common/rules/errors.js';
@@ -36,7 +36,7 @@ export class Decoder {
     return this.#end - this.#start;
   }
 
-  /** The decoder keeps the chunk, and the data of its messages are views of it. */
+  /** The decoder keeps the chunk. */
   push(chunk: Buffer): void {
     const held = this.buffered;
     if (held === 0) {
@@ -119,7 +119,7 @@ export class Decoder {
     const size = this.#buffer.readUInt32LE(this.#at);
     if (size > this.#maxPayload) throw tooLarge(size, this.#maxPayload);
     if (!this.#has(4 + size)) return false;
-    into.data = this.#buffer.subarray(this.#at + 4, (this.#at += 4 + size));
+    into.data = partOf(this.#buffer, this.#at + 4, (this.#at += 4 + size));
     return true;
   }
 

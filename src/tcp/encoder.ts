@@ -41,13 +41,6 @@ export class Encoder {
     }
   }
 
-  /** Adds bytes that are already encoded. */
-  addChunk(chunk: Buffer): void {
-    this.#cut();
-    this.#chunks.push(chunk);
-    this.#chunkBytes += chunk.length;
-  }
-
   take(): Buffer[] {
     this.#cut();
     const chunks = this.#chunks;
@@ -70,9 +63,14 @@ export class Encoder {
 
   #addData(data: Buffer): void {
     this.#end = this.#slab.writeUInt32LE(data.length, this.#end);
-    if (data.length > MAX_INLINE) return this.addChunk(data);
-    this.#slab.set(data, this.#end);
-    this.#end += data.length;
+    if (data.length > MAX_INLINE) {
+      this.#cut();
+      this.#chunks.push(data);
+      this.#chunkBytes += data.length;
+    } else {
+      this.#slab.set(data, this.#end);
+      this.#end += data.length;
+    }
   }
 
   #reserve(size: number): void {

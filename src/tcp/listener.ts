@@ -1,6 +1,5 @@
 import { createServer, type Socket } from 'node:net';
 import type { Acceptor, Listener, ServerFilter, ServerInfo } from '../common/backend.js';
-import type { ConnectionBase } from '../common/connection.js';
 import { ignore, within } from '../common/queues/waiting.js';
 import { IpcError, warn } from '../common/rules/errors.js';
 import type { Settings } from '../common/rules/options.js';
@@ -21,7 +20,7 @@ export interface Gate {
   readonly maxUngreeted: number;
   /** Runs before the greeting is read, and gives the socket to read it from. */
   secure(socket: Socket): Promise<Socket>;
-  offer(connection: ConnectionBase): Offer;
+  offer(connection: object): Offer;
   list(filter: ServerFilter, timeout: number): Promise<ServerInfo[] | IpcError>;
   /** A socket was dropped before it became a conversation. */
   dropped(remoteAddress: string | undefined, reason: IpcError): void;

@@ -10,20 +10,25 @@ import {
   type Traits,
 } from '../common/backend.js';
 import { IpcFormat, type Format } from '../common/data/format.js';
-import { Room } from '../common/queues/room.js';
-import { deferred, nextTurn, type Deferred } from '../common/queues/waiting.js';
+import { Fifo } from '../common/queues/fifo.js';
+import { deferred, type Deferred } from '../common/queues/waiting.js';
 import { IpcError } from '../common/rules/errors.js';
-import { KIB, MAX_LINKS } from '../common/rules/limits.js';
+import { KIB } from '../common/rules/limits.js';
 import { CALL_CODES, SocketChannel } from './channel.js';
 import { errorMessage, grantMessage, STOCK_TRAITS, unexpected } from './extension.js';
-import { HeldAdvises } from './held-advises.js';
 import { CLASSIC, EXTENDED, type Dialect } from './layouts.js';
 import { Code, LinkFlag, message, VERSION, type Message } from './messages.js';
-import { PacedLinks } from './paced-links.js';
 import type { Wire } from './wire.js';
 
 /** With this much unsent, `advise` waits, and so do the client's next calls. */
 const HIGH_WATER = 256 * KIB;
+
+/** How long a client that greets as wx does has to ask for the extension, before it gets what a stock one would. */
+const DECISION_TIME = 1000;
+/** How long after a reply a classic client is given to make its next call. */
+const QUIET = 10;
+/** How long updates wait for one whose calls follow each other without a break. */
+const MAX_HOLD = 2000;
 
 const CALL_KINDS = new Map(Object.entries(CALL_CODES).map(([kind, code]) => [code, kind as CallKind]));
 
@@ -35,14 +40,20 @@ export interface Offer {
 
 /** The server's end of a socket conversation. */
 export class SocketServerChannel extends SocketChannel<ServerSink> implements ServerChannel {
+  readonly capacity = { updates: Infinity, bytes: HIGH_WATER };
+  readonly mayRefuseStop = true;
   readonly #offer: Offer;
-  readonly #room = new Room();
-  readonly #held = new HeldAdvises((chunks) => this.wire.out.sendEncoded(chunks));
-  readonly #paced = new PacedLinks((advise) => this.wire.out.send(advise));
+  /** Where in the stream each update ends, until it has left. */
+  readonly #ends = new Fifo<number>();
+  #decision: Deferred<void> | undefined;
   #called = false;
+  #unanswered = 0;
+  #answeredAt = -Infinity;
+  #heldSince: number | undefined;
+  #timer: NodeJS.Timeout | undefined;
   /** While the client does not read its replies. */
   #congested: Deferred<void> | undefined;
-  #over = false;
+  #closed = false;
 
   /** Answers the greeting. */
   constructor(wire: Wire, dialect: Dialect, topic: string, offer: Offer) {
@@ -50,80 +61,74 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
     this.#offer = offer;
     wire.decoder.layout = dialect.toServer;
     wire.out.onWritten = () => this.#written();
-    wire.socket.once('close', () => this.#abandon());
     if (dialect === EXTENDED) this.#extend();
     else wire.out.send(message(Code.CONNECT, topic));
+    if (dialect !== CLASSIC) return;
+    this.#decision = deferred();
+    this.#lookAgainIn(DECISION_TIME);
   }
 
-  override get backlog(): number {
-    return this.wire.out.backlog + this.#held.length + this.#paced.length;
+  get undecided(): Promise<void> | undefined {
+    return this.#decision?.promise;
   }
 
-  setPaused(paused: boolean): void {
-    this.wire.setPaused(paused);
+  /**
+   * A classic wx client takes the next byte after a call for its reply, so an advise at that moment breaks it. Advises
+   * therefore wait from the arrival of a call until its reply is written, and a moment more, as calls come in bursts.
+   */
+  ready(): boolean {
+    if (this.dialect !== CLASSIC) return true;
+    const now = performance.now();
+    const overdue = now - (this.#heldSince ??= now) >= MAX_HOLD;
+    if (this.#decision || this.#unanswered > 0) return false;
+    const ready = overdue || now - this.#answeredAt >= QUIET;
+    if (ready) this.#heldSince = undefined;
+    else this.#lookAgainIn(QUIET);
+    return ready;
   }
 
   receive(received: Message): void {
     const kind = CALL_KINDS.get(received.code);
-    if (kind) return this.#call(kind, received);
-    switch (received.code) {
-      case Code.ACK:
-        return this.#paced.acknowledge();
-      case Code.DISCONNECT:
-        this.#abandon();
-        return this.disconnected(received);
-      case Code.EXTEND:
-        if (this.#called) break;
-        return this.#extend();
-      case Code.VERSION:
-        if (received.version < 1 || received.version > VERSION) break;
-        return;
-      // A FAIL is never answered, or the two would loop for ever.
-      case Code.FAIL:
-      case Code.PING:
-        return;
-    }
-    throw unexpected(received);
+    if (kind) this.#call(kind, received);
+    else if (received.code === Code.DISCONNECT) this.disconnected(received);
+    else if (received.code === Code.ACK) this.sink.acknowledge();
+    else if (received.code === Code.PING) this.wire.pinged();
+    else if (received.code === Code.EXTEND && !this.#called) this.#extend();
+    else if (received.code === Code.VERSION && received.version >= 1 && received.version <= VERSION) return;
+    // A FAIL is never answered, or the two would loop for ever.
+    else if (received.code !== Code.FAIL) throw unexpected(received);
+    if (this.#decision) this.#decide();
   }
 
   answer({ kind, item, format }: Call, outcome: Outcome): Promise<void> | undefined {
-    if (this.#over || (isWrite(kind) && this.dialect !== EXTENDED)) return undefined;
+    if (this.#closed || (isWrite(kind) && this.dialect !== EXTENDED)) return undefined;
     const failed = outcome instanceof IpcError;
     this.wire.out.send(
       failed ? errorMessage(Code.FAIL, outcome) : message(this.answerCode(kind), item, format, outcome),
     );
-    if (this.dialect === CLASSIC) this.#held.answered();
+    if (this.dialect === CLASSIC) {
+      this.#unanswered--;
+      this.#answeredAt = performance.now();
+    }
     return this.wire.out.backlog > HIGH_WATER ? (this.#congested ??= deferred()).promise : undefined;
   }
 
-  advise(link: ServedLink, format: Format, data: Buffer): Promise<void> | undefined {
-    if (this.#over) return undefined;
-    const advise = message(Code.ADVISE, link.item, format, this.terminated(data, format), link.ack ? LinkFlag.ACK : 0);
-    if (link.ack) {
-      const turn = this.#paced.advise(link, advise);
-      if (turn) return turn;
-    } else {
-      // The link may have been paced until now.
-      if (this.#paced.length > 0) this.#paced.drop(link);
-      if (this.dialect !== CLASSIC || !this.#held.hold(advise)) this.wire.out.send(advise);
-    }
-    if (this.wire.out.backlog + this.#held.length <= HIGH_WATER) return undefined;
-    // The caller may be the very handler that the held advises wait for.
-    return this.#held.blocked ? nextTurn() : this.#room.wait();
+  advise({ item, ack }: ServedLink, format: Format, data: Buffer): void {
+    this.wire.out.send(message(Code.ADVISE, item, format, this.terminated(data, format), ack ? LinkFlag.ACK : 0));
+    this.#ends.push(this.wire.out.total);
   }
 
-  override close(failure?: IpcError): Promise<void> {
-    if (failure) this.#abandon();
-    this.#over = true;
-    this.#paced.flush();
-    this.#held.releaseNow();
-    return super.close(failure);
+  protected override shut(last: Message | undefined, patience: number): Promise<void> {
+    this.#closed = true;
+    this.#congested?.resolve();
+    this.#decide();
+    return super.shut(last, patience);
   }
 
   #call(kind: CallKind, { name, format, data, flags }: Message): void {
     this.#called = true;
-    if (this.#paced.outstanding > 2 * MAX_LINKS) throw new IpcError('OVERFLOW', 'the client acknowledges no updates');
-    if (this.dialect === CLASSIC && !isWrite(kind)) this.#held.called();
+    if (this.dialect === CLASSIC && !isWrite(kind)) this.#unanswered++;
+    if (this.#decision) this.#decide();
     // wx's links have no format.
     if (this.dialect !== EXTENDED && (kind === 'start' || kind === 'stop')) format = IpcFormat.UTF8TEXT;
     this.sink.call(makeCall(kind, name, format, data, (flags & LinkFlag.WARM) !== 0, (flags & LinkFlag.ACK) !== 0));
@@ -139,18 +144,26 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
     if (heartbeat) this.wire.startHeartbeat();
   }
 
-  #written(): void {
-    if (this.wire.out.backlog > HIGH_WATER / 2) return;
-    if (this.#held.length <= HIGH_WATER / 2 || this.#held.blocked) this.#room.open();
-    this.#congested?.resolve();
-    this.#congested = undefined;
+  #lookAgainIn(delay: number): void {
+    // A message that has already arrived is read first.
+    this.#timer ??= setTimeout(() => setImmediate(() => this.#decide()), delay);
   }
 
-  #abandon(): void {
-    this.#over = true;
+  #decide(): void {
+    clearTimeout(this.#timer);
+    this.#decision?.resolve();
+    this.#decision = this.#timer = undefined;
+    if (!this.#closed) this.sink.advance(0);
+  }
+
+  #written(): void {
+    const { out } = this.wire;
+    let count = 0;
+    for (; (this.#ends.peek() ?? Infinity) <= out.taken; count++) this.#ends.shift();
+    if (out.failed) this.sink.deaf();
+    else if (count > 0) this.sink.advance(count);
+    if (out.backlog > HIGH_WATER / 2) return;
     this.#congested?.resolve();
-    this.#room.close();
-    this.#paced.abandon();
-    this.#held.releaseNow();
+    this.#congested = undefined;
   }
 }

@@ -13,6 +13,9 @@ const PING_INTERVAL = 5000;
 /** The peer is lost after this many intervals in a row without a byte from it. */
 const SILENT_INTERVALS = 4;
 
+/** How often a slow reader shows its progress. Two pings this close together are no heartbeat. */
+const PROGRESS_INTERVAL = 500;
+
 export interface WireReader {
   receive(message: Message): void;
   /** The socket closed without a DISCONNECT, or its bytes made no sense. Nothing follows. */
@@ -34,20 +37,28 @@ export class Wire {
   #finished = false;
   #loss: IpcError | undefined;
   #silence = 0;
+  #pingedAt = -Infinity;
+  #reports = 0;
+  #reportedAt = performance.now();
   #heartbeat: NodeJS.Timeout | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(socket: Socket, reads: Layout, writes: Layout, maxPayload: number) {
     this.socket = socket;
     this.decoder = new Decoder(reads, maxPayload);
-    this.out = new Outbound(socket, writes);
-    socket.on('data', (chunk: Buffer) => {
+    this.out = new Outbound(socket, writes, (error) => void this.#readToTheEnd(error));
+    const take = (chunk: Buffer | null): void => {
       this.#silence = 0;
-      if (this.#finished) return;
+      if (this.#finished || !chunk) return;
       this.decoder.push(chunk);
       this.#decode();
+    };
+    socket.on('data', take);
+    socket.on('error', (error) => {
+      // Node drops what a paused socket has read ahead.
+      take(socket.read() as Buffer | null);
+      this.#lose(error);
     });
-    socket.on('error', (error) => this.#lose(error));
     socket.on('end', () => this.#lose());
     const onClose = (): void => {
       clearInterval(this.#heartbeat);
@@ -61,6 +72,11 @@ export class Wire {
   /** Whether the peer has gone. */
   get lost(): boolean {
     return this.#loss !== undefined;
+  }
+
+  /** Changes when the system takes bytes, and when a slow peer says that it is working through them. */
+  get progress(): number {
+    return this.out.taken + this.#reports;
   }
 
   /** Delivers messages to the reader, starting with those that are waiting. */
@@ -87,8 +103,27 @@ export class Wire {
     if (!paused) queueMicrotask(() => this.#decode());
   }
 
+  /** A closing peer waits only while it sees progress, and a socket may show none for minutes. */
+  showProgress(): void {
+    if (performance.now() - this.#reportedAt < PROGRESS_INTERVAL) return;
+    this.#reportedAt = performance.now();
+    this.out.send(message(Code.PING));
+    this.out.send(message(Code.PING));
+  }
+
+  pinged(): void {
+    if (performance.now() - this.#pingedAt < PROGRESS_INTERVAL) this.#reports++;
+    this.#pingedAt = performance.now();
+  }
+
+  /** Whatever comes from now on is thrown away. */
+  stopReading(): void {
+    this.#finished = true;
+  }
+
   /** Pings the peer, and gives it up when it falls silent. It counts intervals, so a blocked event loop is no loss. */
   startHeartbeat(): void {
+    if (this.#closing) return;
     this.#heartbeat = setInterval(() => {
       if (this.patient && this.socket.isPaused()) this.#silence = 0;
       if (this.#silence++ < SILENT_INTERVALS) return this.out.send(message(Code.PING));
@@ -101,20 +136,29 @@ export class Wire {
   /**
    * Sends what is queued, and closes. It goes on reading until the peer closes too: closing a socket that has unread
    * bytes resets it, and the peer would lose what it has not read yet.
+   * @param patience is for bytes that the system does not take.
    */
-  close(last?: Message): Promise<void> {
-    this.#finished = true;
-    return (this.#closing ??= this.#close(last));
+  close(last?: Message, patience = LINGER): Promise<void> {
+    if (!this.#reader) this.stopReading();
+    return (this.#closing ??= this.#close(last, patience));
   }
 
-  async #close(last: Message | undefined): Promise<void> {
+  async #close(last: Message | undefined, patience: number): Promise<void> {
     clearInterval(this.#heartbeat);
     if (last) this.out.send(last);
-    this.out.end();
+    const sent = Promise.race([this.out.end(), this.#closed.promise]);
     this.socket.resume();
-    await whileProgressing(this.#closed.promise, () => this.out.backlog, LINGER);
+    if (await whileProgressing(sent, () => this.progress, patience)) {
+      await whileProgressing(this.#closed.promise, () => this.progress, LINGER);
+    }
     this.socket.destroy();
     await this.#closed.promise;
+  }
+
+  /** A write has failed, so the peer has gone. What it sent before that is still there to be read. */
+  async #readToTheEnd(error: Error): Promise<void> {
+    const progress = (): number => (this.#paused ? performance.now() : this.socket.bytesRead);
+    if (!(await whileProgressing(this.#closed.promise, progress, LINGER))) this.socket.destroy(error);
   }
 
   #lose(error?: Error): void {
@@ -133,12 +177,13 @@ export class Wire {
         const received = this.decoder.next();
         if (!received) {
           if (this.#loss) throw this.#loss;
-          if (this.socket.isPaused()) this.socket.resume();
-          return;
+          break;
         }
         this.#reader.receive(received);
       }
-      if (!this.#finished && this.decoder.buffered > READ_AHEAD) this.socket.pause();
+      const waits = !this.#finished && (this.#paused || !this.#reader);
+      if (waits && this.decoder.buffered > READ_AHEAD) this.socket.pause();
+      else if (this.socket.isPaused()) this.socket.resume();
     } catch (error) {
       if (!(error instanceof IpcError)) throw error;
       this.#finished = true;

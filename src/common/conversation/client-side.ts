@@ -1,10 +1,11 @@
-import { makeCall, type Call, type ClientChannel, type ClientSink } from '../backend.js';
+import { makeCall, type Call, type ClientChannel, type ClientSink, type LinkKind } from '../backend.js';
 import { EMPTY, WORTH_RECYCLING } from '../data/bytes.js';
 import { IpcFormat, sameFormat, type Data, type Format } from '../data/format.js';
-import { ClientLinks, type Holder } from '../links/client-links.js';
+import { ClientLink, type Holder, type LinkOwner } from '../links/client-link.js';
+import { LinkTable } from '../links/link-table.js';
 import { makeUpdate, noticeOf, UpdateQueue, type Subscription } from '../links/subscription.js';
 import { PendingCalls } from '../queues/pending-calls.js';
-import { aborted, attempt, ignore, onAbort } from '../queues/waiting.js';
+import { aborted, attempt, ignore, onAbort, within } from '../queues/waiting.js';
 import { IpcError } from '../rules/errors.js';
 import {
   checkCallOptions,
@@ -16,74 +17,72 @@ import {
 } from '../rules/options.js';
 import { Conversation } from './conversation.js';
 
+const isRunning = (link: ClientLink): boolean => link.state !== 'stopped';
+
 /** The client's side of a conversation. Its methods throw at once for a bad argument. */
-export class ClientSide extends Conversation<ClientChannel> implements ClientSink {
-  readonly #calls = new PendingCalls(this.channel);
-  readonly #links = new ClientLinks(this.channel.traits.ignoresCase, (call, wait) => this.#call(call, wait));
-  /** The holders that stand for `onAdvise`. */
-  readonly #advised = new WeakSet<Holder>();
+export class ClientSide extends Conversation<ClientChannel> implements ClientSink, LinkOwner {
+  readonly calls = new PendingCalls(this.channel);
+  readonly #links = new LinkTable<ClientLink>(this.channel.traits.ignoresCase, this.backend.openFormat);
 
-  execute(data: Data, options: CallOptions): Promise<Buffer> {
+  /** Checks the arguments of an execute, a request or a poke, and takes its data as that is now. */
+  prepare(kind: 'execute' | 'request' | 'poke', item: string, data: Data, options: CallOptions): Call {
     checkCallOptions(options);
+    if (kind !== 'execute') this.checkItem(item);
     // A command need not fit the code page: DDE carries it as UTF-16.
-    const format = options.format ?? (typeof data === 'string' ? IpcFormat.UTF8TEXT : IpcFormat.PRIVATE);
-    return this.#call(makeCall('execute', '', format, this.bytesOf(data, format)), options);
+    const forText = kind === 'execute' ? IpcFormat.UTF8TEXT : this.channel.traits.stringFormat;
+    const usual = kind === 'request' ? IpcFormat.TEXT : typeof data === 'string' ? forText : IpcFormat.PRIVATE;
+    const format = options.format ?? usual;
+    if (kind === 'request') this.channel.check(kind, format, EMPTY);
+    return makeCall(kind, item, format, kind === 'request' ? EMPTY : this.bytesFor(kind, data, format));
   }
 
-  request(item: string, options: CallOptions): Promise<Buffer> {
-    checkCallOptions(options);
-    return this.#call(makeCall('request', this.checkItem(item), options.format ?? IpcFormat.TEXT, EMPTY), options);
+  /** @param instead makes the call to send if this one is refused. No later call goes before it. */
+  send(call: Call, { timeout = this.settings.timeout, signal }: WaitOptions, instead?: () => Call): Promise<Buffer> {
+    this.checkConnected();
+    const answered = this.calls.make(call, timeout, signal, instead);
+    if (this.handlers.crowded) this.adjustFlow();
+    // Only a success shows that the bytes have left.
+    if (call.data.length >= WORTH_RECYCLING) answered.then(() => this.copier.recycle(call.data), ignore);
+    return answered;
   }
 
-  poke(item: string, data: Data, options: CallOptions): Promise<Buffer> {
-    checkCallOptions(options);
-    const format = options.format ?? (typeof data === 'string' ? this.channel.traits.stringFormat : IpcFormat.PRIVATE);
-    return this.#call(makeCall('poke', this.checkItem(item), format, this.bytesOf(data, format)), options);
-  }
-
-  async startAdvise(item: string, options: LinkOptions): Promise<void> {
+  /** @param how is who gets the updates, if not `onAdvise`. */
+  startAdvise(item: string, options: LinkOptions, how?: Omit<Holder, keyof LinkKind>): Promise<void> {
     const { format, warm, ack } = this.#checkLink(item, options);
-    const [earlier] = this.#advisedOn(item, format);
-    const holder: Holder = {
-      item,
-      warm,
-      ack,
-      deliver: (sent, data) => this.#handleAdvise(item, sent, warm ? EMPTY : data),
-      end: ignore,
-    };
-    this.#advised.add(holder);
-    await this.#links.join(holder, format, options.timeout ?? this.settings.timeout, options.signal, earlier?.holder);
+    const deliver = (sent: Format, data: Buffer): void => this.#handleAdvise(item, sent, warm ? EMPTY : data);
+    return this.#join(this.#link(item, format), { key: this, deliver, ...how, warm, ack }, options);
   }
 
-  async stopAdvise(item: string, options: CallOptions): Promise<void> {
+  async stopAdvise(item: string, options: CallOptions, key: object = this, stopped?: () => void): Promise<void> {
     const { format } = this.#checkLink(item, options);
-    if (this.#links.of(item).length === 0) {
-      await this.#call(makeCall('stop', item, format, EMPTY), options);
-      return;
-    }
-    const held = this.#advisedOn(item, options.format === undefined ? undefined : format);
-    await Promise.all(held.map((each) => this.#links.leave(each.holder, each.format, options, true)));
+    const held = this.#links.of(item).filter((link) => link.held);
+    const named = held.filter((link) => options.format === undefined || sameFormat(link.format, format));
+    const stops = (held.length > 0 ? named : [this.#link(item, format)]).map((link) => link.stop(key, stopped));
+    this.adjustFlow();
+    await within(Promise.all(stops), options.timeout ?? this.settings.timeout, options.signal);
   }
 
   async subscribe(item: string, options: SubscribeOptions): Promise<Subscription> {
     const { format, warm, ack } = this.#checkLink(item, options);
-    const { signal, timeout = this.settings.timeout } = options;
+    const { signal } = options;
     let stopListening = ignore;
     const queue = new UpdateQueue(options, {
       release: () => {
         stopListening();
-        return this.#links.leave(holder, format, {}, false).catch(ignore);
+        const left = link.leave(holder);
+        this.adjustFlow();
+        return within(left, this.settings.timeout).catch(ignore);
       },
       explain: (error) => this.explain('follow', error, item),
     });
     const holder: Holder = {
-      item,
       warm,
       ack,
       deliver: (sent, data) => queue.push(warm ? noticeOf(item, sent) : makeUpdate(item, sent, data, this.encoding)),
       end: () => queue.end(this.failure),
     };
-    await this.#links.join(holder, format, timeout, signal);
+    const link = this.#link(item, format);
+    await this.#join(link, holder, options);
     if (signal?.aborted) queue.cancel(aborted(signal));
     else if (signal && this.connected) stopListening = onAbort(signal, () => queue.cancel(aborted(signal)));
     return queue;
@@ -91,45 +90,62 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
 
   update(item: string, format: Format, data: Buffer): void {
     if (!this.connected) return;
-    const link = this.#links.match(item, format);
-    if (link) {
-      const spelt = sameFormat(format, link.format) ? link.format : format;
-      for (const holder of link.holders) holder.deliver(spelt, data);
-    } else if (this.channel.traits.stock) {
-      // A stock wx server may advise without a link.
-      this.#handleAdvise(item, format, data);
+    const links = this.#links.of(item);
+    // On DDE a notice has no format, whichever link DDEML names, so it is for each warm link of the item.
+    if (data.length === 0 && this.backend.name === 'dde' && links.some((link) => link.warm)) {
+      return links.forEach((link) => link.warm && link.deliver(link.format, data));
     }
+    // If no running link takes it, it may be the first value of one that is starting.
+    const link = this.#links.match(links, format, isRunning) ?? this.#links.match(links, format);
+    if (!link?.deliver(format, data)) this.unlinked(item, format, data);
+  }
+
+  /** A stock wx server may advise without a link. */
+  unlinked(item: string, format: Format, data: Buffer): void {
+    if (this.channel.traits.stock) this.#handleAdvise(item, format, data);
+  }
+
+  forget(link: ClientLink): void {
+    this.#links.delete(link);
   }
 
   /** Slow handlers hold the server back, but not while one of them may be waiting for an answer. */
   protected adjustFlow(): void {
-    this.channel.setPaused(this.handlers.crowded && !this.#calls.expecting);
+    this.channel.setPaused(this.handlers.crowded && !this.calls.expecting);
   }
 
   protected finishSending(): Promise<void> {
-    return this.#calls.finishWrites(this.ended());
+    this.#endLinks();
+    return this.calls.finishWrites(this.ended());
   }
+
+  /** A write that is lost rejects by itself. */
+  protected readonly undelivered = false;
 
   protected release(): void {
-    this.#calls.rejectAll(this.ended());
-    this.#links.endAll();
+    this.#endLinks();
+    this.calls.rejectAll(this.ended());
   }
 
-  #call(call: Call, { timeout = this.settings.timeout, signal }: WaitOptions): Promise<Buffer> {
-    this.checkConnected();
-    this.channel.check(call.kind, call.format, call.data);
-    const answered = this.#calls.make(call, timeout, signal);
-    if (this.handlers.crowded) this.adjustFlow();
-    // Only a success shows that the bytes have left.
-    if (call.data.length >= WORTH_RECYCLING) answered.then(() => this.copier.recycle(call.data), ignore);
-    return answered;
+  #endLinks(): void {
+    for (const link of this.#links.takeAll()) link.end(this.ended());
   }
 
-  #checkLink(item: string, options: LinkOptions): { format: Format; warm: boolean; ack: boolean } {
+  #link(item: string, format: Format): ClientLink {
+    return this.#links.find(item, format) ?? this.#links.add(new ClientLink(item, format, this));
+  }
+
+  #join(link: ClientLink, holder: Holder, { timeout = this.settings.timeout, signal }: WaitOptions): Promise<void> {
+    const joined = link.join(holder, timeout, signal);
+    this.adjustFlow();
+    return joined;
+  }
+
+  #checkLink(item: string, options: LinkOptions): LinkKind & { format: Format } {
     checkCallOptions(options);
     this.checkItem(item);
     this.checkConnected();
-    if (options.signal?.aborted) throw aborted(options.signal);
+    this.calls.checkRoom(0, options.signal);
     const { stock, stringFormat } = this.channel.traits;
     const { format = stringFormat } = options;
     const warm = checkFlag('warm', options.warm);
@@ -138,15 +154,6 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
     if (!stock) return { format, warm, ack };
     if (warm || ack) throw new IpcError('UNSUPPORTED', 'a stock wxWidgets server has no warm or acknowledged links');
     return { format: stringFormat, warm, ack };
-  }
-
-  #advisedOn(item: string, format: Format | undefined): { holder: Holder; format: Format }[] {
-    return this.#links
-      .of(item)
-      .filter((link) => format === undefined || sameFormat(link.format, format))
-      .flatMap((link) =>
-        link.holders.filter((holder) => this.#advised.has(holder)).map((holder) => ({ holder, format: link.format })),
-      );
   }
 
   #handleAdvise(item: string, format: Format, data: Buffer): void {

@@ -1,18 +1,29 @@
-import type { BackendFacts, Channel, Sink } from '../backend.js';
-import type { ConnectionBase } from '../connection.js';
-import { Copier, isBytes } from '../data/bytes.js';
+import type { BackendFacts, CallKind, Channel, LinkKind, Sink } from '../backend.js';
+import { asBuffer, Copier, isBytes } from '../data/bytes.js';
 import type { Data, Format } from '../data/format.js';
 import { encodeText } from '../data/text.js';
 import { HandlerQueue } from '../queues/handler-queue.js';
-import { attempt, ignore, nextTurn } from '../queues/waiting.js';
+import { attempt, ignore, nextTurn, type Awaitable } from '../queues/waiting.js';
 import { asError, failedTo, invalidArgument, IpcError, tooLarge, warn } from '../rules/errors.js';
 import { checkName } from '../rules/names.js';
 import type { Settings } from '../rules/options.js';
 import { describe, quote } from '../rules/printable.js';
 
+/** What a conversation calls on the user's connection. It reads nothing else of it, as a subclass may have changed that. */
+export interface Handlers {
+  onExecute(topic: string, data: Buffer, format: Format): Awaitable<unknown>;
+  onRequest(topic: string, item: string, format: Format): Awaitable<unknown>;
+  onPoke(topic: string, item: string, data: Buffer, format: Format): Awaitable<unknown>;
+  onStartAdvise(topic: string, item: string, format: Format, kind: LinkKind): Awaitable<unknown>;
+  onStopAdvise(topic: string, item: string, format: Format): Awaitable<unknown>;
+  onAdvise(topic: string, item: string, data: Buffer, format: Format): Awaitable<unknown>;
+  onDisconnect(): Awaitable<void>;
+  onError(error: Error): Awaitable<void>;
+}
+
 /** What a conversation is made from. */
 export interface Setup<C> {
-  readonly connection: ConnectionBase;
+  readonly connection: Handlers;
   readonly backend: BackendFacts;
   readonly channel: C;
   readonly service: string;
@@ -31,12 +42,14 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
   connected = true;
   failure: IpcError | undefined;
 
-  protected readonly connection: ConnectionBase;
+  protected readonly connection: Handlers;
   protected readonly settings: Settings;
   protected readonly handlers = new HandlerQueue(() => this.adjustFlow());
   protected readonly copier = new Copier();
   readonly #onClosed: () => void;
   #closing: Promise<void> | undefined;
+  /** While a disconnect lets out what was sent before it. */
+  #draining = false;
 
   constructor(setup: Setup<C>) {
     this.backend = setup.backend;
@@ -56,28 +69,43 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
   protected abstract adjustFlow(): void;
   /** Lets what was sent before a disconnect get out. */
   protected abstract finishSending(): Promise<void>;
+  /** Whether something is still to be sent that no promise would report as lost. */
+  protected abstract readonly undelivered: boolean;
   /** Settles everything that still waits on the peer. It may be called twice. */
   protected abstract release(): void;
 
+  protected afterClose(): void {}
+
   /** Ends the conversation from this side. It does not wait for handlers, since one of them may be the caller. */
-  async disconnect(failure?: IpcError): Promise<void> {
+  async close(failure?: IpcError): Promise<void> {
     if (this.connected) {
       this.connected = false;
       this.failure = failure;
       this.handlers.clear();
       this.#closing = this.#close();
+    } else if (failure && this.#draining) {
+      this.failure ??= failure;
+      this.release();
     }
     await this.#closing;
   }
 
+  /** As `close`, for the connection's own user. */
+  disconnect(failure?: IpcError): Promise<void> {
+    return this.close(failure);
+  }
+
   end(failure?: IpcError): void {
-    const byPeer = this.connected;
-    this.connected = false;
-    // During our own disconnect, only a timeout is news: the peer did not take the last updates.
-    if (failure && (byPeer || failure.code === 'TIMEOUT')) this.failure ??= this.explain('go on', failure) as IpcError;
+    if (this.connected) {
+      this.connected = false;
+      if (failure) this.failure = this.explain('go on', failure) as IpcError;
+      this.release();
+      void this.#announceEnd();
+      return;
+    }
+    if (failure && (failure.code === 'TIMEOUT' || (this.#draining && this.undelivered))) this.lose(failure);
+    this.#draining = false;
     this.release();
-    if (byPeer) void this.#announceEnd();
-    else if (failure?.code === 'TIMEOUT') this.report(this.failure);
   }
 
   /** Restates an error with the names of this conversation. */
@@ -94,13 +122,18 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
     this.end(failure);
   }
 
+  /** A disconnect could not deliver all that was sent before it. */
+  protected lose(failure: IpcError): void {
+    if (!this.failure) this.report((this.failure = this.explain('finish', failure) as IpcError));
+  }
+
   /** Why a pending or a new call fails. */
   protected ended(): IpcError {
     return this.failure ?? new IpcError('DISCONNECTED', 'the conversation has ended');
   }
 
-  protected checkConnected(): void {
-    if (this.connected) return;
+  protected checkConnected(reachable = true): void {
+    if (this.connected && reachable) return;
     throw new IpcError('DISCONNECTED', 'the conversation has ended. Connect again', { cause: this.failure });
   }
 
@@ -108,27 +141,29 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
     return checkName('item', item, this.backend.maxName);
   }
 
-  /** The bytes to send, which are ours and not the caller's. */
-  protected bytesOf(data: Data, format: Format): Buffer {
+  /** The bytes to send, which are ours and not the caller's. It throws if the conversation cannot carry them. */
+  bytesFor(kind: CallKind | 'reply' | 'advise', data: Data, format: Format): Buffer {
     if (typeof data !== 'string' && !isBytes(data)) {
       throw invalidArgument(`the data must be a string or a Uint8Array, not ${describe(data)}`);
     }
-    const bytes = typeof data === 'string' ? encodeText(data, format, this.encoding) : data;
+    const bytes = typeof data === 'string' ? encodeText(data, format, this.encoding) : asBuffer(data);
     if (bytes.length > this.settings.maxPayload) throw tooLarge(bytes.length, this.settings.maxPayload);
-    return typeof data === 'string' ? (bytes as Buffer) : this.copier.copy(data);
+    this.channel.check(kind, format, bytes);
+    return typeof data === 'string' ? bytes : this.copier.copy(data);
   }
 
-  protected readonly report = (error: unknown): void => {
+  readonly report = (error: unknown): void => {
     void attempt(() => this.connection.onError(asError(error)), ignore, warn);
   };
 
   async #close(): Promise<void> {
-    if (!this.failure) {
-      // A handler that disconnects and returns, as for a Quit command, still gets its answer out.
-      await Promise.all([this.finishSending(), this.handlers.running && nextTurn()]);
-    }
+    this.#draining = !this.failure;
+    // A handler that disconnects and returns, as for a Quit command, still gets its answer out.
+    if (this.#draining) await Promise.all([this.finishSending(), this.handlers.running && nextTurn()]);
+    this.#draining = false;
     this.release();
     await this.channel.close(this.failure);
+    this.afterClose();
     this.#onClosed();
   }
 

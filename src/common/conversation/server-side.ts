@@ -1,83 +1,132 @@
 import { isWrite, type Call, type Outcome, type ServedLink, type ServerChannel, type ServerSink } from '../backend.js';
 import { EMPTY } from '../data/bytes.js';
-import { describeFormat, IpcFormat, isTextFormat, type Data, type Format } from '../data/format.js';
-import { LinkTable } from '../links/link-table.js';
-import { routesFor } from '../links/routes.js';
-import { Advises } from '../queues/advises.js';
-import { aborted, attempt, within, type Awaitable } from '../queues/waiting.js';
-import { IpcError, isAnswer, messageOf, PLAIN_REFUSAL, tooManyCalls } from '../rules/errors.js';
-import { MAX_LINKS } from '../rules/limits.js';
+import { describeFormat, isTextFormat, type Data, type Format } from '../data/format.js';
+import { ServedLinks, unaskedLink } from '../links/served-links.js';
+import { Outbox } from '../queues/outbox.js';
+import { aborted, attempt, deferred, ignore, within, type Awaitable, type Deferred } from '../queues/waiting.js';
+import { hasCode, IpcError, isAnswer, messageOf, PLAIN_REFUSAL, tooManyCalls } from '../rules/errors.js';
+import { HANDLER_GRACE, MAX_LINKS, STALL } from '../rules/limits.js';
 import { checkCallOptions, type CallOptions } from '../rules/options.js';
 import { Conversation } from './conversation.js';
 
 const REFUSED = new IpcError('REFUSED', PLAIN_REFUSAL);
 
+/** A call whose handler is running. */
+export interface Handling {
+  /** The link that it starts or stops. */
+  link: ServedLink | undefined;
+  /** Gives the answer. A handler that must have it in order with updates calls this itself, and its result is ignored. */
+  readonly answer: (outcome: Outcome) => Promise<void> | undefined;
+}
+
 /** The server's side of a conversation. */
 export class ServerSide extends Conversation<ServerChannel> implements ServerSink {
-  readonly #links = new LinkTable<ServedLink>(this.channel.traits.ignoresCase);
-  readonly #advises = new Advises(this.channel);
-  /** Answers the call whose handler is running, until that has been done. */
-  #answerRunning: ((outcome: Outcome) => Promise<void> | undefined) | undefined;
+  readonly links = new ServedLinks(this.channel.traits.ignoresCase, this.backend.openFormat);
+  readonly outbox = new Outbox(this.channel);
+  /** Until it has been answered. */
+  handling: Handling | undefined;
+  #answered: Deferred<void> | undefined;
+  /** Pokes and commands that a stock client takes as done, and that no handler has seen yet. */
+  #unhandled = 0;
 
   /** Returns a promise only if the caller has to wait. */
   advise(item: string, data: Data, options: CallOptions): Promise<void> | undefined {
     checkCallOptions(options);
     this.checkItem(item);
-    this.checkConnected();
+    this.checkConnected(!this.outbox.abandoned);
     const { format, signal, timeout = this.settings.timeout } = options;
     if (signal?.aborted) throw aborted(signal);
 
-    let links = this.#links.of(item);
-    if (links.length === 0) {
-      // wx sends without a link, and some of its programs count on that. On DDE there is nobody to send to.
-      if (!this.channel.traits.stock) return this.#advises.breather();
-      links = [{ item, format: IpcFormat.UTF8TEXT, warm: false, ack: false, stopped: false }];
+    let links = this.links.of(item);
+    // wx sends without a link, and some of its programs count on that.
+    if (links.length === 0 && this.channel.traits.stock) links = [unaskedLink(item)];
+    const routes = links.length === 0 ? [] : this.links.routes(links, typeof data === 'string', format);
+    try {
+      for (const [link, sent, when] of routes) this.outbox.send(link, sent, this.bytesFor('advise', data, sent), when);
+    } catch (error) {
+      if (!this.channel.undecided || !hasCode(error, 'UNSUPPORTED')) throw error;
+      return this.channel.undecided.then(() => {
+        if (!this.channel.traits.stock) return;
+        this.checkConnected();
+        throw error;
+      });
     }
-    let room: Promise<void> | undefined;
-    for (const [link, sent] of routesFor(links, typeof data === 'string', format, this.backend.name === 'sockets')) {
-      const bytes = this.bytesOf(data, sent);
-      this.channel.check('advise', sent, bytes);
-      room = this.#advises.send(link, sent, bytes) ?? room;
-    }
-    if (!room) return this.#advises.breather();
-    return this.#advises.waitFor(within(room, timeout, signal));
+    return this.outbox.room(routes.at(-1)?.[0], this.handlers.running, timeout, signal);
+  }
+
+  /** Sends a value on one running link, for a server that follows its links itself. It never waits. */
+  adviseLink(link: ServedLink, data: Data, format: Format): void {
+    const sent = typeof data === 'string' ? link.format : this.links.label(link, format);
+    this.outbox.send(link, sent, this.bytesFor('advise', data, sent), 'now');
+  }
+
+  /** The caller may be the `onStartAdvise` whose answer the last updates wait for, so it is let go if none comes. */
+  override disconnect(failure?: IpcError): Promise<void> {
+    const closed = this.close(failure);
+    return this.#answered ? within(this.#answered.promise, HANDLER_GRACE / 2).then(() => closed, ignore) : closed;
   }
 
   call(call: Call): void {
-    if (this.connected && !this.handlers.add(() => this.#handle(call), call.data.length)) {
+    if (this.channel.traits.stock && isWrite(call.kind)) this.#unhandled++;
+    if (!this.connected) return;
+    if (this.outbox.unacknowledged > 2 * MAX_LINKS) {
+      this.fail(new IpcError('OVERFLOW', 'the client acknowledges no updates'));
+    } else if (!this.handlers.add(() => this.#handle(call), call.data.length)) {
       this.fail(tooManyCalls());
     }
+  }
+
+  advance(count: number): void {
+    this.outbox.advance(count);
+  }
+
+  acknowledge(): void {
+    this.outbox.acknowledge();
+  }
+
+  deaf(): void {
+    if (this.connected) this.outbox.abandon();
   }
 
   protected adjustFlow(): void {
     this.channel.setPaused(this.handlers.crowded);
   }
 
-  /** An `onStartAdvise` that has advised and now disconnects has granted its link. The channel sends its backlog. */
-  protected finishSending(): Promise<void> {
-    if (this.#advises.holding) void this.#answerRunning?.(EMPTY);
-    return Promise.resolve();
+  protected async finishSending(): Promise<void> {
+    if (this.outbox.holding) {
+      this.#answered = deferred();
+      await within(this.#answered.promise, 1.5 * HANDLER_GRACE).catch(() => this.handling?.answer(this.ended()));
+    }
+    if (await this.outbox.drain()) return;
+    this.lose(new IpcError('TIMEOUT', `the client took none of its last updates for ${STALL / 1000} s`));
+  }
+
+  protected get undelivered(): boolean {
+    return !this.outbox.empty;
   }
 
   protected release(): void {
-    this.#links.takeAll();
+    this.outbox.abandon();
+    this.links.takeAll();
+    this.#answered?.resolve();
+  }
+
+  protected override afterClose(): void {
+    if (this.#unhandled === 0) return;
+    const lost = `${this.#unhandled} of the client's pokes and commands were never handled, and it cannot be told`;
+    this.report(this.explain('finish', new IpcError('DISCONNECTED', lost)));
   }
 
   #handle(call: Call): Promise<void> | void {
     // Once the client has gone, only what it wrote still matters.
-    if (!this.connected && !isWrite(call.kind)) return;
-    const known = call.kind === 'start' || call.kind === 'stop' ? this.#links.find(call.item, call.format) : undefined;
-    const answer = (outcome: Outcome): Promise<void> | undefined => {
-      if (!this.#answerRunning) return undefined;
-      this.#answerRunning = undefined;
-      this.#noteLink(call, known, !(outcome instanceof IpcError));
-      const read = this.channel.answer(call, outcome);
-      if (call.kind === 'start') this.#advises.releaseHeld();
-      return read;
-    };
-    this.#answerRunning = answer;
+    if (!isWrite(call.kind) && !this.connected) return;
+    if (isWrite(call.kind) && this.channel.traits.stock) this.#unhandled--;
+    let read: Promise<void> | undefined;
+    const answer = (outcome: Outcome): Promise<void> | undefined =>
+      this.handling === handling ? (read = this.#answer(call, handling.link, outcome)) : read;
+    const handling: Handling = (this.handling = { link: undefined, answer });
     return attempt(
-      () => this.#invoke(call, known),
+      () => this.#invoke(call, handling),
       (result) => answer(call.kind === 'request' ? this.#reply(call, result) : result ? EMPTY : REFUSED),
       (error) => {
         if (isAnswer(error)) return answer(error);
@@ -87,9 +136,10 @@ export class ServerSide extends Conversation<ServerChannel> implements ServerSin
     );
   }
 
-  #invoke({ kind, item, format, data, warm, ack }: Call, known: ServedLink | undefined): Awaitable<unknown> {
+  #invoke(call: Call, handling: Handling): Awaitable<unknown> {
     const { connection, topic } = this;
-    switch (kind) {
+    const { item, format, data, warm, ack } = call;
+    switch (call.kind) {
       case 'request':
         return connection.onRequest(topic, item, format);
       case 'poke':
@@ -97,35 +147,39 @@ export class ServerSide extends Conversation<ServerChannel> implements ServerSin
       case 'execute':
         return connection.onExecute(topic, data, format);
       case 'stop':
+        handling.link = this.links.find(item, format);
         return connection.onStopAdvise(topic, item, format);
       case 'start':
-        if (!known && this.#links.size >= MAX_LINKS) {
-          throw new IpcError('REFUSED', `the conversation already has ${MAX_LINKS} links`);
-        }
-        this.#advises.holdFor(known ?? this.#links.add({ item, format, warm, ack, stopped: false }));
+        handling.link = this.links.begin(call);
         return connection.onStartAdvise(topic, item, format, { warm, ack });
     }
   }
 
-  #noteLink({ kind, item, format, warm, ack }: Call, known: ServedLink | undefined, agreed: boolean): void {
-    if (kind === 'start' && known && agreed) Object.assign(known, { warm, ack });
-    const refusedStart = kind === 'start' && !known && !agreed;
-    const over = refusedStart ? this.#links.find(item, format) : kind === 'stop' && agreed ? known : undefined;
-    if (!over) return;
-    over.stopped = true;
-    this.#links.delete(over);
+  #answer(call: Call, link: ServedLink | undefined, outcome: Outcome): Promise<void> | undefined {
+    this.handling = undefined;
+    const agreed = !(outcome instanceof IpcError) || (call.kind === 'stop' && !this.channel.mayRefuseStop);
+    if (link) {
+      // The client tells an update's link by the links as they are, so what was meant for these goes before they change.
+      for (const each of agreed ? this.links.of(link.item) : []) {
+        if (each !== link || call.kind === 'start') this.outbox.hasten(each);
+      }
+      this.links.settle(link, call, agreed);
+    }
+    const read = this.channel.answer(call, outcome);
+    if (link) this.outbox.release(agreed);
+    this.outbox.advance(0);
+    this.#answered?.resolve();
+    return read;
   }
 
-  #reply({ item, format }: { item: string; format: Format }, result: unknown): Outcome {
+  #reply({ item, format }: Call, result: unknown): Outcome {
     if (result === null || result === undefined || result === false) return REFUSED;
     // Excel asks for XlTable first, and shows #N/A if it gets text for it.
     if (typeof result === 'string' && !isTextFormat(format)) {
       return new IpcError('REFUSED', `the server has this item as text, not as ${describeFormat(format)}`);
     }
     try {
-      const bytes = this.bytesOf(result as Data, format);
-      this.channel.check('reply', format, bytes);
-      return bytes;
+      return this.bytesFor('reply', result as Data, format);
     } catch (error) {
       this.report(this.explain('answer the request for', error, item));
       return new IpcError('REFUSED', `the server could not send its answer: ${messageOf(error)}`);

@@ -22,6 +22,16 @@ export function checkBytes(data: unknown): Buffer {
 /** Up to this length a loop in JavaScript beats a call into Node. */
 export const SHORT = 24;
 
+/** Part of a buffer, to keep. A view would keep all the rest alive too, so a small part gets memory of its own. */
+export function partOf(bytes: Buffer, start: number, end: number): Buffer {
+  const size = end - start;
+  if (size * 2 > bytes.length) return bytes.subarray(start, end);
+  const part = Buffer.allocUnsafeSlow(size);
+  if (size > SHORT) bytes.copy(part, 0, start, end);
+  else for (let at = 0; at < size; at++) part[at] = bytes[start + at]!;
+  return part;
+}
+
 /** The text of a short run of bytes, if all of them are ASCII. */
 export function shortAscii(bytes: Buffer, start: number, end: number): string | undefined {
   // V8 joins strings of more than 12 characters lazily, which moves the cost to the reader.

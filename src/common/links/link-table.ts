@@ -6,12 +6,12 @@ const NONE: readonly never[] = [];
 /** Links by item and format, with names matched as the conversation matches them. */
 export class LinkTable<L extends { readonly item: string; readonly format: Format }> {
   readonly #byItem = new Map<string, readonly L[]>();
-  readonly #ignoresCase: boolean;
   #size = 0;
 
-  constructor(ignoresCase: boolean) {
-    this.#ignoresCase = ignoresCase;
-  }
+  constructor(
+    private readonly ignoresCase: boolean,
+    readonly openFormat?: Format,
+  ) {}
 
   get size(): number {
     return this.#size;
@@ -25,6 +25,20 @@ export class LinkTable<L extends { readonly item: string; readonly format: Forma
   find(item: string, format: Format): L | undefined {
     for (const link of this.of(item)) if (sameFormat(link.format, format)) return link;
     return undefined;
+  }
+
+  /**
+   * Which of an item's links an update belongs to: the one in its format, or else the one in the open format. An update
+   * names no link, so both ends go by this rule, among the links that run.
+   */
+  match(links: readonly L[], format: Format, counts?: (link: L) => boolean): L | undefined {
+    let open: L | undefined;
+    for (const link of links) {
+      if (counts && !counts(link)) continue;
+      if (sameFormat(link.format, format)) return link;
+      if (link.format === this.openFormat) open = link;
+    }
+    return open;
   }
 
   add(link: L): L {
@@ -50,6 +64,6 @@ export class LinkTable<L extends { readonly item: string; readonly format: Forma
   }
 
   #key(item: string): string {
-    return this.#ignoresCase ? foldCase(item) : item;
+    return this.ignoresCase ? foldCase(item) : item;
   }
 }

@@ -14,7 +14,7 @@ export class HandlerQueue {
   #crowded = false;
   #idle: Deferred<void> | undefined;
 
-  /** @param onCrowding is called whenever {@link crowded} changes. */
+  /** @param onCrowding is called when {@link crowded} changes, and while it holds, as each handler finishes. */
   constructor(onCrowding: () => void) {
     this.#onCrowding = onCrowding;
   }
@@ -72,6 +72,7 @@ export class HandlerQueue {
     if (!job) return undefined;
     this.#bytes -= job.size;
     if (this.#jobs.length <= WINDOW / 2 && this.#bytes <= WINDOW_BYTES / 2) this.#setCrowded(false);
+    else if (this.#crowded) this.#onCrowding();
     return job.run;
   }
 

@@ -1,19 +1,19 @@
 import { isWrite, type Call, type CallKind, type ClientChannel, type Outcome, type Transaction } from '../backend.js';
 import { EMPTY } from '../data/bytes.js';
 import type { Format } from '../data/format.js';
-import { IpcError } from '../rules/errors.js';
-import { isFull, LINGER, WINDOW, WINDOW_BYTES } from '../rules/limits.js';
+import { hasCode, IpcError, messageOf, neverSent } from '../rules/errors.js';
+import { isFull, LINGER, STALL, WINDOW, WINDOW_BYTES } from '../rules/limits.js';
 import { Fifo } from './fifo.js';
 import { aborted, deferred, ignore, onAbort, timedOut, whileProgressing, type Deferred } from './waiting.js';
 
 class PendingCall implements Transaction {
-  readonly kind: CallKind;
-  readonly item: string;
-  readonly format: Format;
-  readonly warm: boolean;
-  readonly ack: boolean;
-  readonly size: number;
-  data: Buffer;
+  kind!: CallKind;
+  item!: string;
+  format!: Format;
+  data!: Buffer;
+  warm!: boolean;
+  ack!: boolean;
+  size!: number;
   sent = false;
   timer: NodeJS.Timeout | undefined;
   stopListening: () => void = ignore;
@@ -23,13 +23,13 @@ class PendingCall implements Transaction {
     readonly owner: PendingCalls,
     readonly resolve: (data: Buffer) => void,
     readonly reject: (error: IpcError) => void,
+    public instead?: () => Call,
   ) {
-    this.kind = call.kind;
-    this.item = call.item;
-    this.format = call.format;
-    this.warm = call.warm;
-    this.ack = call.ack;
-    this.data = call.data;
+    this.become(call);
+  }
+
+  become(call: Call): void {
+    ({ kind: this.kind, item: this.item, format: this.format, data: this.data, warm: this.warm, ack: this.ack } = call);
     this.size = call.data.length;
   }
 
@@ -53,6 +53,8 @@ export class PendingCalls {
   #unsettledBytes = 0;
   #inFlight = 0;
   #inFlightBytes = 0;
+  /** The call at the peer that a refusal would have sent again in another form. Later calls wait for its answer. */
+  #undecided: PendingCall | undefined;
   #drained: Deferred<void> | undefined;
 
   constructor(channel: ClientChannel) {
@@ -64,20 +66,32 @@ export class PendingCalls {
     return this.#inFlight > 0;
   }
 
-  make(call: Call, timeout: number | undefined, signal?: AbortSignal): Promise<Buffer> {
+  /** Throws unless one more call can be made. */
+  checkRoom(size: number, signal?: AbortSignal): void {
     if (signal?.aborted) throw aborted(signal);
-    if (isFull(this.#unsent.length + this.#inFlight, this.#unsettledBytes, call.data.length)) {
+    if (isFull(this.#unsent.length + this.#inFlight, this.#unsettledBytes, size)) {
       throw new IpcError('OVERFLOW', 'too many calls are waiting for the peer. Await some before making more');
     }
+  }
+
+  make(call: Call, timeout: number, signal?: AbortSignal, instead?: () => Call): Promise<Buffer> {
+    this.checkRoom(call.data.length, signal);
     return new Promise((resolve, reject) => {
-      const pending = new PendingCall(call, this, resolve, reject);
-      if (timeout !== undefined) pending.timer = setTimeout(expire, timeout, pending, timeout);
+      const pending = new PendingCall(call, this, resolve, reject, instead);
+      pending.timer = setTimeout(expire, timeout, pending, timeout);
       if (signal) pending.stopListening = onAbort(signal, () => this.giveUp(pending, aborted(signal)));
-      this.#unsettled.add(pending);
-      this.#unsettledBytes += pending.size;
-      this.#unsent.push(pending);
-      this.#sendMore();
+      this.#add(pending);
     });
+  }
+
+  /**
+   * Makes a call with no deadline, whose answer is told the moment that it arrives, between the updates around it.
+   * Returns how to keep it from being sent, if it has not been.
+   */
+  ask(call: Call, answered: (error?: IpcError) => void): () => void {
+    const pending = new PendingCall(call, this, () => answered(), answered);
+    this.#add(pending);
+    return () => (pending.sent ? this.#channel.withdraw(pending) : this.giveUp(pending, neverSent()));
   }
 
   /** Rejects the calls that only read, and waits for the pokes and executes while they make progress. */
@@ -85,7 +99,8 @@ export class PendingCalls {
     for (const call of this.#unsettled) if (!isWrite(call.kind)) this.giveUp(call, error);
     if (this.#unsettled.size === 0) return;
     this.#drained = deferred();
-    await whileProgressing(this.#drained.promise, () => this.#unsettled.size + this.#channel.backlog, LINGER);
+    const progress = (): number => this.#channel.progress - this.#unsettled.size;
+    await whileProgressing(this.#drained.promise, progress, this.#channel.traits.stock ? STALL : LINGER);
   }
 
   rejectAll(error: IpcError): void {
@@ -96,7 +111,8 @@ export class PendingCalls {
   finish(call: PendingCall, outcome: Outcome): void {
     this.#inFlight--;
     this.#inFlightBytes -= call.size;
-    this.#settle(call, outcome);
+    if (call === this.#undecided) this.#decide(call, outcome);
+    else this.#settle(call, outcome);
     this.#sendMore();
   }
 
@@ -104,18 +120,49 @@ export class PendingCalls {
     this.#settle(call, error);
     if (call.sent) this.#channel.withdraw(call);
     else call.data = EMPTY;
+    if (call !== this.#undecided) return;
+    this.#undecided = undefined;
+    // Others may be given up in this same moment, and those must stay unsent.
+    queueMicrotask(() => this.#sendMore());
+  }
+
+  #add(call: PendingCall): void {
+    this.#unsettled.add(call);
+    this.#unsettledBytes += call.size;
+    this.#unsent.push(call);
+    this.#sendMore();
   }
 
   #sendMore(): void {
-    for (let call; (call = this.#unsent.peek());) {
+    for (let call; !this.#undecided && (call = this.#unsent.peek());) {
       if (this.#inFlight >= WINDOW || (this.#inFlight > 0 && this.#inFlightBytes + call.size > WINDOW_BYTES)) return;
       this.#unsent.shift();
-      if (!this.#unsettled.has(call)) continue;
-      call.sent = true;
-      this.#inFlight++;
-      this.#inFlightBytes += call.size;
-      this.#channel.send(call);
-      call.data = EMPTY;
+      if (this.#unsettled.has(call)) this.#send(call);
+    }
+  }
+
+  #send(call: PendingCall): void {
+    if (call.instead) this.#undecided = call;
+    call.sent = true;
+    this.#inFlight++;
+    this.#inFlightBytes += call.size;
+    this.#channel.send(call);
+    call.data = EMPTY;
+  }
+
+  #decide(call: PendingCall, outcome: Outcome): void {
+    const instead = call.instead!;
+    this.#undecided = call.instead = undefined;
+    // Only a plain no is safe to follow with a second try.
+    if (!this.#unsettled.has(call) || !hasCode(outcome, 'REFUSED', 'UNSUPPORTED')) return this.#settle(call, outcome);
+    try {
+      const second = instead();
+      this.#unsettledBytes += second.data.length - call.size;
+      call.become(second);
+      call.timer?.refresh();
+      this.#send(call);
+    } catch (error) {
+      this.#settle(call, error instanceof IpcError ? error : new IpcError('INVALID_DATA', messageOf(error)));
     }
   }
 

@@ -105,20 +105,18 @@ export async function abandonable<T>(
   }
 }
 
-/** Waits for `done` as long as `remaining` keeps changing within each `patience`. Returns whether it came. */
-export async function whileProgressing(
-  done: Promise<unknown>,
-  remaining: () => number,
-  patience: number,
-): Promise<boolean> {
-  for (let before = NaN; before !== remaining();) {
-    before = remaining();
-    try {
-      await within(done, patience);
-      return true;
-    } catch {
-      continue;
-    }
-  }
-  return false;
+/** How often a wait looks for progress. It counts the looks, so time in which the event loop was blocked is not lost. */
+const LOOK = 250;
+
+/** Waits for `done` as long as `progress` changes within each `patience`. Returns whether it came. */
+export function whileProgressing(done: Promise<unknown>, progress: () => number, patience: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    let [seen, idle] = [progress(), 0];
+    const timer = setTimeout(() => {
+      idle = seen === (seen = progress()) ? idle + LOOK : 0;
+      if (idle < patience) timer.refresh();
+      else resolve(false);
+    }, LOOK);
+    void done.then(() => (clearTimeout(timer), resolve(true)));
+  });
 }

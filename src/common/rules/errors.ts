@@ -113,6 +113,10 @@ export function peerVanished(): IpcError {
   return new IpcError('DISCONNECTED', 'the peer went away without a disconnect. It may have crashed');
 }
 
+export function neverSent(): IpcError {
+  return new IpcError('ABORTED', 'the call was never sent');
+}
+
 export function tooManyCalls(): IpcError {
   return new IpcError('OVERFLOW', 'the client sent too many calls without waiting for answers');
 }

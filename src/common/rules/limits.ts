@@ -24,6 +24,8 @@ export const MAX_LINKS = 100_000;
 
 /** How long a disconnect waits, without progress, for writes that were made before it. */
 export const LINGER = 2000;
+/** The same, for what no answer confirms: a socket shows its reader's progress only in steps of 100 KiB or more. */
+export const STALL = 10_000;
 /** How long the end of a conversation waits, without progress, for handlers that are still running. */
 export const HANDLER_GRACE = 1000;
 

@@ -1,7 +1,7 @@
 import type { IpcFormat } from '../../common/data/format.js';
 import { LinkTable } from '../../common/links/link-table.js';
 import { Fifo } from '../../common/queues/fifo.js';
-import { hasCode, IpcError, PLAIN_REFUSAL } from '../../common/rules/errors.js';
+import { hasCode, IpcError, neverSent, PLAIN_REFUSAL } from '../../common/rules/errors.js';
 import { failureOf, type CrossingCall } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
@@ -104,7 +104,7 @@ export class ClientConversation {
     for (let next; !this.#inFlight && !this.#over && (next = this.#waiting.shift());) {
       this.#begun = next.serial;
       try {
-        if (this.#withdrawn.delete(next.serial)) throw new IpcError('ABORTED', 'the call was never sent');
+        if (this.#withdrawn.delete(next.serial)) throw neverSent();
         this.#begin(next.call);
       } catch (error) {
         if (hasCode(error, 'DISCONNECTED')) return this.instance.pump.later(LAST_WORDS, () => this.giveUp(error));

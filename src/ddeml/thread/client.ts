@@ -83,6 +83,7 @@ export class ClientRole implements Role {
     } catch (error) {
       pump.mailbox.emitEnd(id, error);
     }
+    this.#closeSpares();
   }
 
   #open(instance: Instance, { id, service, topic, maxPayload }: CommandOf<'connect'>): void {
@@ -110,13 +111,14 @@ export class ClientRole implements Role {
     if (ours) conversation.instance.disconnect(conversation.handle);
     this.pump.defer(() => {
       conversation.release();
-      this.#closeIfSpare(conversation.instance);
+      this.#closeSpares();
     });
     this.pump.mailbox.emitEnd(conversation.id, failure);
   }
 
-  #closeIfSpare(instance: Instance): void {
-    if (this.#instances.size === 1 || instance.names.size > 0 || !this.#instances.delete(instance)) return;
-    instance.close();
+  #closeSpares(): void {
+    for (const instance of this.#instances) {
+      if (this.#instances.size > 1 && instance.names.size === 0 && this.#instances.delete(instance)) instance.close();
+    }
   }
 }

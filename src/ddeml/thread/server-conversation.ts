@@ -6,7 +6,7 @@ import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { fromClipboardFormat } from './clipboard-formats.js';
 import type { Callback, Instance } from './instance.js';
-import { Outbox } from './outbox.js';
+import { Poster } from './poster.js';
 import type { Name } from './string-handles.js';
 
 const KINDS = new Map<number, CallKind>([
@@ -21,7 +21,7 @@ const KINDS = new Map<number, CallKind>([
  * blocked, and after the handler has run once, it gets the answer.
  */
 export class ServerConversation {
-  readonly outbox: Outbox;
+  readonly poster: Poster;
   #blocked = false;
   #answer: CommandOf<'answer'> | undefined;
 
@@ -33,15 +33,15 @@ export class ServerConversation {
     private readonly maxPayload: number,
     giveUp: (failure?: unknown) => void,
   ) {
-    this.outbox = new Outbox(id, handle, instance, topic, giveUp);
+    this.poster = new Poster(id, handle, instance, topic, giveUp);
   }
 
   callback(callback: Callback): Handle {
     const { type, hsz2, format } = callback;
-    if (type === C.XTYP_ADVREQ) return this.outbox.supply(hsz2, format);
+    if (type === C.XTYP_ADVREQ) return this.poster.supply(hsz2, format);
     if (type === C.XTYP_ADVSTOP) {
       // Only a notice: DDEML ends the link whatever the handler says.
-      this.outbox.unlink(hsz2, format);
+      this.poster.unlink(hsz2, format);
       this.#emit('stop', callback);
       return 0;
     }
@@ -61,7 +61,7 @@ export class ServerConversation {
   }
 
   answer(answer: CommandOf<'answer'>): void {
-    this.outbox.addAnswer(() => {
+    this.poster.addAnswer(() => {
       this.#answer = answer;
       this.instance.resume(this.handle);
     });
@@ -78,10 +78,10 @@ export class ServerConversation {
   #deliver({ status, data }: CommandOf<'answer'>, kind: CallKind, { hsz2, format }: Callback): Handle {
     this.#answer = undefined;
     this.#blocked = false;
-    this.instance.pump.defer(() => this.outbox.resume());
+    this.instance.pump.defer(() => this.poster.resume());
     // DDEML has no way to say "busy" to a request or a link.
     if (kind === 'request') return data ? this.instance.createData(data, hsz2, format) : 0;
-    if (kind === 'start') return status === 'done' && this.outbox.link(hsz2, format) ? 1 : 0;
+    if (kind === 'start') return status === 'done' && this.poster.link(hsz2, format) ? 1 : 0;
     return status === 'done' ? C.DDE_FACK : status === 'busy' ? C.DDE_FBUSY : C.DDE_FNOTPROCESSED;
   }
 }

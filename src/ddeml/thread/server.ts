@@ -36,9 +36,9 @@ export class ServerRole implements Role {
       case 'answer':
         return conversation?.answer(command);
       case 'advise':
-        return conversation?.outbox.add(command);
+        return conversation?.poster.add(command);
       case 'disconnect':
-        return conversation?.outbox.closeWhenEmpty();
+        return conversation?.poster.closeWhenEmpty();
     }
   }
 
@@ -72,7 +72,7 @@ export class ServerRole implements Role {
 
   close(): void {
     for (const command of this.#instance.pump.mailbox.takeAll()) this.execute(command);
-    for (const conversation of this.#conversations.byId.values()) conversation.outbox.drain();
+    for (const conversation of this.#conversations.byId.values()) conversation.poster.drain();
     for (const conversation of this.#conversations.byId.values()) this.#end(conversation, true);
     this.#instance.pump.settle();
     if (this.#serving) this.#instance.unregister(this.#serving.service);
@@ -154,7 +154,7 @@ export class ServerRole implements Role {
   /** @param ours whether we end it. After XTYP_DISCONNECT the handle is no longer ours to use. */
   #end(conversation: ServerConversation, ours: boolean, failure?: unknown): void {
     if (!this.#conversations.delete(conversation)) return;
-    conversation.outbox.stop();
+    conversation.poster.stop();
     if (ours) this.#instance.disconnect(conversation.handle);
     this.#instance.pump.mailbox.emitEnd(conversation.id, failure);
   }

@@ -22,8 +22,10 @@ function keyOf(service: string, topic: string): string {
 /** A client instance on Wine. */
 export class WineClient extends WineInstance {
   readonly #windows = new Map<Handle, ClientWindow>();
-  /** The service and topic of each conversation that Wine remembers. */
+  /** The service and topic of each conversation. */
   readonly #remembered = new Map<Handle, string>();
+  /** Whether Wine has kept a conversation that is over. The handles of its names may come to stand for any others. */
+  #spoilt = false;
 
   constructor(pump: Pump, owner: Owner) {
     super(pump, owner, 'client');
@@ -31,7 +33,7 @@ export class WineClient extends WineInstance {
 
   /** Wine refuses an instance a second conversation with the same service and topic. */
   override admits(service: string, topic: string): boolean {
-    return ![...this.#remembered.values()].includes(keyOf(service, topic));
+    return !this.#spoilt && ![...this.#remembered.values()].includes(keyOf(service, topic));
   }
 
   override connect(service: Name, topic: Name): Handle {
@@ -55,8 +57,10 @@ export class WineClient extends WineInstance {
     window.prepareToDisconnect();
     super.disconnect(conversation);
     // After a failed post Wine neither disconnects nor forgets the conversation.
-    if (IsWindow(window.own) === 0) this.#remembered.delete(conversation);
-    else DestroyWindow(window.own);
+    this.#remembered.delete(conversation);
+    if (IsWindow(window.own) === 0) return;
+    this.#spoilt = true;
+    DestroyWindow(window.own);
   }
 
   override begin(conversation: Handle, request: Request): number {

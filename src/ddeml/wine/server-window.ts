@@ -34,6 +34,8 @@ export class ServerWindow {
   /** CBR_BLOCK refuses a poke, so Wine gets the message only when the answer is known. */
   #poke: Posted | undefined;
   #command: Buffer | undefined;
+  /** The block of the command that Wine has, and has not answered. */
+  #execute: Handle | undefined;
   #calledBack = false;
   #terminating = false;
   #failure: IpcError | undefined;
@@ -69,7 +71,7 @@ export class ServerWindow {
 
   resume(enableCallback: () => void): void {
     const poke = this.#poke;
-    this.#poke = undefined;
+    this.#poke = this.#execute = undefined;
     this.#blocked = false;
     if (poke) this.#pass(poke[0], this.#partner, poke[1]);
     else enableCallback();
@@ -111,6 +113,7 @@ export class ServerWindow {
       this.#poke = posted;
     } else {
       this.#pass(message, this.#partner, lParam);
+      if (message === C.WM_DDE_EXECUTE && this.#blocked) this.#execute = lParam;
     }
   }
 
@@ -133,12 +136,19 @@ export class ServerWindow {
     return result;
   }
 
+  /** Wine remembers a command's block until its ACK. A later one with the same handle would be answered as this one. */
+  #forgetCommand(block: Handle): Handle {
+    postAck(this.#own, this.#own, C.DDE_FNOTPROCESSED, block);
+    return block;
+  }
+
   #disconnected(callback: Callback): Handle {
     this.#over = true;
     this.#unwatch();
+    if (this.#execute) this.#forgetCommand(this.#execute);
     for (const [message, lParam] of [...(this.#poke ? [this.#poke] : []), ...this.#held.takeAll()]) {
       if (message === C.WM_DDE_POKE) GlobalFree(unpack(message, lParam)[0]);
-      if (message === C.WM_DDE_EXECUTE) GlobalFree(lParam);
+      if (message === C.WM_DDE_EXECUTE) GlobalFree(this.#forgetCommand(lParam));
       FreeDDElParam(message, lParam);
     }
     if (this.#failure) this.#wine.owner.lost(this.#conversation, this.#failure);

@@ -27,8 +27,8 @@ interface Link {
   asked: boolean;
 }
 
-/** The links of one conversation of a server, and the updates and answers on their way, in order. */
-export class Outbox {
+/** Posts the updates and answers of one conversation of a server, in order, on the links that DDEML has. */
+export class Poster {
   readonly #links = new LinkTable<Link>(true);
   readonly #queue = new Fifo<CommandOf<'advise'> | (() => void)>();
   readonly #unacknowledged = new Set<Link>();
@@ -84,7 +84,7 @@ export class Outbox {
     if (data === 0) this.#fail(new IpcError('OVERFLOW', 'the process has run out of memory or handles for DDE data'));
     link.latest = undefined;
     link.asked = true;
-    if (this.#unacknowledged.delete(link) && this.#closeBy !== undefined) this.#closeBy = performance.now() + LINGER;
+    if (this.#unacknowledged.delete(link) && this.#closeBy !== undefined) this.#progressed(0);
     return data;
   }
 
@@ -139,7 +139,7 @@ export class Outbox {
 
   #send(): void {
     const until = performance.now() + BURST_TIME;
-    let [count, bytes, stuck] = [0, 0, this.#paused];
+    let [count, stuck] = [0, this.#paused];
     for (let next; !stuck && !this.#over && count < BURST && (next = this.#queue.peek());) {
       if (typeof next === 'function') {
         this.#queue.shift();
@@ -151,19 +151,22 @@ export class Outbox {
       if (stuck) break;
       this.#queue.shift();
       count++;
-      bytes += next.data.length;
       if (performance.now() > until) break;
     }
     if (this.#over) return;
-    if (count > 0) this.instance.pump.mailbox.emit({ type: 'advised', id: this.id, count, bytes });
+    if (count > 0) this.#progressed(count);
     if (this.#closeBy === undefined) {
       if (this.#queue.length > 0 && !this.#paused) this.#schedule(stuck ? RETRY : 0);
       return;
     }
-    if (count > 0) this.#closeBy = performance.now() + LINGER;
     if (!this.#paused && this.#queue.length + this.#unacknowledged.size === 0) return this.end();
     if (performance.now() < this.#closeBy) return this.#schedule(count > 0 ? 0 : RETRY);
     this.end(new IpcError('TIMEOUT', 'the client did not take its last updates'));
+  }
+
+  #progressed(count: number): void {
+    this.instance.pump.mailbox.emit({ type: 'advised', id: this.id, count });
+    this.#closeBy &&= performance.now() + LINGER;
   }
 
   /** Returns false if the update has to be tried again. */
