@@ -44,6 +44,18 @@ export const SCENARIOS = {
       return atTenfold(scaled(10_000_000), flood).finally(() => client.disconnect());
     }),
 
+  'subscribers of one item': () =>
+    onOurServer(async () => {
+      const client = await connect({ service, topic: 'Data' });
+      const follow = async (count) => {
+        const all = await Promise.all(Array.from({ length: count }, () => client.subscribe('Tick')));
+        await client.execute('[Flood 1]');
+        for (const updates of all) assert.equal((await updates.next()).value.text, '0');
+        await Promise.all(all.map((updates) => updates.close()));
+      };
+      return atTenfold(20_000, follow).finally(() => client.disconnect());
+    }),
+
   async 'values for a reader that stops'() {
     const server = await serve({ service: 0 });
     const reader = await stockClient(server.address.port);

@@ -3,7 +3,7 @@
 import { inspect } from 'node:util';
 import { connect, createBridge, listServers, serve, watch } from 'dde-bridge';
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { codeOf, failure, never, range, sleep, texts } from '../support/helpers.js';
+import { codeOf, failure, never, range, sleep, take, texts } from '../support/helpers.js';
 import { counted, rawClient, tap } from '../support/raw-sockets.js';
 import { BACKENDS, NAMED, newToken, owned, startServer, TCP, uniqueName } from '../support/transports.js';
 
@@ -228,6 +228,45 @@ describe('limits', () => {
     expect(
       setup.log.filter((line) => line.includes('lost the client: the client fell more than 1000000 bytes')),
     ).toHaveLength(1);
+  });
+
+  test.each([[[40, 0]], [[0, 40, 0]]])(
+    'one value over maxBuffered does not drop a quick client: %j MiB',
+    async (sizes) => {
+      const { dial, accepted } = await bridged();
+      const updates = await (await dial()).subscribe('Tick');
+      const lengths = sizes.map((size) => size * 2 ** 20 + 1);
+      await Promise.all(lengths.map((length) => accepted[0].advise('Tick', Buffer.alloc(length))));
+      expect((await take(updates, sizes.length)).map(({ data }) => data.length)).toEqual(lengths);
+    },
+  );
+
+  test('its timeout is for the program, and does not drop a client that is slow to acknowledge', async () => {
+    const { bridge, service, accepted, log } = await bridged({ token: undefined, timeout: 1000 });
+    const raw = await rawClient(bridge.address.port);
+    raw.send(`82 01 ${counted(`${service}|Data`)} 8101 04 ${counted('Tick')} 1100 02`);
+    await raw.expect(`80 01 02 11 ${counted('utf-8')} 84`);
+    for (const value of ['1', '2']) await accepted[0].advise('Tick', value);
+    await raw.expect(`06 ${counted('Tick')} 1100 02 ${counted('1\0')}`);
+    await sleep(1500);
+    raw.send('85');
+    await raw.expect(`06 ${counted('Tick')} 1100 02 ${counted('2\0')}`);
+    expect(log).toHaveLength(1);
+  });
+
+  test.each(BACKENDS)('format names on $name, which only Windows keeps for good', async (backend) => {
+    const { dial } = await bridged({}, { onRequest: () => Buffer.of(1), onStartAdvise: () => true }, backend);
+    const outcomeOf = (call) =>
+      call.then(
+        () => 'done',
+        ({ code }) => code,
+      );
+    const first = await dial();
+    const outcomes = await Promise.all(range(300).map((at) => outcomeOf(first.request('a', { format: `Name ${at}` }))));
+    expect(outcomes).toEqual(range(300).map((at) => (backend.dde && at >= 255 ? 'OVERFLOW' : 'done')));
+    const second = await dial();
+    const later = ['Another', 'NAME 1', 'XlTable'].map((format) => outcomeOf(second.subscribe('a', { format })));
+    expect(await Promise.all(later)).toEqual([backend.dde ? 'OVERFLOW' : 'done', 'done', 'done']);
   });
 
   test('an idle network is kept, and a silently cut one is noticed on both sides within 30 s', async () => {

@@ -157,6 +157,15 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
     expect(await texts(updates, 2)).toEqual(['49']);
   });
 
+  test('a subscription that is closed gives nothing that was unread', async () => {
+    const { client, served, flushed } = await linked(transport);
+    const [every, latest] = [await client.subscribe('Tick'), await client.subscribe('Tick', { latest: true })];
+    await served.advise('Tick', 'unread');
+    await flushed();
+    await Promise.all([every.close(), latest.close()]);
+    expect([await take(every, 1), await take(latest, 1)]).toEqual([[], []]);
+  });
+
   test('a disconnect ends the loop after everything that was advised', async () => {
     const { client, served } = await linked(transport);
     const updates = await client.subscribe('Tick');

@@ -24,6 +24,13 @@ describe.each(BACKENDS)('watch on $name', (backend) => {
     expect(onStatus.mock.calls.flat()).toEqual([{ state: 'connected' }, { state: 'disconnected' }]);
   });
 
+  test('reports an item under each spelling that was asked for', async () => {
+    const server = await publishing(uniqueName(), 1);
+    const others = range(100).map((at) => `other${at}`);
+    const feed = watching(server.address.service, { items: ['a', ...others, 'A'] });
+    expect(await take(feed, 2)).toMatchObject(['a', 'A'].map((item) => ({ item, text: '1' })));
+  });
+
   test('without reconnect an absent server is an error, and a wrong item is one even with it', async () => {
     expect(await codeOf(watching(uniqueName()).next())).toBe('CONNECT_FAILED');
     const { service, server } = await startServer(backend);
@@ -85,6 +92,19 @@ describe('watch', () => {
     const told = () => onStatus.mock.calls.map(([{ state, error }]) => error?.code ?? state);
     await expect.poll(told).toEqual(['connected', 'DISCONNECTED', 'BUSY', 'REFUSED', 'connected']);
     expect(other).not.toHaveBeenCalled();
+  });
+
+  test('starts its backoff afresh after a conversation that brought an update', async () => {
+    const [service, delays] = [uniqueName(), []];
+    const onStatus = ({ state, delay }) => state === 'waiting' && delays.push(delay);
+    const feed = owned(watch({ ...options, service, reconnect: true, onStatus }));
+    await expect.poll(() => delays.length).toBeGreaterThan(2);
+    const server = owned(await serve({ ...TCP.options, service }));
+    server.set('Data', 'a', 1);
+    await feed.next();
+    delays.length = 0;
+    await server.close();
+    await expect.poll(() => delays[0]).toBe(200);
   });
 
   test('latest keeps the newest value of each item, and a loss throws after what is queued', async () => {

@@ -56,6 +56,13 @@ export async function routeTo(transport, service, options) {
   return { bridge: bridge.address, token, ...options, encoding: undefined };
 }
 
+/** A client of a service, with these handlers. */
+export async function dial(transport, service, { topic = 'Data', handlers, ...options } = {}) {
+  const client = new Client(await routeTo(transport, service, options));
+  client.onMakeConnection = () => connectionWith(handlers);
+  return owned(await client.makeConnection('', service, topic));
+}
+
 /** Starts a server whose connections have these handlers. It vetoes the topic `Vetoed`. */
 export async function startServer(transport, handlers = {}, options = {}) {
   const accepted = [];
@@ -64,12 +71,7 @@ export async function startServer(transport, handlers = {}, options = {}) {
     topic === 'Vetoed' ? null : accepted[accepted.push(connectionWith(handlers)) - 1];
   await server.create(transport.service());
   const { service } = server.address;
-  async function dial({ topic = 'Data', handlers: own, ...clientOptions } = {}) {
-    const client = new Client(await routeTo(transport, service, clientOptions));
-    client.onMakeConnection = () => connectionWith(own);
-    return owned(await client.makeConnection('', service, topic));
-  }
-  return { server, service, accepted, dial };
+  return { server, service, accepted, dial: (clientOptions) => dial(transport, service, clientOptions) };
 }
 
 /** A server with these handlers, a client of it, and the server's end of their conversation. */

@@ -74,6 +74,17 @@ test('a slow onAdvise holds the server back, and loses nothing', async () => {
   await expect.poll(() => seen).toEqual(range(1000));
 });
 
+test('a subscription that always has something unread can carry more than its limit in all', async () => {
+  const { client, served } = await converse(TCP, { onStartAdvise: () => true, onRequest: () => 'x' });
+  const updates = await client.subscribe('Tick');
+  await served.advise('Tick', MEGABYTE);
+  for (let count = 0; count < 300; count++) {
+    await served.advise('Tick', MEGABYTE);
+    await client.request('Sync');
+    expect((await updates.next()).value.data.length).toBe(MEGABYTE.length);
+  }
+});
+
 test('a stock client that writes far ahead of a slow handler loses nothing', async () => {
   const [release, seen] = [latch(), []];
   const { raw } = await withStoppedReader({ onExec: async (topic, text) => seen.push(text) && release });

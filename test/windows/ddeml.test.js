@@ -2,7 +2,7 @@
 
 import { connect, Connection, DdeServer, listServers, serve, TcpConnection } from 'dde-bridge';
 import { expect, test, vi } from 'vitest';
-import { codeOf, failure, numerals, range, texts } from '../support/helpers.js';
+import { codeOf, failure, never, numerals, range, texts } from '../support/helpers.js';
 import { describeWith, startPeer, startServerPeer } from '../support/peers.js';
 import { cli, script } from '../support/processes.js';
 import { converse, DDE, NAMED, owned, startServer, uniqueName } from '../support/transports.js';
@@ -16,6 +16,28 @@ test('several services and both backends work in one process', async () => {
   );
   await pairs[0].server.close();
   expect(await pairs[1].client.requestText('a')).toBe('server 1');
+});
+
+test('a call that finds its server gone does not spoil later connects, under any name', async () => {
+  for (let round = 0; round < 8; round++) {
+    const { client, server } = await converse(DDE, { onRequest: () => 'ok' });
+    expect(await client.requestText('a')).toBe('ok');
+    const calls = range(50).map(() => client.poke('a', 'x').catch(() => {}));
+    await Promise.all([server.close(), ...calls, client.closed]);
+  }
+});
+
+test('a command that is never answered does not spoil the answer to a later one', async () => {
+  const onExec = vi.fn((topic, text) => text === 'Quick' || never());
+  const { dial, accepted } = await startServer(DDE, { onExec });
+  for (let round = 0; round < 10; round++) {
+    const client = await dial();
+    for (let count = 0; count < 5; count++) await client.execute('Quick', { timeout: 5000 });
+    const unanswered = codeOf(client.execute('Hang'));
+    await expect.poll(() => onExec.mock.lastCall[1]).toBe('Hang');
+    await accepted[round].disconnect();
+    expect(await unanswered).toBe('DISCONNECTED');
+  }
 });
 
 test('onAcceptConnection may itself hold a DDE conversation', async () => {
