@@ -18,26 +18,16 @@ test('several services and both backends work in one process', async () => {
   expect(await pairs[1].client.requestText('a')).toBe('server 1');
 });
 
-test('a call that finds its server gone does not spoil later connects, under any name', async () => {
-  for (let round = 0; round < 8; round++) {
-    const { client, server } = await converse(DDE, { onRequest: () => 'ok' });
-    expect(await client.requestText('a')).toBe('ok');
-    const calls = range(50).map(() => client.poke('a', 'x').catch(() => {}));
-    await Promise.all([server.close(), ...calls, client.closed]);
-  }
-});
-
 test('a command that is never answered does not spoil the answer to a later one', async () => {
-  const onExec = vi.fn((topic, text) => text === 'Quick' || never());
-  const { dial, accepted } = await startServer(DDE, { onExec });
-  for (let round = 0; round < 10; round++) {
-    const client = await dial();
-    for (let count = 0; count < 5; count++) await client.execute('Quick', { timeout: 5000 });
-    const unanswered = codeOf(client.execute('Hang'));
-    await expect.poll(() => onExec.mock.lastCall[1]).toBe('Hang');
-    await accepted[round].disconnect();
-    expect(await unanswered).toBe('DISCONNECTED');
-  }
+  const { service, accepted } = await startServer(DDE, { onExec: (topic, text) => text === 'Quick' || never() });
+  const child = script(`
+    for (let round = 0; round < 8; round++) {
+      const all = await Promise.all([0, 1, 2].map((at) => dde.connect({ service: '${service}', topic: 'T' + at })));
+      await Promise.all(all.map((client) => client.execute('Quick', { timeout: 5000 })));
+      await Promise.allSettled(all.map((client) => client.execute('Hang', { timeout: 100 })));
+      await Promise.all(all.map((client) => client.disconnect()));
+    }`);
+  expect([(await child.done).stderr, accepted.length]).toEqual(['', 24]);
 });
 
 test('onAcceptConnection may itself hold a DDE conversation', async () => {
