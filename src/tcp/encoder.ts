@@ -1,4 +1,4 @@
-import { EMPTY, SHORT } from '../common/data/bytes.js';
+import { copyBytes, EMPTY, SHORT } from '../common/data/bytes.js';
 import { KIB } from '../common/rules/limits.js';
 import { FRAME_MARK, NAMED_FORMAT, type Layout } from './layouts.js';
 import type { Message } from './messages.js';
@@ -28,15 +28,15 @@ export class Encoder {
     this.#reserve(FIXED_BYTES + characters * 3 + (data.length > MAX_INLINE ? 0 : data.length));
     const slab = this.#slab;
     slab[this.#end++] = code;
-    if (layout.framed) this.#end = slab.writeUIntLE(FRAME_MARK, this.#end, 3);
+    if (layout.framed) this.#addNumber(FRAME_MARK, 3);
     for (const field of layout.fields[code]!) {
       if (field === 'name') this.#addString(name);
       else if (field === 'data') this.#addData(data);
       else if (field === 'format') {
-        this.#end = slab.writeUInt16LE(typeof format === 'string' ? NAMED_FORMAT : format, this.#end);
+        this.#addNumber(typeof format === 'string' ? NAMED_FORMAT : format, 2);
         if (typeof format === 'string') this.#addString(format);
       } else if (field === 'note') this.#addString(note);
-      else if (field === 'timeout') this.#end = slab.writeUInt32LE(timeout, this.#end);
+      else if (field === 'timeout') this.#addNumber(timeout, 4);
       else slab[this.#end++] = field === 'flags' ? flags : field === 'version' ? version : (format as number);
     }
   }
@@ -49,6 +49,13 @@ export class Encoder {
     return chunks;
   }
 
+  #addNumber(value: number, size: number): void {
+    const slab = this.#slab;
+    const end = this.#end;
+    for (let at = 0; at < size; at++) slab[end + at] = value >>> (8 * at);
+    this.#end = end + size;
+  }
+
   #addString(text: string): void {
     const slab = this.#slab;
     const from = this.#end + 4;
@@ -57,20 +64,16 @@ export class Encoder {
       for (let code; size < text.length && (code = text.charCodeAt(size)) < 0x80;) slab[from + size++] = code;
     }
     if (size < text.length) size = slab.write(text, from);
-    slab.writeUInt32LE(size, this.#end);
-    this.#end = from + size;
+    this.#addNumber(size, 4);
+    this.#end += size;
   }
 
   #addData(data: Buffer): void {
-    this.#end = this.#slab.writeUInt32LE(data.length, this.#end);
-    if (data.length > MAX_INLINE) {
-      this.#cut();
-      this.#chunks.push(data);
-      this.#chunkBytes += data.length;
-    } else {
-      this.#slab.set(data, this.#end);
-      this.#end += data.length;
-    }
+    this.#addNumber(data.length, 4);
+    if (data.length <= MAX_INLINE) return void (this.#end = copyBytes(data, 0, data.length, this.#slab, this.#end));
+    this.#cut();
+    this.#chunks.push(data);
+    this.#chunkBytes += data.length;
   }
 
   #reserve(size: number): void {

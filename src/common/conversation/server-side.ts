@@ -42,7 +42,7 @@ export class ServerSide extends Conversation<ServerChannel> implements ServerSin
     if (links.length === 0 && this.channel.traits.stock) links = [unaskedLink(item)];
     const routes = links.length === 0 ? [] : this.links.routes(links, typeof data === 'string', format);
     try {
-      for (const [link, sent, when] of routes) this.outbox.send(link, sent, this.bytesFor('advise', data, sent), when);
+      for (const route of routes) this.outbox.send(route, this.bytesFor('advise', data, route.format));
     } catch (error) {
       if (!this.channel.undecided || !hasCode(error, 'UNSUPPORTED')) throw error;
       return this.channel.undecided.then(() => {
@@ -51,13 +51,13 @@ export class ServerSide extends Conversation<ServerChannel> implements ServerSin
         throw error;
       });
     }
-    return this.outbox.room(routes.at(-1)?.[0], this.handlers.running, timeout, signal);
+    return this.outbox.room(routes[routes.length - 1]?.link, this.handlers.running, timeout, signal);
   }
 
   /** Sends a value on one running link, for a server that follows its links itself. It never waits. */
   adviseLink(link: ServedLink, data: Data, format: Format): void {
     const sent = typeof data === 'string' ? link.format : this.links.label(link, format);
-    this.outbox.send(link, sent, this.bytesFor('advise', data, sent), 'now');
+    this.outbox.send({ link, format: sent }, this.bytesFor('advise', data, sent));
   }
 
   /** The caller may be the `onStartAdvise` whose answer the last updates wait for, so it is let go if none comes. */

@@ -27,9 +27,15 @@ export function partOf(bytes: Buffer, start: number, end: number): Buffer {
   const size = end - start;
   if (size * 2 > bytes.length) return bytes.subarray(start, end);
   const part = Buffer.allocUnsafeSlow(size);
-  if (size > SHORT) bytes.copy(part, 0, start, end);
-  else for (let at = 0; at < size; at++) part[at] = bytes[start + at]!;
+  copyBytes(bytes, start, end, part, 0);
   return part;
+}
+
+/** Returns where the copy ends. */
+export function copyBytes(from: Buffer, start: number, end: number, to: Buffer, at: number): number {
+  if (end - start > SHORT) return at + from.copy(to, at, start, end);
+  while (start < end) to[at++] = from[start++]!;
+  return at;
 }
 
 /** The text of a short run of bytes, if all of them are ASCII. */

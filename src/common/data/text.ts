@@ -51,13 +51,12 @@ export function textLength(data: Buffer, format: Format): number {
 
 function encodeShortAscii(text: string): Buffer | undefined {
   if (text.length > SHORT) return undefined;
-  const bytes = Buffer.allocUnsafe(text.length + 1);
+  const bytes = Buffer.alloc(text.length + 1);
   for (let at = 0; at < text.length; at++) {
     const code = text.charCodeAt(at);
     if (code === 0 || code > 0x7f) return undefined;
     bytes[at] = code;
   }
-  bytes[text.length] = 0;
   return bytes;
 }
 

@@ -1,12 +1,9 @@
 import type { Call, ServedLink } from '../backend.js';
 import { describeFormat, IpcFormat, isTextFormat, type Format } from '../data/format.js';
-import type { When } from '../queues/outbox.js';
+import type { Route } from '../queues/outbox.js';
 import { IpcError } from '../rules/errors.js';
 import { MAX_LINKS } from '../rules/limits.js';
 import { LinkTable } from './link-table.js';
-
-/** Where an advise goes: a link, the format that the data has on it, and when it is sent. */
-export type Route = readonly [link: ServedLink, format: Format, when: When];
 
 export function unaskedLink(item: string): ServedLink {
   return { item, format: IpcFormat.UTF8TEXT, warm: false, ack: false, state: 'unasked' };
@@ -51,13 +48,13 @@ export class ServedLinks extends LinkTable<ServedLink> {
     if (!starting || !links.includes(starting)) return granted;
     const running = links.filter(({ state }) => state === 'running');
     const refused = this.#routesAmong(running, isString, format);
-    const isIn = (routes: Route[], [link, sent]: Route): boolean => routes.some(([l, f]) => l === link && f === sent);
+    const isIn = (routes: Route[], { link, format }: Route): boolean =>
+      routes.some((route) => route.link === link && route.format === format);
     return [...granted, ...refused.filter((route) => !isIn(granted, route))].map((route) => {
-      const [link, sent] = route;
-      const either = link === starting || this.#waiting.has(link) ? 'answered' : 'now';
-      const when = !isIn(refused, route) ? 'granted' : !isIn(granted, route) ? 'refused' : either;
-      if (when !== 'now') this.#waiting.add(link);
-      return [link, sent, when];
+      const either = route.link === starting || this.#waiting.has(route.link) ? 'answered' : undefined;
+      const after = !isIn(refused, route) ? 'granted' : !isIn(granted, route) ? 'refused' : either;
+      if (after) this.#waiting.add(route.link);
+      return { ...route, after };
     });
   }
 
@@ -69,13 +66,15 @@ export class ServedLinks extends LinkTable<ServedLink> {
 
   #routesAmong(links: readonly ServedLink[], isString: boolean, format: Format | undefined): Route[] {
     const named = format !== undefined && this.match(links, format);
-    if (named) return [[named, format, 'now']];
+    if (named) return [{ link: named, format }];
     // Like an answer to a request, a string suits any text format, and bytes without a format are what was asked for.
+    if (isString && links.length === 1 && isTextFormat(links[0]!.format))
+      return [{ link: links[0]!, format: links[0]!.format }];
     const routes: Route[] = [];
     for (const link of links) {
       if (isString ? !isTextFormat(link.format) : format !== undefined) continue;
-      if (isString || link.format !== this.openFormat) routes.push([link, link.format, 'now']);
-      else if (this.match(links, IpcFormat.PRIVATE) === link) routes.push([link, IpcFormat.PRIVATE, 'now']);
+      if (isString || link.format !== this.openFormat) routes.push({ link, format: link.format });
+      else if (this.match(links, IpcFormat.PRIVATE) === link) routes.push({ link, format: IpcFormat.PRIVATE });
     }
     return routes;
   }

@@ -6,14 +6,16 @@ import { isFull, MIB, STALL } from '../rules/limits.js';
 import { Fifo } from './fifo.js';
 import { deferred, nextTurn, whileProgressing, within, type Deferred } from './waiting.js';
 
-/** An update goes at once, or after the answer to the start that is being handled: any answer, a yes, or a no. */
-export type When = 'now' | 'answered' | 'granted' | 'refused';
-
-interface Entry {
+/** Where an update goes: a link, and the format that the data has on it. */
+export interface Route {
   readonly link: ServedLink;
   readonly format: Format;
+  /** Has it wait for the answer to the start that is being handled: any answer, a yes, or a no. */
+  readonly after?: 'answered' | 'granted' | 'refused' | undefined;
+}
+
+interface Entry extends Route {
   readonly data: Buffer;
-  readonly when: When;
   /** On an acknowledged link, resolves when it is sent or replaced. */
   turn?: Deferred<void>;
 }
@@ -78,16 +80,16 @@ export class Outbox {
     return this.#unacknowledged.length;
   }
 
-  send(link: ServedLink, format: Format, data: Buffer, when: When): void {
+  send({ link, format, after }: Route, data: Buffer): void {
     if (this.abandoned) return;
     const bytes = this.#line.bytes + this.#aside.bytes;
     if (isFull(Math.max(this.#waiters.size + this.#held.length, Math.sign(bytes)), bytes, data.length)) {
       throw new IpcError('OVERFLOW', 'the client is not reading its updates. Await advise to go at its pace');
     }
     this.#largest = bytes === 0 ? data.length : Math.max(this.#largest, data.length);
-    const entry = { link, format, data, when };
-    if (when === 'now') this.#pace(entry);
-    else this.#held.push(this.#setAside(entry, 1));
+    const entry = { link, format, after, data };
+    if (after) this.#held.push(this.#setAside(entry, 1));
+    else this.#pace(entry);
   }
 
   /** Has `send` called now, or once the client has caught up: then only once, however often the link was offered. */
@@ -127,7 +129,7 @@ export class Outbox {
   release(granted: boolean): void {
     for (const entry of this.#held.splice(0)) {
       this.#setAside(entry, -1);
-      if (entry.when !== (granted ? 'refused' : 'granted')) this.#pace(entry);
+      if (entry.after !== (granted ? 'refused' : 'granted')) this.#pace(entry);
     }
   }
 
