@@ -2,14 +2,16 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import { noImportCircles } from './scripts/lib/no-import-circles.js';
 
 /** Imports point one way. */
-function mayNotImport(folder, siblings) {
-  const patterns = [{ regex: `^(\\.\\./)+(${siblings.join('|')})(/|\\.js$)`, message: `See docs/development.md.` }];
-  return { files: [`src/${folder}/**`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+function mayNotImport(files, siblings) {
+  const patterns = [{ regex: `^(\\.\\.?/)+(${siblings.join('|')})(/|\\.js$)`, message: `See docs/development.md.` }];
+  return { files: [`src/${files}`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
 }
 
-const ABOVE = ['feed', 'bridge', 'cli', 'select', 'index'];
+const ABOVE = ['feed', 'bridge', 'cli', 'index'];
+const SELECT = ['select', 'bridge-client', ...ABOVE];
 
 export default defineConfig(
   { ignores: ['dist/', '.cache/'] },
@@ -19,7 +21,9 @@ export default defineConfig(
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { layout: { rules: { 'no-import-circles': noImportCircles } } },
     rules: {
+      'layout/no-import-circles': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
     },
@@ -29,8 +33,10 @@ export default defineConfig(
     extends: [tseslint.configs.recommended],
     rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }] },
   },
-  mayNotImport('common', ['ddeml', 'tcp', 'formats', ...ABOVE]),
-  mayNotImport('ddeml', ['tcp', 'formats', ...ABOVE]),
-  mayNotImport('tcp', ['ddeml', 'formats', ...ABOVE]),
-  mayNotImport('formats', ['ddeml', 'tcp', ...ABOVE]),
+  mayNotImport('common/**', ['ddeml', 'tcp', 'formats', ...SELECT]),
+  mayNotImport('ddeml/**', ['tcp', 'formats', ...SELECT]),
+  mayNotImport('tcp/**', ['ddeml', 'formats', ...SELECT]),
+  mayNotImport('formats/**', ['ddeml', 'tcp', ...SELECT]),
+  mayNotImport('bridge-client/**', ['ddeml', 'formats', 'select', ...ABOVE]),
+  mayNotImport('select.ts', ABOVE),
 );

@@ -53,7 +53,7 @@ export class Outbox {
   readonly #offers = new Map<ServedLink, (link: ServedLink) => void>();
   /** Callers of `advise`, each with the count that `#left` has when its update is out. */
   readonly #waiters = new Map<Deferred<void>, number>();
-  #sinceYield = 0;
+  #advises = 0;
   /** Once the conversation is closing. */
   #emptied: Deferred<void> | undefined;
   abandoned = false;
@@ -111,8 +111,7 @@ export class Outbox {
   ): Promise<void> | undefined {
     const latest = link?.ack ? this.#paced.get(link) : undefined;
     if (latest) return within((latest.turn ??= deferred()).promise, timeout, signal);
-    if (!link || this.#fits(1))
-      return (this.#sinceYield = (this.#sinceYield + 1) % YIELD_EVERY) ? undefined : nextTurn();
+    if (!link || this.#fits(1)) return ++this.#advises % YIELD_EVERY === 0 ? nextTurn() : undefined;
     if (handling && this.#ungiven.length > 0) return nextTurn();
     const waiter = deferred();
     this.#waiters.set(waiter, this.#left + this.#line.updates);

@@ -87,17 +87,13 @@ export class ClientConversation {
     }
   }
 
-  /** Takes no more calls or updates. */
   stop(): void {
     this.#over = true;
-  }
-
-  /** Frees the string handles, once DDEML is done with the conversation. */
-  release(): void {
-    this.#releaseInFlight();
-    for (const name of [...this.held, ...this.#links.takeAll().map((link) => link.name)]) {
-      this.instance.names.release(name);
-    }
+    this.instance.pump.defer(() => {
+      this.#releaseInFlight();
+      const names = [...this.held, ...this.#links.takeAll().map((link) => link.name)];
+      for (const name of names) this.instance.names.release(name);
+    });
   }
 
   #beginNext(): void {

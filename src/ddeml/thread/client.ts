@@ -7,7 +7,7 @@ import { allWindowsAnswer, findServers } from './broadcast.js';
 import { ClientConversation } from './client-conversation.js';
 import type { Callback, Instance } from './instance.js';
 import type { Pump } from './pump.js';
-import { Conversations, describePeer, type MakeInstance, type Role } from './role.js';
+import { Role, type MakeInstance } from './role.js';
 import type { Name } from './string-handles.js';
 
 const NO_SERVER =
@@ -15,19 +15,20 @@ const NO_SERVER =
   'the same Windows logon session with the same elevation (as administrator, or not)';
 
 /** A thread that holds client conversations. */
-export class ClientRole implements Role {
+export class ClientRole extends Role<ClientConversation> {
   /** One, unless it cannot take a conversation. */
   readonly #instances = new Set<Instance>();
-  readonly #conversations = new Conversations<ClientConversation>();
 
   constructor(
-    private readonly pump: Pump,
+    pump: Pump,
     private readonly makeInstance: MakeInstance,
-  ) {}
+  ) {
+    super(pump);
+  }
 
   execute(command: Command): void {
     const { pump } = this;
-    const conversation = this.#conversations.byId.get(command.id);
+    const conversation = this.byId.get(command.id);
     switch (command.type) {
       case 'connect':
         return this.#connect(command);
@@ -40,32 +41,24 @@ export class ClientRole implements Role {
       case 'withdraw':
         return conversation?.withdraw(command.serial);
       case 'disconnect':
-        return conversation && this.#end(conversation, true);
+        return conversation && this.end(conversation);
     }
-  }
-
-  callback(callback: Callback): Handle {
-    const conversation = this.#conversations.byHandle.get(callback.conversation);
-    if (callback.type === C.XTYP_XACT_COMPLETE) conversation?.complete(callback);
-    else if (callback.type === C.XTYP_DISCONNECT && conversation) this.#end(conversation, false);
-    else if (callback.type === C.XTYP_ERROR) {
-      this.pump.defer(() => this.#conversations.endOnError(callback, (each, error) => this.#end(each, true, error)));
-    } else if (callback.type === C.XTYP_ADVDATA) {
-      conversation?.update(callback);
-      return C.DDE_FACK;
-    }
-    return 0;
-  }
-
-  lost(handle: Handle, failure: IpcError): void {
-    const conversation = this.#conversations.byHandle.get(handle);
-    if (conversation) this.#end(conversation, false, failure);
   }
 
   close(): void {
-    for (const conversation of this.#conversations.byId.values()) this.#end(conversation, true);
-    this.pump.settle();
+    this.endAll();
     for (const instance of this.#instances) instance.close();
+  }
+
+  protected handle(callback: Callback, conversation: ClientConversation | undefined): Handle {
+    if (callback.type === C.XTYP_XACT_COMPLETE) conversation?.complete(callback);
+    else if (callback.type === C.XTYP_ADVDATA) conversation?.update(callback);
+    return callback.type === C.XTYP_ADVDATA ? C.DDE_FACK : 0;
+  }
+
+  protected override end(conversation: ClientConversation, failure?: unknown, ours?: boolean): void {
+    super.end(conversation, failure, ours);
+    this.pump.defer(() => this.#closeSpares());
   }
 
   #connect(command: CommandOf<'connect'>): void {
@@ -73,7 +66,7 @@ export class ClientRole implements Role {
     const { id, service, topic, force } = command;
     // What is already known must not wait for the broadcast.
     pump.mailbox.flush();
-    if (!force && this.#conversations.byId.size > 0 && !pump.blocking(allWindowsAnswer)) {
+    if (!force && this.byId.size > 0 && !pump.blocking(allWindowsAnswer)) {
       return pump.mailbox.emit({ type: 'unsafe', id });
     }
     try {
@@ -98,22 +91,9 @@ export class ClientRole implements Role {
     if (handle === 0) {
       throw new IpcError('CONNECT_FAILED', NO_SERVER, { nativeCode: DdeGetLastError(instance.id) || undefined });
     }
-    const giveUp = (failure: unknown): void => this.#end(conversation, true, failure);
+    const giveUp = (failure: unknown): void => this.end(conversation, failure);
     const conversation = new ClientConversation(id, handle, instance, held, maxPayload, giveUp);
-    this.#conversations.add(conversation);
-    this.pump.mailbox.emit({ type: 'opened', id, peer: describePeer(instance.windowsOf(handle).partner) });
-  }
-
-  /** @param ours whether we end it. After XTYP_DISCONNECT the handle is no longer ours to use. */
-  #end(conversation: ClientConversation, ours: boolean, failure?: unknown): void {
-    if (!this.#conversations.delete(conversation)) return;
-    conversation.stop();
-    if (ours) conversation.instance.disconnect(conversation.handle);
-    this.pump.defer(() => {
-      conversation.release();
-      this.#closeSpares();
-    });
-    this.pump.mailbox.emitEnd(conversation.id, failure);
+    this.add(conversation);
   }
 
   #closeSpares(): void {

@@ -3,7 +3,9 @@
 import '../wine/stack.js';
 import { workerData } from 'node:worker_threads';
 import { Phase, Slot, type ThreadData } from '../protocol.js';
-import { takingTurns, WINE_PACING, WineClient, WineServer } from '../wine/index.js';
+import { WineClient } from '../wine/client.js';
+import { WineServer } from '../wine/server.js';
+import { takingTurns } from '../wine/turns.js';
 import { ClientRole } from './client.js';
 import { Instance } from './instance.js';
 import { Pump } from './pump.js';
@@ -12,13 +14,14 @@ import { ServerRole } from './server.js';
 const data = workerData as ThreadData;
 const pump = new Pump(data);
 const { wine } = data;
-if (wine) pump.pacing = WINE_PACING;
+// Under Wine each wake-up is several calls to its server, which cost about as much as a whole transaction.
+if (wine) pump.pacing = { flushInterval: 10, answerPatience: 1 };
 
 function work(): void {
   const role =
     data.role === 'client'
       ? new ClientRole(pump, (owner) => (wine ? new WineClient(pump, owner) : new Instance(pump, owner, 'client')))
-      : new ServerRole((owner) => (wine ? new WineServer(pump, owner) : new Instance(pump, owner, 'server')));
+      : new ServerRole(pump, (owner) => (wine ? new WineServer(pump, owner) : new Instance(pump, owner, 'server')));
   try {
     pump.run((command) => role.execute(command));
   } finally {

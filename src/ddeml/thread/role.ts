@@ -1,41 +1,76 @@
 import { IpcError } from '../../common/rules/errors.js';
 import type { Command, Peer } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
+import { XTYP_DISCONNECT, XTYP_ERROR } from '../win32/constants.js';
 import { IsWindowUnicode } from '../win32/user32.js';
 import { ownerOf } from '../win32/windows.js';
 import type { Callback, Instance, Owner } from './instance.js';
-
-/** What a DDE thread is: the client of many conversations, or the server of one service. */
-export interface Role extends Owner {
-  execute(command: Command): void;
-  /** Ends every conversation, and the instance. */
-  close(): void;
-}
+import type { Pump } from './pump.js';
 
 export type MakeInstance = (owner: Owner) => Instance;
 
-/** Conversations, by the event loop's id and by DDEML's handle. */
-export class Conversations<C extends { readonly id: number; readonly handle: Handle }> {
-  readonly byId = new Map<number, C>();
-  readonly byHandle = new Map<Handle, C>();
+interface Conversation {
+  readonly id: number;
+  readonly handle: Handle;
+  readonly instance: Instance;
+  /** Takes no more work, and frees its names once DDEML is done with it. */
+  stop(): void;
+}
 
-  add(conversation: C): void {
-    this.byId.set(conversation.id, conversation);
-    this.byHandle.set(conversation.handle, conversation);
+/** What a DDE thread is: the client of many conversations, or the server of one service. */
+export abstract class Role<C extends Conversation = Conversation> implements Owner {
+  protected readonly byId = new Map<number, C>();
+  readonly #byHandle = new Map<Handle, C>();
+
+  constructor(protected readonly pump: Pump) {}
+
+  abstract execute(command: Command): void;
+  /** Ends every conversation, and the instance. */
+  abstract close(): void;
+  protected abstract handle(callback: Callback, conversation: C | undefined): Handle;
+
+  callback(callback: Callback): Handle {
+    const conversation = this.#byHandle.get(callback.conversation);
+    if (callback.type === XTYP_DISCONNECT) this.lost(callback.conversation);
+    else if (callback.type !== XTYP_ERROR) return this.handle(callback, conversation);
+    else this.pump.defer(() => this.#endOnError(callback));
+    return 0;
+  }
+
+  lost(handle: Handle, failure?: IpcError): void {
+    const conversation = this.#byHandle.get(handle);
+    if (conversation) this.end(conversation, failure, false);
+  }
+
+  protected add(conversation: C): void {
+    const { id, handle, instance } = conversation;
+    this.byId.set(id, conversation);
+    this.#byHandle.set(handle, conversation);
+    this.pump.mailbox.emit({ type: 'opened', id, peer: describePeer(instance.windowsOf(handle).partner) });
+  }
+
+  /** @param ours whether we end it. After XTYP_DISCONNECT the handle is no longer ours to use. */
+  protected end(conversation: C, failure?: unknown, ours = true): void {
+    if (!this.byId.delete(conversation.id)) return;
+    this.#byHandle.delete(conversation.handle);
+    conversation.stop();
+    if (ours) conversation.instance.disconnect(conversation.handle);
+    this.pump.mailbox.emitEnd(conversation.id, failure);
+  }
+
+  protected endAll(): void {
+    for (const conversation of this.byId.values()) this.end(conversation);
+    this.pump.settle();
   }
 
   /** XTYP_ERROR says that data may have been lost, in one conversation or in any. Those must not go on in silence. */
-  endOnError({ conversation, data1 }: Callback, end: (conversation: C, failure: IpcError) => void): void {
+  #endOnError({ conversation, data1 }: Callback): void {
     const failure = new IpcError('OVERFLOW', 'DDEML is short of memory, and may have lost data', { nativeCode: data1 });
-    for (const each of this.byId.values()) if (conversation === 0 || conversation === each.handle) end(each, failure);
-  }
-
-  /** Returns whether it was still there. */
-  delete(conversation: C): boolean {
-    return this.byId.delete(conversation.id) && this.byHandle.delete(conversation.handle);
+    for (const each of this.byId.values())
+      if (conversation === 0 || conversation === each.handle) this.end(each, failure);
   }
 }
 
-export function describePeer(partner: Handle): Peer {
+function describePeer(partner: Handle): Peer {
   return { unicode: IsWindowUnicode(partner) !== 0, processId: ownerOf(partner).process };
 }

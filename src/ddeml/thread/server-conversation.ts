@@ -28,7 +28,7 @@ export class ServerConversation {
   constructor(
     readonly id: number,
     readonly handle: Handle,
-    private readonly instance: Instance,
+    readonly instance: Instance,
     readonly topic: Name,
     private readonly maxPayload: number,
     giveUp: (failure?: unknown) => void,
@@ -58,6 +58,10 @@ export class ServerConversation {
     }
     this.#blocked = true;
     return C.CBR_BLOCK;
+  }
+
+  stop(): void {
+    this.poster.stop();
   }
 
   answer(answer: CommandOf<'answer'>): void {

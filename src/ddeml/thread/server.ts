@@ -1,10 +1,10 @@
-import type { IpcError } from '../../common/rules/errors.js';
 import { sameName } from '../../common/rules/names.js';
 import type { Accepted, Command, CommandOf } from '../protocol.js';
 import { handleArray, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import type { Callback, Instance } from './instance.js';
-import { Conversations, describePeer, type MakeInstance, type Role } from './role.js';
+import type { Pump } from './pump.js';
+import { Role, type MakeInstance } from './role.js';
 import { ServerConversation } from './server-conversation.js';
 import { claimService } from './service-claim.js';
 import type { Name } from './string-handles.js';
@@ -13,26 +13,26 @@ import type { Name } from './string-handles.js';
 const ACCEPT_PATIENCE = 2000;
 
 /** A thread that serves one service. */
-export class ServerRole implements Role {
+export class ServerRole extends Role<ServerConversation> {
   readonly #instance: Instance;
-  readonly #conversations = new Conversations<ServerConversation>();
   /** Accepted, and waiting for XTYP_CONNECT_CONFIRM to bring the handle. */
   #unconfirmed: { id: number; topic: Name }[] = [];
   #serving: { id: number; service: Name; maxPayload: number; unclaim: () => void } | undefined;
   #tickets = 0;
 
-  constructor(makeInstance: MakeInstance) {
+  constructor(pump: Pump, makeInstance: MakeInstance) {
+    super(pump);
     this.#instance = makeInstance(this);
   }
 
   execute(command: Command): void {
-    const conversation = this.#conversations.byId.get(command.id);
+    const conversation = this.byId.get(command.id);
     switch (command.type) {
       case 'serve':
         return this.#serve(command);
       case 'accepted':
         // Too late: the client has been turned away.
-        return command.accepted.forEach(({ id }) => this.#instance.pump.mailbox.emitEnd(id));
+        return command.accepted.forEach(({ id }) => this.pump.mailbox.emitEnd(id));
       case 'answer':
         return conversation?.answer(command);
       case 'advise':
@@ -42,8 +42,7 @@ export class ServerRole implements Role {
     }
   }
 
-  callback(callback: Callback): Handle {
-    const conversation = this.#conversations.byHandle.get(callback.conversation);
+  protected handle(callback: Callback, conversation: ServerConversation | undefined): Handle {
     switch (callback.type) {
       case C.XTYP_CONNECT:
         return this.#accept(callback, false).length;
@@ -52,36 +51,22 @@ export class ServerRole implements Role {
       case C.XTYP_CONNECT_CONFIRM:
         if (!conversation) this.#confirm(callback);
         return 0;
-      case C.XTYP_DISCONNECT:
-        if (conversation) this.#end(conversation, false);
-        return 0;
-      case C.XTYP_ERROR:
-        this.#instance.pump.defer(() =>
-          this.#conversations.endOnError(callback, (each, error) => this.#end(each, true, error)),
-        );
-        return 0;
       default:
         return conversation?.callback(callback) ?? 0;
     }
   }
 
-  lost(handle: Handle, failure: IpcError): void {
-    const conversation = this.#conversations.byHandle.get(handle);
-    if (conversation) this.#end(conversation, false, failure);
-  }
-
   close(): void {
-    for (const command of this.#instance.pump.mailbox.takeAll()) this.execute(command);
-    for (const conversation of this.#conversations.byId.values()) conversation.poster.drain();
-    for (const conversation of this.#conversations.byId.values()) this.#end(conversation, true);
-    this.#instance.pump.settle();
+    for (const command of this.pump.mailbox.takeAll()) this.execute(command);
+    for (const conversation of this.byId.values()) conversation.poster.drain();
+    this.endAll();
     if (this.#serving) this.#instance.unregister(this.#serving.service);
     this.#serving?.unclaim();
     this.#instance.close();
   }
 
   #serve({ id, service: text, maxPayload }: CommandOf<'serve'>): void {
-    const { mailbox } = this.#instance.pump;
+    const { mailbox } = this.pump;
     try {
       const service = this.#instance.names.acquire(text);
       this.#serving = { id, service, maxPayload, unclaim: claimService(text) };
@@ -118,7 +103,7 @@ export class ServerRole implements Role {
       this.#unconfirmed.push({ id, topic });
       return [topic];
     } catch (error) {
-      this.#instance.pump.mailbox.emitEnd(id, error);
+      this.pump.mailbox.emitEnd(id, error);
       return [];
     }
   }
@@ -134,28 +119,19 @@ export class ServerRole implements Role {
     const instance = this.#instance;
     const text = instance.names.read(hsz1);
     const at = this.#unconfirmed.findLastIndex(({ topic }) => sameName(topic.text, text));
-    if (at < 0) return instance.pump.defer(() => instance.disconnect(handle));
+    if (at < 0) return this.pump.defer(() => instance.disconnect(handle));
     const { id, topic } = this.#unconfirmed.splice(at, 1)[0]!;
-    const end = (failure?: unknown): void => this.#end(conversation, true, failure);
+    const end = (failure?: unknown): void => this.end(conversation, failure);
     const conversation = new ServerConversation(id, handle, instance, topic, this.#serving!.maxPayload, end);
-    this.#conversations.add(conversation);
-    instance.pump.mailbox.emit({ type: 'opened', id, peer: describePeer(instance.windowsOf(handle).partner) });
+    this.add(conversation);
     // The client may be in this process, and should find its conversation open at the server when it goes on.
-    instance.pump.mailbox.flush();
+    this.pump.mailbox.flush();
   }
 
   #dropUnconfirmed(): void {
     for (const { id, topic } of this.#unconfirmed.splice(0)) {
       this.#instance.names.release(topic);
-      this.#instance.pump.mailbox.emitEnd(id);
+      this.pump.mailbox.emitEnd(id);
     }
-  }
-
-  /** @param ours whether we end it. After XTYP_DISCONNECT the handle is no longer ours to use. */
-  #end(conversation: ServerConversation, ours: boolean, failure?: unknown): void {
-    if (!this.#conversations.delete(conversation)) return;
-    conversation.poster.stop();
-    if (ours) this.#instance.disconnect(conversation.handle);
-    this.#instance.pump.mailbox.emitEnd(conversation.id, failure);
   }
 }

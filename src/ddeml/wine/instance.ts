@@ -1,3 +1,5 @@
+// This folder makes Wine's DDEML behave as Microsoft documents it, and never runs on Windows. See docs/wine.md.
+
 import { Instance, type Callback } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import { DdeFreeDataHandle } from '../win32/user32.js';
