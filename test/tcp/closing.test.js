@@ -114,6 +114,15 @@ describe('a close', () => {
     expect([seen, client.failure, served.errors]).toEqual([range(5000), undefined, []]);
   });
 
+  test("sends an acknowledged link's last value without waiting for the acknowledgement", async () => {
+    const { raw, served } = await greeted({ onStartAdvise: () => true });
+    raw.send(`80 8101 04 ${counted('Tick')} 1100 02`);
+    await raw.expect(`80 01 00 11 ${counted('utf-8')} 84`);
+    await Promise.all([...numerals(3).map((value) => served.advise('Tick', value)), served.disconnect()]);
+    for (const value of ['0', '2']) await raw.expect(`06 ${counted('Tick')} 1100 02 ${counted(`${value}\0`)}`);
+    expect(served.errors).toEqual([]);
+  });
+
   describe('with updates that the client has not taken', () => {
     async function stalled() {
       const { raw, served } = await greeted();
