@@ -2,7 +2,7 @@
 
 import type { Socket } from 'node:net';
 import type { ServerFilter, ServerInfo } from '../common/backend.js';
-import { hasCode, IpcError, type IpcErrorCode } from '../common/rules/errors.js';
+import { hasCode, IpcError } from '../common/rules/errors.js';
 import { isFull } from '../common/rules/limits.js';
 import type { Settings } from '../common/rules/options.js';
 import { SocketClientChannel } from './client-channel.js';
@@ -36,14 +36,9 @@ export async function connectAsWx(
   }
 }
 
-/** Connects to a server that is known to be ours. A veto comes with its reason, and its code unless one is given. */
-export async function connectExtended(
-  socket: Socket,
-  topic: string,
-  settings: Settings,
-  veto?: IpcErrorCode,
-): Promise<SocketClientChannel> {
-  const [wire, grant] = await greet(socket, EXTENDED, message(Code.OPEN, topic), Code.EXTEND, settings, veto);
+/** Connects to a server that is known to be ours, so that even a veto comes with its code and reason. */
+export async function connectExtended(socket: Socket, topic: string, settings: Settings): Promise<SocketClientChannel> {
+  const [wire, grant] = await greet(socket, EXTENDED, message(Code.OPEN, topic), Code.EXTEND, settings);
   return extended(wire, grant, settings);
 }
 
@@ -65,7 +60,6 @@ async function greet(
   greeting: Message,
   expected: number,
   settings: Settings,
-  veto?: IpcErrorCode,
 ): Promise<[Wire, Message]> {
   const wire = new Wire(socket, dialect.toClient, dialect.toServer, settings.maxPayload);
   wire.out.send(greeting);
@@ -74,13 +68,7 @@ async function greet(
     const advice = dialect === EXTENDED ? '' : '. It may be no wxWidgets server, or need another "wire"';
     throw new IpcError('CONNECT_FAILED', `the server closed the socket without an answer${advice}`, { cause: error });
   });
-  if (answer.code === Code.FAIL) {
-    throw errorFrom(
-      { ...answer, name: veto ?? answer.name },
-      'CONNECT_FAILED',
-      'the server does not accept this topic',
-    );
-  }
+  if (answer.code === Code.FAIL) throw errorFrom(answer, 'CONNECT_FAILED', 'the server does not accept this topic');
   if (answer.code !== expected) throw unexpected(answer);
   return [wire, answer];
 }

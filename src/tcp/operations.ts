@@ -4,9 +4,8 @@ import { lookup } from 'node:dns/promises';
 import type { ClientChannel, ServerFilter, ServerInfo, Target } from '../common/backend.js';
 import { abandonable } from '../common/queues/waiting.js';
 import type { Settings } from '../common/rules/options.js';
-import { kindOf } from './address.js';
 import { dial, dialPath } from './dial.js';
-import { askForList, connectAsWx, connectExtended } from './handshake.js';
+import { askForList, connectAsWx } from './handshake.js';
 import { pathOfService, pathsOfServices } from './named-services.js';
 import type { WireOption } from './options.js';
 import { guarded } from './wire.js';
@@ -23,11 +22,7 @@ export async function connect(
   abandoned: AbortSignal,
 ): Promise<ClientChannel> {
   const socket = await dial(host, service, abandoned);
-  if (wire !== 'auto' || kindOf(service) !== 'name') {
-    return guarded(socket, abandoned, () => connectAsWx(socket, topic, wire, settings));
-  }
-  // Only our servers have plain names, so this one can know from the start that its client is not stock.
-  return guarded(socket, abandoned, () => connectExtended(socket, topic, settings, 'CONNECT_FAILED'));
+  return guarded(socket, abandoned, () => connectAsWx(socket, topic, wire, settings));
 }
 
 export async function list(filter: ServerFilter, settings: Settings, abandoned: AbortSignal): Promise<ServerInfo[]> {

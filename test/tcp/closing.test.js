@@ -54,20 +54,6 @@ describe('a client that has only greeted', () => {
     expect(await codeOf(served.advise('Range', Buffer.of(1), { format: 'XlTable' }))).toBe('UNSUPPORTED');
     await raw.expect(`06 ${counted('Tick')} 11 ${counted('x\0')}`);
   });
-
-  test('does not exist under a plain name, where a server knows its client from the start', async () => {
-    const { server, dial } = await startServer(NAMED);
-    const seen = new Set();
-    let timer = setImmediate(function look() {
-      for (const each of server.connections) seen.add(each.acknowledged);
-      timer = setImmediate(look);
-    });
-    await Promise.all(range(5).map(() => dial()));
-    await sleep(10).finally(() => clearImmediate(timer));
-    expect([...seen]).toEqual([true]);
-    server.onAcceptConnection = () => Promise.reject(new IpcError('BUSY', 'loading'));
-    expect(await codeOf(dial())).toBe('CONNECT_FAILED');
-  });
 });
 
 describe('a close', () => {
