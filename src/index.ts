@@ -9,7 +9,8 @@ export { ServerBase } from './common/server.js';
 export { IpcError, type IpcErrorCode } from './common/rules/errors.js';
 export { IpcFormat, type Data, type Format } from './common/data/format.js';
 export type { LinkKind, ServerAddress, ServerInfo } from './common/backend.js';
-export type { CallOptions, LinkOptions, SubscribeOptions } from './common/rules/options.js';
+export type { CallOptions, LinkOptions, SubscribeOptions, WaitOptions } from './common/rules/options.js';
+export type { Awaitable } from './common/queues/waiting.js';
 export type { Subscription, Update } from './common/links/subscription.js';
 
 export type { Cell, CellError, Table } from './formats/cells.js';

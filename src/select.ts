@@ -6,7 +6,7 @@ import { ClientBase, discover } from './common/client.js';
 import { ConnectionBase } from './common/connection.js';
 import type { Awaitable } from './common/queues/waiting.js';
 import { invalidArgument } from './common/rules/errors.js';
-import { checkFlag, checkObject, type WaitOptions } from './common/rules/options.js';
+import { checkFlag, checkObject, type OpenOptions, type WaitOptions } from './common/rules/options.js';
 import { quote } from './common/rules/printable.js';
 import { ServerBase, type ListenOptions } from './common/server.js';
 import { ddeBackend } from './ddeml/backend.js';
@@ -26,7 +26,7 @@ export interface ClientOptions extends Options, BridgeClientOptions {}
 export interface ServerOptions extends Options, ListenOptions {}
 
 /** What to connect to, and how. */
-export interface ConnectOptions extends ClientOptions, WaitOptions {
+export interface ConnectOptions extends ClientOptions, OpenOptions {
   /** The program's name, such as `Excel`. On sockets also a port, a socket path or a named pipe. */
   service: string | number;
   topic: string;
@@ -84,7 +84,8 @@ export class Server extends ServerBase<Connection> {
 /** Opens a conversation. `signal` is for the connect alone, and `timeout` is also the default of later calls. */
 export async function connect(options: ConnectOptions): Promise<Connection> {
   const client = new Client(checkObject('the argument of connect', options));
-  return await client.makeConnection(options.host ?? '', options.service, options.topic, { signal: options.signal });
+  const { host, service, topic, signal, processId } = options;
+  return await client.makeConnection(host ?? '', service, topic, { signal, processId });
 }
 
 /** Finds the servers that are running, and their topics. A program that is hung is left out. */

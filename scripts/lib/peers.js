@@ -17,6 +17,7 @@ const WINDOWS_PEERS = {
   'ddeml-client-ansi': ['ddeml-client.c', '-DPEER_ANSI'],
   'raw-server': ['raw-server.c'],
   'sheet-client': ['sheet-client.c'],
+  oddities: ['oddities.c'],
   progman: ['progman.c'],
 };
 

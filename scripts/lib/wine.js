@@ -10,7 +10,7 @@ import { MINGW } from './peers.js';
 
 const PREFIX = join(CACHE, 'wine');
 /** A copy of the project with the Windows builds of its packages. */
-const STAGE = join(CACHE, 'stage');
+export const STAGE = join(CACHE, 'stage');
 /** Node 24 crashes on Wine 8. */
 const NODE_VERSIONS = { 20: '20.20.2', 22: '22.24.0' };
 

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { ClientChannel, ServerFilter, ServerInfo, Target } from '../common/backend.js';
-import { IpcError, reasonOf } from '../common/rules/errors.js';
-import type { Settings } from '../common/rules/options.js';
+import { hasCode, IpcError, reasonOf } from '../common/rules/errors.js';
+import { settingsFrom, type Settings } from '../common/rules/options.js';
 import { dial } from '../tcp/dial.js';
 import { askForList, connectExtended } from '../tcp/handshake.js';
 import { guarded } from '../tcp/wire.js';
@@ -16,12 +16,12 @@ interface Route {
 /** A bridge takes the far service and topic as one topic, split at the first `|`. */
 export async function connect(
   route: Route,
-  { service, topic }: Target,
+  { service, topic, processId }: Target,
   settings: Settings,
   abandoned: AbortSignal,
 ): Promise<ClientChannel> {
   if (service.includes('|')) throw new IpcError('DENIED', 'a bridge allows no service with "|" in its name');
-  return over(route, abandoned, (socket) => connectExtended(socket, `${service}|${topic}`, settings));
+  return over(route, abandoned, (socket) => connectExtended(socket, `${service}|${topic}`, settings, processId));
 }
 
 export function list(
@@ -40,5 +40,13 @@ async function over<T>({ endpoint, key }: Route, abandoned: AbortSignal, work: (
       nativeCode: error.nativeCode,
     });
   });
-  return guarded(socket, abandoned, async () => work(key ? await secureClient(socket, key) : socket));
+  const isBridge = (): Promise<boolean> => answersAsBridge(endpoint, abandoned);
+  return guarded(socket, abandoned, async () => work(key ? await secureClient(socket, key, isBridge) : socket));
+}
+
+/** Asks, in the clear, for a topic that no bridge allows. */
+async function answersAsBridge(endpoint: Endpoint, abandoned: AbortSignal): Promise<boolean> {
+  const open = async (socket: Socket): Promise<void> => (await connectExtended(socket, '', settingsFrom({}))).close();
+  const outcome = await over({ endpoint, key: undefined }, abandoned, open).catch((error: unknown) => error);
+  return hasCode(outcome, 'DENIED');
 }

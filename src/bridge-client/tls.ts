@@ -8,30 +8,49 @@ import { fromSystem, IpcError, systemCode } from '../common/rules/errors.js';
 
 const SUITE = { minVersion: 'TLSv1.3', ciphers: 'TLS_AES_128_GCM_SHA256' } as const;
 const IDENTITY = 'dde-bridge';
+const CERTIFICATE = 'the server offered a certificate, and did not prove that it has the token. It may be no bridge';
 /** The first byte of every TLS connection. */
 const HANDSHAKE_RECORD = 0x16;
 
-export async function secureClient(socket: Socket, key: Buffer): Promise<Socket> {
-  const secured = connect({
-    ...SUITE,
-    socket,
-    pskCallback: () => ({ psk: key, identity: IDENTITY }),
-    // No certificate is trusted, and one is refused below in any case. There is no name to check either.
-    ca: [],
-    checkServerIdentity: () => undefined,
-  }).on('error', ignore);
+/** Bun and Deno have `node:tls`, but not this part of it. */
+function checkRuntime(cause: unknown): void {
+  const runtime = process.versions.bun ? 'Bun' : process.versions.deno && 'Deno';
+  if (runtime)
+    throw fromSystem('UNSUPPORTED', `a token needs TLS 1.3 pre-shared keys, which ${runtime} lacks. Use Node`, cause);
+}
+
+/** @param isBridge is asked if the server does not answer in TLS, as a bridge with no token does not. */
+export async function secureClient(socket: Socket, key: Buffer, isBridge: () => Promise<boolean>): Promise<Socket> {
+  let secured: TLSSocket;
   try {
+    secured = connect({
+      ...SUITE,
+      socket,
+      pskCallback: () => ({ psk: key, identity: IDENTITY }),
+      // No certificate is trusted, and one is refused below in any case. There is no name to check either.
+      ca: [],
+      checkServerIdentity: () => undefined,
+    }).on('error', ignore);
     await once(secured, 'secureConnect');
   } catch (error) {
+    checkRuntime(error);
+    const code = systemCode(error) ?? '';
     // A bridge that is full or shutting down just closes. One that disagrees says so.
-    if (['ECONNRESET', 'EPIPE'].includes(systemCode(error) ?? '')) {
+    if (['ECONNRESET', 'EPIPE'].includes(code)) {
       throw fromSystem('CONNECT_FAILED', 'the bridge closed the socket during the handshake', error);
     }
-    throw fromSystem('DENIED', 'the token is not the one that the bridge has, or it has none', error);
+    if (/ALERT/.test(code)) throw fromSystem('DENIED', 'the token is not the one that the bridge has', error);
+    if (/CERT|VERIFY/.test(code)) throw fromSystem('DENIED', CERTIFICATE, error);
+    if (await isBridge()) throw fromSystem('DENIED', 'the bridge has no token, and this client has one', error);
+    throw fromSystem(
+      'CONNECT_FAILED',
+      'what answers there is no bridge, and may be a web server. Check the port',
+      error,
+    );
   }
   // OpenSSL calls a handshake that used the pre-shared key a reused session.
   if (secured.isSessionReused() && Object.keys(secured.getPeerCertificate()).length === 0) return secured;
-  throw new IpcError('DENIED', 'the server offered a certificate, and did not prove that it has the token');
+  throw new IpcError('DENIED', CERTIFICATE);
 }
 
 /** Whether a client begins with TLS. Its bytes stay unread. */
@@ -53,5 +72,8 @@ export function secureServer(socket: Socket, key: Buffer): Promise<Socket> {
     createServer({ ...SUITE, pskCallback: () => key }, resolve)
       .on('tlsClientError', (error) => reject(fromSystem('DENIED', 'wrong token', error)))
       .emit('connection', socket);
+  }).catch((error: unknown) => {
+    checkRuntime(error);
+    throw error;
   });
 }

@@ -1,5 +1,5 @@
 import type { BackendFacts, ServerInfo } from '../common/backend.js';
-import { invalidArgument } from '../common/rules/errors.js';
+import { invalidArgument, warn } from '../common/rules/errors.js';
 import { checkName, sameName } from '../common/rules/names.js';
 import { checkText } from '../common/rules/options.js';
 import { quote } from '../common/rules/printable.js';
@@ -27,10 +27,16 @@ export class Policy {
       throw invalidArgument('allow must list what clients may reach, such as "Excel" or "MT4|BID"');
     }
     this.#topicsIgnoreCase = backend.name === 'dde';
-    this.#rules = allow.map((entry) => {
+    this.#rules = allow.map((entry: string) => {
       const rule = splitNames(checkText('entry of allow', entry));
-      checkName(`service in ${quote(entry as string)}`, rule.service, backend.maxName);
-      if (rule.topic !== undefined) checkName(`topic in ${quote(entry as string)}`, rule.topic, backend.maxName);
+      checkName(`service in ${quote(entry)}`, rule.service, backend.maxName);
+      if (rule.topic !== undefined) checkName(`topic in ${quote(entry)}`, rule.topic, backend.maxName);
+      if (entry.includes('*'))
+        warn(
+          `A bridge has no wildcards, so ${quote(entry)} allows only that very name. "Service" allows all its topics`,
+        );
+      else if (entry.includes('!'))
+        warn(`A bridge allows whole topics, not items, so ${quote(entry)} is taken as a topic with "!" in its name`);
       // On DDE, a name that starts with two backslashes meant another machine.
       const kind = kindOf(rule.service);
       if (kind === 'name' || (backend.name === 'dde' && kind !== 'pipe')) return rule;

@@ -2,7 +2,8 @@ import type { LinkKind, ServedLink } from '../common/backend.js';
 import { binder } from '../common/connection.js';
 import type { Handling } from '../common/conversation/server-side.js';
 import { EMPTY } from '../common/data/bytes.js';
-import { isTextFormat, type Data, type Format } from '../common/data/format.js';
+import { IpcFormat, isTextFormat, type Data, type Format } from '../common/data/format.js';
+import { encodeText, labelOf } from '../common/data/text.js';
 import { unaskedLink } from '../common/links/served-links.js';
 import { ignore, nextTurn, within } from '../common/queues/waiting.js';
 import { asAnswer, hasCode, IpcError, messageOf } from '../common/rules/errors.js';
@@ -60,7 +61,18 @@ export class Relay extends TcpConnection {
 
   override onRequest(_topic: string, item: string, format: Format): Promise<Data> {
     if (this.#speaksText(format)) return this.#pass(undefined, (options) => this.far.requestText(item, options));
-    return this.#pass(format, (options) => this.far.request(item, options));
+    return this.#pass(format, async (options) => {
+      const reply = await this.far.request(item, options);
+      // Our reply has no label, so text that the program labels otherwise is put in the format that the client expects.
+      const label = labelOf(reply);
+      return label
+        ? encodeText(
+            this.far.decodeText(reply, label),
+            isTextFormat(format) ? format : IpcFormat.TEXT,
+            this.far.encoding,
+          )
+        : reply;
+    });
   }
 
   override async onPoke(_topic: string, item: string, data: Buffer, format: Format): Promise<boolean> {

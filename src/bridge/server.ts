@@ -6,13 +6,12 @@ import { binder } from '../common/connection.js';
 import { attempt, ignore } from '../common/queues/waiting.js';
 import { asAnswer, invalidArgument, IpcError, messageOf, reasonOf, warn } from '../common/rules/errors.js';
 import { DEFAULT_TIMEOUT, MIB } from '../common/rules/limits.js';
-import { foldCase } from '../common/rules/names.js';
+import { foldCase, isLoopback } from '../common/rules/names.js';
 import { checkCount, checkFlag, checkHandler, checkTimeout, settingsFrom } from '../common/rules/options.js';
 import { printable, quote } from '../common/rules/printable.js';
-import { ServerBase } from '../common/server.js';
+import { ACCEPT, ServerBase } from '../common/server.js';
 import { XLTABLE } from '../formats/xltable.js';
 import { Client, listServers, localBackend, type Options } from '../select.js';
-import { isLoopback } from '../tcp/address.js';
 import { SOCKETS } from '../tcp/backend.js';
 import { errorMessage } from '../tcp/extension.js';
 import { EXTENDED, GREETING } from '../tcp/layouts.js';
@@ -77,7 +76,11 @@ export class BridgeServer extends ServerBase<Relay> {
     await Promise.all(this.#occupied);
   }
 
-  async onAcceptConnection(names: string, remoteAddress?: string): Promise<Relay> {
+  override [ACCEPT](...asked: [string, string?, number?]): Promise<Relay> {
+    return this.onAcceptConnection(...asked);
+  }
+
+  async onAcceptConnection(names: string, remoteAddress?: string, processId?: number): Promise<Relay> {
     const log = (line: string): void => this.#log(remoteAddress, `${quote(names)} ${line}`);
     const { service, topic } = splitNames(names);
     const target = topic === undefined ? undefined : this.#policy.permit({ service, topic });
@@ -93,7 +96,7 @@ export class BridgeServer extends ServerBase<Relay> {
     const relay = new Relay(this.#rules, log);
     const client = new Client(this.#farOptions);
     client.onMakeConnection = () => relay.far;
-    const connected = client.makeConnection('', target.service, target.topic);
+    const connected = client.makeConnection('', target.service, target.topic, { processId });
     const over = connected
       .then(async () => {
         log('connected');
@@ -120,8 +123,8 @@ export class BridgeServer extends ServerBase<Relay> {
       secure: (socket) => this.#secure(socket),
       // The client takes on the program's traits, so that its text and names behave as they would over there.
       offer(relay) {
-        const { channel, encoding } = binder.client((relay as Relay).far);
-        return { traits: { ...channel.traits, stock: false, encoding }, heartbeat: true };
+        const { channel, encoding, utf8 } = binder.client((relay as Relay).far);
+        return { traits: { ...channel.traits, stock: false, encoding, utf8 }, heartbeat: true };
       },
       list: (filter, timeout) => this.#list(filter, timeout),
       dropped: (remoteAddress, reason) => {
@@ -141,11 +144,11 @@ export class BridgeServer extends ServerBase<Relay> {
     throw denied;
   }
 
-  async #list({ service, topic }: ServerFilter, patience: number): Promise<ServerInfo[] | IpcError> {
+  async #list({ service, topic, processes }: ServerFilter, patience: number): Promise<ServerInfo[] | IpcError> {
     if (service !== undefined && !this.#policy.mentions(service)) return [];
     try {
       const timeout = Math.max(1, Math.min(patience, DEFAULT_TIMEOUT));
-      const found = await listServers({ ...this.#farOptions, service, topic, timeout });
+      const found = await listServers({ ...this.#farOptions, service, topic, processes, timeout });
       return found.filter((server) => this.#policy.permit(server));
     } catch (error) {
       return error instanceof IpcError ? error : new IpcError('CONNECT_FAILED', messageOf(error));

@@ -11,36 +11,50 @@ import { addToken } from './commands/token.js';
 import { addWatch } from './commands/watch.js';
 import { EXIT_HELP, exitCodeOf, USAGE } from './support/exit-codes.js';
 import { complain, guardOutput, tell } from './support/output.js';
+import { examples, forShell, quotingHint } from './support/shell.js';
 import { version } from './support/version.js';
 
 const HELP = `
 A link is Service|Topic!Item, or a formula pasted from Excel. Quote it, with "..." in cmd.exe and '...' elsewhere,
 or use --service, --topic and --item.
-
-Examples:
-  dde list
-  dde request 'Excel|[Book1]Sheet1!R1C1:R4C3' --table
-  dde poke --service Excel --topic '[Book1]Sheet1' --item R1C1 42
-  dde execute 'SUMATRA|control' '[Open("C:\\report.pdf")]'
-  dde watch 'MT4|BID!EURUSD' --reconnect
+${examples(
+  'dde list',
+  "dde request 'Excel|[Book1]Sheet1!R1C1:R4C3' --table",
+  "dde poke --service Excel --topic '[Book1]Sheet1' --item R1C1 42",
+  `dde execute 'SUMATRA|control' '[Open("C:\\report.pdf")]'`,
+  "dde watch 'MT4|BID!EURUSD' --reconnect",
+)}
 
 ${EXIT_HELP}`;
 
 function usageError(text: string): string {
   // Commander would repeat the option's value, which may be a secret.
   if (/unknown option '[^'=]*token/i.test(text)) return 'the token comes from DDE_BRIDGE_TOKEN or --token-file';
+  const [name, ...rest] = process.argv.slice(2);
+  const negative = /unknown option '-[\d.,]/.test(text) && rest.find((argument) => /^-[\d.,]+$/.test(argument));
+  if (negative) return `a value that starts with "-" goes last, after "--", as in: dde ${name} LINK -- ${negative}`;
   text = text.replace(/(unknown option '(?:--[^=']*|-.)).*'/, "$1'");
   return text
     .replace(/^error: /, '')
     .trim()
+    .replace(/\.$/, '')
     .replaceAll('\n', ' ');
+}
+
+/** For names that were given as separate arguments. */
+function spellingHint(text: string): string | undefined {
+  const command = /too many arguments for '(request|poke|execute)'/.exec(text)?.[1];
+  const [service, topic, item] = program.args.slice(1);
+  if (!command || service!.includes('|')) return command && 'Quote an argument that has spaces';
+  const link = command === 'execute' ? `${service}|${topic}` : `${service}|${topic}!${item ?? 'Item'}`;
+  return `The names go in one link: ${forShell(`dde ${command} '${link}'`)}`;
 }
 
 const program = new Command('dde')
   .description("Talks to DDE programs on Windows, and to wxWidgets' IPC on sockets.")
   .version(version())
   .addHelpText('after', HELP)
-  .configureOutput({ outputError: (text) => tell(usageError(text)) })
+  .configureOutput({ outputError: (text) => complain(usageError(text), quotingHint() ?? spellingHint(text)) })
   .exitOverride();
 
 for (const add of [addRequest, addPoke, addExecute, addWatch, addList, addServe, addBridge, addToken, addDoctor]) {
@@ -48,11 +62,17 @@ for (const add of [addRequest, addPoke, addExecute, addWatch, addList, addServe,
 }
 
 guardOutput();
-program.parseAsync().catch((error: unknown) => {
-  if (error instanceof CommanderError) {
-    process.exitCode = error.exitCode === 0 ? 0 : USAGE;
-  } else {
-    complain(error);
-    process.exitCode = exitCodeOf(error);
-  }
-});
+program.parseAsync().then(
+  () => {
+    const hint = process.platform === 'win32' && quotingHint();
+    if (hint) tell(hint);
+  },
+  (error: unknown) => {
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode === 0 ? 0 : USAGE;
+    } else {
+      complain(error, quotingHint());
+      process.exitCode = exitCodeOf(error);
+    }
+  },
+);

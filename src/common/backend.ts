@@ -2,6 +2,7 @@
 // stream. Validation, text, deadlines, handler order and queue limits are above it.
 
 import type { Format, IpcFormat } from './data/format.js';
+import type { Utf8Rule } from './data/text.js';
 import type { IpcError } from './rules/errors.js';
 import type { Settings } from './rules/options.js';
 
@@ -33,6 +34,8 @@ export interface Target {
   readonly host: string;
   readonly service: string;
   readonly topic: string;
+  /** Only the server in this process will do. */
+  readonly processId?: number | undefined;
 }
 
 /** A topic of a running server. */
@@ -40,6 +43,10 @@ export interface ServerInfo {
   service: string;
   /** Empty for a socket server that does not name its topics. */
   topic: string;
+  /** With `processes`, the id of the server's process. */
+  processId?: number;
+  /** With `processes`, the path of its program. Empty if the system will not say. */
+  program?: string;
 }
 
 export interface ServerFilter {
@@ -47,6 +54,8 @@ export interface ServerFilter {
   service?: string | undefined;
   /** Only this topic. */
   topic?: string | undefined;
+  /** Gives an entry for each process that serves a topic, with its `processId` and `program`. */
+  processes?: boolean | undefined;
 }
 
 /** Where a server listens. */
@@ -70,7 +79,7 @@ export interface Listener {
 /** What a backend asks of a server. Neither method rejects. */
 export interface Acceptor {
   /** Resolves to the reason if the topic is vetoed. */
-  accept(topic: string, remoteAddress?: string): Promise<Admission | IpcError>;
+  accept(topic: string, remoteAddress?: string, processId?: number): Promise<Admission | IpcError>;
   topics(): Promise<readonly string[]>;
 }
 
@@ -92,6 +101,8 @@ export interface Traits {
   readonly ignoresCase: boolean;
   /** The encoding of TEXT unless the user names one. */
   readonly encoding: string;
+  /** What becomes of TEXT that looks like UTF-8, unless the user names an encoding. */
+  readonly utf8: Utf8Rule;
   /** What a string goes as, and what a link asks for, unless the user names a format. */
   readonly stringFormat: IpcFormat;
 }
@@ -161,13 +172,14 @@ export interface Channel<S extends Sink = Sink> {
 
 /** A call on its way. The channel calls `finish` once, unless the conversation ends first. */
 export interface Transaction extends Call {
-  finish(outcome: Outcome): void;
+  /** @param status is the system's own word for a success, for the trace. */
+  finish(outcome: Outcome, status?: number): void;
 }
 
 export interface ClientChannel extends Channel<ClientSink> {
   send(transaction: Transaction): void;
-  /** Nobody waits for the call any more: if it has not left yet, it should not. It must still be finished. */
-  withdraw(transaction: Transaction): void;
+  /** Nobody waits for the call any more: if it has not left yet, it should not. Returns whether that is sure. It must still be finished. */
+  withdraw(transaction: Transaction): boolean;
 }
 
 export interface ServerChannel extends Channel<ServerSink> {

@@ -1,14 +1,18 @@
 import type { ClientBackend, ClientChannel, ServerFilter, ServerInfo } from './backend.js';
 import { binder, type ConnectionBase } from './connection.js';
 import { ClientSide } from './conversation/client-side.js';
+import { traceClient, traceOf } from './conversation/trace.js';
 import { abandonable, ignore, within } from './queues/waiting.js';
-import { failedTo } from './rules/errors.js';
+import { failedTo, IpcError } from './rules/errors.js';
 import { checkName, checkService, foldCase, sameName } from './rules/names.js';
 import {
   checkCallOptions,
+  checkCount,
+  checkFlag,
   checkHost,
   settingsFrom,
   type BaseOptions,
+  type OpenOptions,
   type Settings,
   type WaitOptions,
 } from './rules/options.js';
@@ -33,10 +37,11 @@ export abstract class ClientBase {
     host: string,
     service: string | number,
     topic: string,
-    options: WaitOptions = {},
+    options: OpenOptions = {},
   ): Promise<ReturnType<this['onMakeConnection']>> {
     const backend = this.#backend;
     const settings = this.#settings;
+    const trace = traceOf('client', String(service), String(topic));
     let opening: Promise<ClientChannel> | undefined;
     try {
       checkCallOptions(options);
@@ -44,17 +49,23 @@ export abstract class ClientBase {
         host: checkHost(host ?? ''),
         service: checkService(service, backend.maxName),
         topic: checkName('topic', topic, backend.maxName),
+        processId:
+          options.processId === undefined ? undefined : checkCount('processId', options.processId, 2 ** 32 - 1),
       };
+      trace?.(`connect over ${backend.name}`);
       const channel = await abandonable(
         (abandoned) => (opening = backend.connect(target, settings, abandoned)),
         options.timeout ?? settings.timeout,
         options.signal,
       );
       const connection = binder.claim(this.onMakeConnection(), backend.name);
+      if (trace) traceClient(channel, trace);
+      trace?.(`connected, with TEXT in ${settings.encoding ?? channel.traits.encoding}`);
       const setup = { ...target, connection, backend, channel, settings };
       channel.open(binder.bind(connection, (onClosed) => new ClientSide({ ...setup, onClosed })));
       return connection as ReturnType<this['onMakeConnection']>;
     } catch (error) {
+      if (error instanceof IpcError) trace?.('connect', error);
       opening?.then((late) => late.close(), ignore);
       const where = { service: String(service), topic: String(topic) };
       throw failedTo(`connect to ${quote(`${where.service}|${where.topic}`)}`, error, where);
@@ -78,14 +89,19 @@ export async function discover(
     checkCallOptions({ signal });
     if (service !== undefined) checkName('service', service, backend.maxName);
     if (topic !== undefined) checkName('topic', topic, backend.maxName);
+    const processes = checkFlag('processes', options.processes);
     const list = (abandoned: AbortSignal): Promise<ServerInfo[]> =>
-      backend.list({ service, topic }, settings, abandoned);
+      backend.list({ service, topic, processes }, settings, abandoned);
     const wanted = new Map<string, ServerInfo>();
     for (const found of await abandonable(list, settings.timeout, signal)) {
       if (sameName(service ?? found.service, found.service) && sameName(topic ?? found.topic, found.topic)) {
-        wanted.set(`${foldCase(found.service)}\0${foldCase(found.topic)}\0${found.topic}`, found);
+        wanted.set(
+          `${foldCase(found.service)}\0${foldCase(found.topic)}\0${found.topic}\0${String(found.processId).padStart(10)}`,
+          found,
+        );
       }
     }
+    traceOf('client', service ?? '', topic ?? '')?.(`list over ${backend.name}: ${wanted.size} found`);
     return [...wanted.keys()].sort().map((key) => wanted.get(key)!);
   } catch (error) {
     throw failedTo('list the servers', error, { service, topic });

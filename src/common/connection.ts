@@ -5,7 +5,7 @@ import { ServerSide } from './conversation/server-side.js';
 import { checkBytes, EMPTY } from './data/bytes.js';
 import { checkEncoding, UTF8 } from './data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, type Data, type Format } from './data/format.js';
-import { decodeText } from './data/text.js';
+import { decodeText, labelOf } from './data/text.js';
 import type { Subscription } from './links/subscription.js';
 import { deferred, type Awaitable } from './queues/waiting.js';
 import { invalidArgument, IpcError, warn } from './rules/errors.js';
@@ -31,6 +31,17 @@ export let binder: Binder;
 
 /** @internal The static property by which a connection class keeps to one backend. */
 export const ONLY_ON = Symbol('backend');
+
+/** @internal Gives a backend's connection class properties that are read from its channel. */
+export function addGetters<C>(to: typeof ConnectionBase, getters: Record<string, (channel: C) => unknown>): void {
+  for (const [name, read] of Object.entries(getters)) {
+    function get(this: ConnectionBase): unknown {
+      const conversation = binder.conversationOf(this);
+      return conversation && read(conversation.channel as C);
+    }
+    Object.defineProperty(to.prototype, name, { get, configurable: true });
+  }
+}
 
 const NO_OPTIONS = Object.freeze({});
 const ROOM = Promise.resolve();
@@ -78,7 +89,7 @@ export class ConnectionBase implements AsyncDisposable {
 
   /** The encoding of `IpcFormat.TEXT` in this conversation. */
   get encoding(): string {
-    return this.#encoding;
+    return this.#conversation?.encoding ?? UTF8;
   }
 
   /** Has the server run a command. */
@@ -104,7 +115,8 @@ export class ConnectionBase implements AsyncDisposable {
     try {
       const format = options?.format ?? IpcFormat.TEXT;
       if (!isTextFormat(format)) throw invalidArgument(`${describeFormat(format)} is no text format. Use request`);
-      return decodeText(await this.#call('request', item, EMPTY, options), format, this.#encoding);
+      const reply = await this.#call('request', item, EMPTY, options);
+      return this.#decode(reply, labelOf(reply) ?? format);
     } catch (error) {
       throw this.#explain('request', error, item);
     }
@@ -183,7 +195,7 @@ export class ConnectionBase implements AsyncDisposable {
 
   /** A command has arrived. Return whether it was run. The default decodes text and calls {@link onExec}. */
   onExecute(topic: string, data: Buffer, format: Format): Awaitable<boolean> {
-    return isTextFormat(format) && this.onExec(topic, decodeText(checkBytes(data), format, this.#encoding));
+    return isTextFormat(format) && this.onExec(topic, this.#decode(checkBytes(data), format));
   }
 
   /** A text command has arrived. Return whether it was run. */
@@ -192,8 +204,8 @@ export class ConnectionBase implements AsyncDisposable {
     return false;
   }
 
-  /** Return an item's value, or `null` to refuse. A string answers only a request for a text format. */
-  onRequest(topic: string, item: string, format: Format): Awaitable<Data | null>;
+  /** Return an item's value, or `null` or nothing to refuse. A string answers only a request for a text format. */
+  onRequest(topic: string, item: string, format: Format): Awaitable<Data | null | undefined | void>;
   onRequest(): Awaitable<Data | null> {
     return null;
   }
@@ -217,8 +229,8 @@ export class ConnectionBase implements AsyncDisposable {
   }
 
   /** An update has arrived on a link from {@link startAdvise}. The server is not told the result. */
-  onAdvise(topic: string, item: string, data: Buffer, format: Format): Awaitable<boolean>;
-  onAdvise(): Awaitable<boolean> {
+  onAdvise(topic: string, item: string, data: Buffer, format: Format): unknown;
+  onAdvise(): unknown {
     return false;
   }
 
@@ -232,7 +244,7 @@ export class ConnectionBase implements AsyncDisposable {
 
   /** Reads data in a text format, with this connection's encoding. */
   decodeText(data: Uint8Array, format: Format): string {
-    return decodeText(checkBytes(data), format, this.#encoding);
+    return this.#decode(checkBytes(data), format);
   }
 
   /** Whether a format is `TEXT`, `UTF8TEXT`, `UTF16TEXT` or `UTF32TEXT`. */
@@ -245,8 +257,8 @@ export class ConnectionBase implements AsyncDisposable {
     return decodeText(checkBytes(data), format, checkEncoding(encoding));
   }
 
-  get #encoding(): string {
-    return this.#conversation?.encoding ?? UTF8;
+  #decode(data: Buffer, format: Format): string {
+    return this.#conversation ? this.#conversation.decode(data, format) : decodeText(data, format, UTF8);
   }
 
   #call(kind: 'execute' | 'request' | 'poke', item: string, data: Data, options: CallOptions): Promise<Buffer> {

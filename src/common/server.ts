@@ -1,8 +1,9 @@
 import type { Admission, Listener, ServerAddress, ServerBackend, ServerChannel } from './backend.js';
 import { binder, type ConnectionBase } from './connection.js';
 import { ServerSide } from './conversation/server-side.js';
+import { traceOf, traceServer, type Trace } from './conversation/trace.js';
 import { attempt, ignore, type Awaitable } from './queues/waiting.js';
-import { asError, failedTo, invalidArgument, IpcError, isAnswer, warn } from './rules/errors.js';
+import { asAnswer, asError, failedTo, invalidArgument, IpcError, isAnswer, warn } from './rules/errors.js';
 import { checkName, checkService } from './rules/names.js';
 import { checkHost, settingsFrom, type BaseOptions, type Settings } from './rules/options.js';
 import { quote } from './rules/printable.js';
@@ -13,7 +14,11 @@ export interface ListenOptions extends BaseOptions {
   host?: string | undefined;
 }
 
-const VETO = new IpcError('CONNECT_FAILED', 'the server does not accept this topic');
+const VETO = asAnswer(new IpcError('CONNECT_FAILED', 'the server does not accept this topic'));
+const OTHER_PROCESS = asAnswer(new IpcError('CONNECT_FAILED', 'the server of that name is in another process'));
+
+/** @internal */
+export const ACCEPT = Symbol('accept');
 
 /** What `Server`, `DdeServer` and `TcpServer` share: it offers one service, and accepts conversations. */
 export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> implements AsyncDisposable {
@@ -62,7 +67,7 @@ export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> impl
       const name = checkService(service, this.#backend.maxName);
       if (this.#listening) throw invalidArgument('this server already has a service. Use one Server for each');
       listening = this.#listening = this.#backend.listen(name, this.#host, this.#settings, {
-        accept: (topic, from) => this.#accept(topic, from, listening!),
+        accept: (...asked) => this.#accept(listening!, ...asked),
         topics: () => this.#topics(),
       });
       const { address } = await listening;
@@ -88,20 +93,36 @@ export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> impl
     return this.close();
   }
 
-  async #accept(topic: string, from: string | undefined, listening: Promise<Listener>): Promise<Admission | IpcError> {
+  /** @internal A client may name the process that it wants. */
+  [ACCEPT](topic: string, from?: string, processId = process.pid): Awaitable<C | null> {
+    return processId === process.pid ? this.onAcceptConnection(topic, from) : Promise.reject(OTHER_PROCESS);
+  }
+
+  async #accept(
+    listening: Promise<Listener>,
+    topic: string,
+    from?: string,
+    processId?: number,
+  ): Promise<Admission | IpcError> {
     let connection: C;
     let service: string;
+    let trace: Trace | undefined;
     try {
       ({ service } = (await listening).address);
-      const accepted = this.#listening === listening && (await this.onAcceptConnection(topic, from));
-      if (!accepted) return VETO;
+      trace = traceOf('server', service, topic);
+      trace?.(from ? `connect from ${from}` : 'connect');
+      const accepted = this.#listening === listening && (await this[ACCEPT](topic, from, processId));
+      if (!accepted) throw VETO;
       connection = binder.claim(accepted, this.#backend.name) as C;
     } catch (error) {
-      if (isAnswer(error)) return error;
-      this.#report(error);
-      return VETO;
+      if (!isAnswer(error)) this.#report(error);
+      const refusal = isAnswer(error) ? error : VETO;
+      trace?.('connect', refusal);
+      return refusal;
     }
     const open = (channel: ServerChannel): void => {
+      if (trace) traceServer(channel, trace);
+      trace?.('connected');
       const side = binder.bind(connection, (resolveClosed) => {
         const onClosed = (): void => {
           this.#connections.delete(connection);

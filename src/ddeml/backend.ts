@@ -1,5 +1,5 @@
 import type { Backend } from '../common/backend.js';
-import { IpcError, messageOf } from '../common/rules/errors.js';
+import { IpcError, notLoaded } from '../common/rules/errors.js';
 import { MAX_DDE_NAME } from '../common/rules/names.js';
 import type * as Operations from './operations.js';
 
@@ -14,8 +14,7 @@ async function load(): Promise<typeof Operations> {
   try {
     return await import('./operations.js');
   } catch (cause) {
-    const advice = 'Install the package on this machine, with its optional dependencies';
-    throw new IpcError('UNSUPPORTED', `koffi did not load (${messageOf(cause)}). ${advice}`, { cause });
+    throw notLoaded('koffi', cause, 'Install the package on this machine, with its optional dependencies. ');
   }
 }
 

@@ -25,6 +25,7 @@ export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
     acknowledged: true,
     ignoresCase: true,
     encoding: ANSI,
+    utf8: 'warn',
     stringFormat: IpcFormat.TEXT,
   };
   progress = 0;
@@ -38,7 +39,7 @@ export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
     protected readonly thread: DdeThread,
     protected readonly id: number,
     readonly peer: Peer,
-    settings: Settings,
+    protected readonly settings: Settings,
   ) {
     this.encoding = settings.encoding ?? ANSI;
   }
@@ -48,7 +49,7 @@ export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
   check(_kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void {
     if (ON_WINE) checkMessageSize(data);
     if (!holdsHandle(format)) return;
-    throw new IpcError('UNSUPPORTED', `on DDE, ${describeFormat(format)} holds a GDI handle, not bytes. Try DIB`);
+    throw new IpcError('UNSUPPORTED', `on DDE, ${describeFormat(format)} holds a GDI handle, not bytes`);
   }
 
   open(sink: S): void {

@@ -1,5 +1,5 @@
 import { ClientBase } from '../common/client.js';
-import { binder, ConnectionBase, ONLY_ON } from '../common/connection.js';
+import { addGetters, ConnectionBase, ONLY_ON } from '../common/connection.js';
 import type { Awaitable } from '../common/queues/waiting.js';
 import type { BaseOptions } from '../common/rules/options.js';
 import { ServerBase } from '../common/server.js';
@@ -11,18 +11,17 @@ export class DdeConnection extends ConnectionBase {
   /** @internal */
   static readonly [ONLY_ON] = 'dde';
 
+  // These are optional, so that to the type checker too any `Connection` will do where this class is expected.
   /** The id of the peer's process. */
-  get remoteProcessId(): number | undefined {
-    return this.#channel?.peer.processId;
-  }
-
+  declare readonly remoteProcessId?: number | undefined;
   /** Whether the peer is a Unicode program. If not, commands must fit the code page. */
-  get remoteIsUnicode(): boolean | undefined {
-    return this.#channel?.peer.unicode;
-  }
+  declare readonly remoteIsUnicode?: boolean | undefined;
 
-  get #channel(): DdeChannel | undefined {
-    return binder.conversationOf(this)?.channel as DdeChannel | undefined;
+  static {
+    addGetters<DdeChannel>(this, {
+      remoteProcessId: (channel) => channel.peer.processId,
+      remoteIsUnicode: (channel) => channel.peer.unicode,
+    });
   }
 }
 

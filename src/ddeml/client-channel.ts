@@ -1,17 +1,29 @@
 import type { CallKind, ClientChannel, ClientSink, Transaction } from '../common/backend.js';
 import { decodeString, encodeString } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, type Format } from '../common/data/format.js';
-import { decodeText, encodeText } from '../common/data/text.js';
+import { decodeText, encodeText, labelled } from '../common/data/text.js';
 import { Fifo } from '../common/queues/fifo.js';
-import { IpcError, messageOf } from '../common/rules/errors.js';
+import { faultOf, IpcError } from '../common/rules/errors.js';
+import type { Settings } from '../common/rules/options.js';
 import { ANSI, DdeChannel, received } from './channel.js';
-import { crossing, errorOf, type Event } from './protocol.js';
+import type { DdeThread } from './dde-thread.js';
+import { crossing, errorOf, Fate, type Event, type Peer } from './protocol.js';
 
 /** The client's end of a DDE conversation, on the event loop. */
 export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientChannel {
   readonly #unfinished = new Fifo<Transaction>();
-  readonly #serials = new WeakMap<Transaction, number>();
+  readonly #slots = new WeakMap<Transaction, number>();
   #sent = 0;
+
+  constructor(
+    thread: DdeThread,
+    id: number,
+    peer: Peer,
+    settings: Settings,
+    private readonly fates: Uint8Array,
+  ) {
+    super(thread, id, peer, settings);
+  }
 
   override check(kind: CallKind, format: Format, data: Buffer): void {
     super.check(kind, format, kind === 'execute' ? this.#command(data, format) : data);
@@ -21,18 +33,27 @@ export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientCh
     const { kind, item, format, warm, ack } = transaction;
     const data = crossing(kind === 'execute' ? this.#command(transaction.data, format) : transaction.data);
     this.#unfinished.push(transaction);
-    this.#serials.set(transaction, ++this.#sent);
-    this.thread.send({ type: 'call', id: this.id, serial: this.#sent, call: { kind, item, format, data, warm, ack } });
+    // No more calls than there are slots are on their way, and they finish in order.
+    const slot = this.#sent++ % this.fates.length;
+    this.#slots.set(transaction, slot);
+    Atomics.store(this.fates, slot, Fate.WAITING);
+    this.thread.send({ type: 'call', id: this.id, slot, call: { kind, item, format, data, warm, ack } });
   }
 
-  withdraw(transaction: Transaction): void {
-    this.thread.send({ type: 'withdraw', id: this.id, serial: this.#serials.get(transaction)! });
+  withdraw(transaction: Transaction): boolean {
+    const slot = this.#slots.get(transaction);
+    return slot !== undefined && Atomics.compareExchange(this.fates, slot, Fate.WAITING, Fate.WITHDRAWN) !== Fate.BEGUN;
   }
 
   protected handle(event: Event, sink: ClientSink): void {
     if (event.type === 'update') sink.update(event.item, event.format, received(event.data));
     else if (event.type === 'finished') {
-      this.#unfinished.shift()?.finish(event.failure ? errorOf(event.failure) : received(event.data));
+      const transaction = this.#unfinished.shift()!;
+      this.#slots.delete(transaction);
+      transaction.finish(
+        event.failure ? errorOf(event.failure) : labelled(received(event.data), event.label),
+        event.status,
+      );
     }
   }
 
@@ -48,7 +69,7 @@ export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientCh
         const bytes = encodeString(text, this.encoding);
         text = decodeString(bytes, 0, bytes.length, ANSI);
       } catch (error) {
-        throw new IpcError('ENCODING', `the server takes only ANSI commands, and ${messageOf(error)}`);
+        throw new IpcError('ENCODING', `the server takes only ANSI commands, and ${faultOf(error)}`);
       }
     }
     return encodeText(text, IpcFormat.UTF16TEXT, this.encoding);

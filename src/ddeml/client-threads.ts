@@ -2,11 +2,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore, within } from '../common/queues/waiting.js';
 import { DdeThread } from './dde-thread.js';
 
-const MAX_THREADS = 8;
+const MAX_THREADS = 32;
 /** How long one connect holds up the next, before that takes another thread. */
 const TURN = 500;
 /** How long a spare thread is kept. */
 const SPARE_LIFE = 5000;
+
+type Work<T> = (thread: DdeThread) => Promise<T>;
 
 /**
  * The threads for client conversations. One serves them all, unless a hung window would stall it: a broadcast then
@@ -14,34 +16,55 @@ const SPARE_LIFE = 5000;
  */
 export class ClientThreads {
   readonly #threads = new Set<DdeThread>();
-  /** In a broadcast, which may never return. */
-  readonly #busy = new Set<DdeThread>();
+  /** In a broadcast, each with whether that is a connect, which may never return. */
+  readonly #busy = new Map<DdeThread, boolean>();
   #turn: Promise<unknown> = Promise.resolve();
 
-  /**
-   * Runs a broadcast on a thread that is in no other.
-   * @param alone whether the thread should have no conversations, if the limit on threads allows.
-   */
-  broadcast<T>(alone: boolean, abandoned: AbortSignal, work: (thread: DdeThread) => Promise<T>): Promise<T> {
-    const done = this.#turn.then(async () => {
-      let thread: DdeThread | undefined;
-      while ((abandoned.throwIfAborted(), !(thread = this.#pick(alone)))) await sleep(TURN, 0, { signal: abandoned });
-      this.#busy.add(thread);
-      try {
-        return await work(thread);
-      } finally {
-        this.#busy.delete(thread);
-      }
+  /** Runs a connect that checks first that every window answers. */
+  connect<T>(abandoned: AbortSignal, work: Work<T>): Promise<T> {
+    return this.#inTurn(async () => this.#run(await this.#pick(false, abandoned), true, work));
+  }
+
+  /** Runs a connect that may never return, if no other is under way and a thread with no conversation is to be had. */
+  risk<T>(abandoned: AbortSignal, work: Work<T>): Promise<T | undefined> {
+    return this.#inTurn(async () => {
+      abandoned.throwIfAborted();
+      const thread = [...this.#busy.values()].includes(true) ? undefined : this.#free(true);
+      return thread && this.#run(thread, true, work);
     });
+  }
+
+  /** Runs a broadcast that has a timeout: on a thread with no conversation, if the limit on threads allows. */
+  survey<T>(abandoned: AbortSignal, work: Work<T>): Promise<T> {
+    return this.#inTurn(async () => this.#run(await this.#pick(true, abandoned), false, work));
+  }
+
+  #inTurn<T>(run: () => Promise<T>): Promise<T> {
+    const done = this.#turn.then(run);
     this.#turn = this.#turn.then(() => within(done, TURN)).catch(ignore);
     return done;
   }
 
-  #pick(alone: boolean): DdeThread | undefined {
-    const free = [...this.#threads].filter((thread) => thread.running && !this.#busy.has(thread));
-    const fit = free.find((thread) => !alone || thread.load === 0);
-    if (fit) return fit;
-    return this.#threads.size < MAX_THREADS ? this.#start() : free.sort((a, b) => a.load - b.load)[0];
+  async #run<T>(thread: DdeThread, connects: boolean, work: Work<T>): Promise<T> {
+    this.#busy.set(thread, connects);
+    try {
+      return await work(thread);
+    } finally {
+      this.#busy.delete(thread);
+    }
+  }
+
+  async #pick(alone: boolean, abandoned: AbortSignal): Promise<DdeThread> {
+    for (; ; await sleep(TURN, 0, { signal: abandoned })) {
+      abandoned.throwIfAborted();
+      const thread = this.#free(alone) ?? this.#free(false);
+      if (thread) return thread;
+    }
+  }
+
+  #free(alone: boolean): DdeThread | undefined {
+    const fit = [...this.#threads].find((each) => each.running && !this.#busy.has(each) && (!alone || each.load === 0));
+    return fit ?? (this.#threads.size < MAX_THREADS ? this.#start() : undefined);
   }
 
   #start(): DdeThread {

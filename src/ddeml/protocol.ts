@@ -1,9 +1,9 @@
 // What the event loop and a DDE thread say to each other. Names and bytes cross; handles never do.
 
 import type { MessagePort } from 'node:worker_threads';
-import type { Call, ServerFilter, ServerInfo } from '../common/backend.js';
+import type { Call, ServerFilter, ServerInfo, Target } from '../common/backend.js';
 import type { Format } from '../common/data/format.js';
-import { IpcError, messageOf, type IpcErrorCode } from '../common/rules/errors.js';
+import { IpcError, messageOf, notLoaded, systemCode, type IpcErrorCode } from '../common/rules/errors.js';
 
 export interface ThreadData {
   readonly role: 'client' | 'server';
@@ -36,6 +36,9 @@ export const Slot = {
 
 export const Phase = { STARTING: 0, RUNNING: 1, STOPPED: 2 } as const;
 
+/** What has become of a client's call. The first to change it, the thread or the event loop, decides whether it is sent. */
+export const Fate = { WAITING: 0, BEGUN: 1, WITHDRAWN: 2 } as const;
+
 /** An IpcError that survives the crossing. */
 export interface Failure {
   readonly code: IpcErrorCode;
@@ -45,6 +48,7 @@ export interface Failure {
 
 export function failureOf(error: unknown): Failure {
   if (error instanceof IpcError) return { code: error.code, message: error.message, nativeCode: error.nativeCode };
+  if (systemCode(error)?.endsWith('MODULE_NOT_FOUND')) return failureOf(notLoaded("the DDE thread's file", error));
   return { code: 'DISCONNECTED', message: `the DDE thread failed: ${messageOf(error)}` };
 }
 
@@ -71,28 +75,32 @@ export interface Accepted {
 }
 
 /** `id` names a conversation, or the operation that the answer belongs to. */
-export type Command = { readonly id: number } & (
-  | { type: 'connect'; service: string; topic: string; maxPayload: number; force: boolean }
-  | { type: 'list'; filter: ServerFilter; timeout: number }
-  | { type: 'call'; serial: number; call: CrossingCall }
-  | { type: 'withdraw'; serial: number }
-  | { type: 'serve'; service: string; maxPayload: number }
-  | { type: 'accepted'; ticket: number; accepted: Accepted[] }
-  | { type: 'answer'; status: 'done' | 'busy' | 'refused'; data: Uint8Array | undefined }
-  | { type: 'advise'; item: string; format: Format; data: Uint8Array }
-  | { type: 'disconnect' }
-);
+export type Command = { readonly id: number } &
+  /** `fates` has a {@link Fate} for each call that can be on its way. */
+  (
+    | { type: 'connect'; target: Target; maxPayload: number; fates: Uint8Array; force: boolean }
+    | { type: 'ping' }
+    | { type: 'list'; filter: ServerFilter; timeout: number }
+    | { type: 'call'; slot: number; call: CrossingCall }
+    | { type: 'serve'; service: string; maxPayload: number }
+    | { type: 'accepted'; ticket: number; accepted: Accepted[] }
+    | { type: 'answer'; status: 'done' | 'busy' | 'refused'; data: Uint8Array | undefined }
+    | { type: 'advise'; item: string; format: Format; data: Uint8Array }
+    | { type: 'disconnect' }
+  );
 
 export type Event = { readonly id: number } & (
   | { type: 'opened'; peer: Peer }
-  /** A window is not answering, so a connect could hold up this thread's other conversations. */
-  | { type: 'unsafe' }
+  /** The programs with a window that is not answering. If there are any, a connect might never return. */
+  | { type: 'hung'; programs: string[] }
   | { type: 'listed'; servers: ServerInfo[] }
-  | { type: 'finished'; data: Uint8Array | undefined; failure: Failure | undefined }
+  /** `label` is the format of a reply, if not the one that was asked for. */
+  | { type: 'finished'; data: Uint8Array | undefined; failure: Failure | undefined; status?: number; label?: Format }
   | { type: 'update'; item: string; format: Format; data: Uint8Array | undefined }
   | { type: 'serving' }
   | { type: 'accept'; ticket: number; topic: string | undefined; wild: boolean }
-  | { type: 'call'; call: CrossingCall }
+  /** `fragile`: an update that comes during one of this client's calls would fail that call. */
+  | { type: 'call'; call: CrossingCall; fragile: boolean }
   /** So many updates have been posted. With none, a client that is being closed has taken an earlier one. */
   | { type: 'advised'; count: number }
   /** The last event of its id. */

@@ -9,18 +9,24 @@ import {
 } from '../common/backend.js';
 import { IpcFormat, type Format } from '../common/data/format.js';
 import { decodeText, encodeText } from '../common/data/text.js';
+import { QuietGate } from '../common/queues/quiet-gate.js';
 import { IpcError } from '../common/rules/errors.js';
 import { MIB } from '../common/rules/limits.js';
 import { ANSI, DdeChannel, received } from './channel.js';
 import { crossing, type CrossingCall, type Event } from './protocol.js';
+
+/** How long after an answer a fragile client is given to make its next call. */
+const QUIET = 100;
 
 /** The server's end of a DDE conversation, on the event loop. */
 export class DdeServerChannel extends DdeChannel<ServerSink> implements ServerChannel {
   readonly capacity = { updates: 512, bytes: MIB };
   readonly mayRefuseStop = false;
 
+  #gate: QuietGate | undefined;
+
   ready(): boolean {
-    return true;
+    return this.#gate?.opens() ?? true;
   }
 
   override check(kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void {
@@ -30,6 +36,7 @@ export class DdeServerChannel extends DdeChannel<ServerSink> implements ServerCh
 
   answer({ kind }: Call, outcome: Outcome): undefined {
     if (kind === 'stop') return;
+    this.#gate?.answered();
     const failed = outcome instanceof IpcError;
     const status = !failed ? 'done' : outcome.code === 'BUSY' ? 'busy' : 'refused';
     this.thread.send({ type: 'answer', id: this.id, status, data: failed ? undefined : crossing(outcome) });
@@ -40,15 +47,18 @@ export class DdeServerChannel extends DdeChannel<ServerSink> implements ServerCh
   }
 
   protected handle(event: Event, sink: ServerSink): void {
-    if (event.type === 'call') sink.call(this.#callOf(event.call));
-    else if (event.type === 'advised') {
+    if (event.type === 'call') {
+      if (event.fragile && event.call.kind !== 'stop')
+        (this.#gate ??= new QuietGate(QUIET, () => sink.advance(0))).called();
+      sink.call(this.#callOf(event.call));
+    } else if (event.type === 'advised') {
       this.progress++;
       sink.advance(event.count);
     }
   }
 
   #callOf({ kind, item, format, data }: CrossingCall): Call {
-    if (kind === 'execute' && !this.peer.unicode && this.encoding !== ANSI) {
+    if (kind === 'execute' && !this.peer.unicode && (this.encoding !== ANSI || this.settings.utf8 === 'read')) {
       try {
         // DDEML has read an ANSI client's bytes in the system's code page. The handler gets them back as they were.
         const bytes = encodeText(decodeText(received(data), format, ANSI), IpcFormat.TEXT, ANSI);

@@ -69,7 +69,7 @@ class Feed extends Client {
       this.#updates++;
       for (const item of this.#spellings.get(linked) ?? [linked]) {
         this.queue.push(
-          this.#options.warm ? noticeOf(item, format) : makeUpdate(item, format, data, connection.encoding),
+          this.#options.warm ? noticeOf(item, format) : makeUpdate(item, format, data, binder.client(connection)),
         );
       }
       return true;
@@ -100,9 +100,9 @@ class Feed extends Client {
 
   /** Holds one conversation to its end, and returns how long its links ran. */
   async #converse(): Promise<number> {
-    const { host = '', service, topic, format, warm, ack, reconnect } = this.#options;
+    const { host = '', service, topic, format, warm, ack, reconnect, processId } = this.#options;
     const { signal } = this.#stop;
-    const connection = await this.makeConnection(host, service, topic, { signal });
+    const connection = await this.makeConnection(host, service, topic, { signal, processId });
     const stopListening = onAbort(signal, () => void connection.disconnect());
     try {
       this.#spellings = spellingsOf(this.#options.items, binder.client(connection).channel.traits.ignoresCase);

@@ -4,7 +4,7 @@ import type { ClientSide } from '../common/conversation/client-side.js';
 import { EMPTY } from '../common/data/bytes.js';
 import { encodeString } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Format } from '../common/data/format.js';
-import { decodeText } from '../common/data/text.js';
+import { labelOf, textLength } from '../common/data/text.js';
 import { hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
 import { checkCallOptions, type CallOptions } from '../common/rules/options.js';
 import { cellText, checkRows, copyTable, eachCell, type Cell, type Table } from './cells.js';
@@ -34,10 +34,12 @@ export async function requestTable(
       options,
       !options.format && format === XLTABLE ? () => ask(IpcFormat.TEXT) : undefined,
     );
-    const { encoding } = client;
-    return isTextFormat(format)
-      ? parseTextTable(decodeText(data, format, encoding))
-      : decodeXlTable(data, { encoding });
+    // Some servers answer every format with text.
+    const sent =
+      labelOf(data) ?? (!options.format && format === XLTABLE && isPlainText(data) ? IpcFormat.TEXT : format);
+    return isTextFormat(sent)
+      ? parseTextTable(client.decode(data, sent))
+      : decodeXlTable(data, { encoding: client.encoding });
   } catch (error) {
     throw binder.explain(connection, 'request the table', error, item);
   }
@@ -69,13 +71,21 @@ export async function pokeTable(
   }
 }
 
+/** An XlTable starts with a control character, and text has none but tabs and line ends. */
+function isPlainText(data: Buffer): boolean {
+  return data
+    .subarray(0, textLength(data, IpcFormat.TEXT))
+    .every((byte) => byte >= 0x20 || SEPARATOR.test(String.fromCharCode(byte)));
+}
+
 function asText(client: ClientSide, item: string, rows: Table, format?: Format): Call {
   checkRows(rows, true);
   eachCell(rows, checkPokesAsText);
   try {
     return client.prepare('poke', item, formatTextTable(rows), { format });
   } catch (error) {
-    if (hasCode(error, 'ENCODING')) eachCell(rows, (cell) => encodeString(cellText(cell), client.encoding));
+    if (hasCode(error, 'ENCODING') && (format ?? client.channel.traits.stringFormat) === IpcFormat.TEXT)
+      eachCell(rows, (cell) => encodeString(cellText(cell), client.encoding));
     throw error;
   }
 }

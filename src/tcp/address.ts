@@ -44,10 +44,6 @@ export function checkSocketPath(path: string, what = 'the socket path', spare = 
   throw invalidArgument(`${what} ${quote(path)} is longer than the limit of ${limit} bytes`);
 }
 
-export function isLoopback(host: string): boolean {
-  return /^(localhost|::1|(::ffff:)?127(\.(25[0-5]|2[0-4]\d|1?\d?\d)){3})$/i.test(host);
-}
-
 /** A host and port as people write them. */
 export function hostAndPort(host: string, port: number): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;

@@ -1,5 +1,5 @@
 import { ClientBase } from '../common/client.js';
-import { binder, ConnectionBase, ONLY_ON } from '../common/connection.js';
+import { addGetters, ConnectionBase, ONLY_ON } from '../common/connection.js';
 import type { Awaitable } from '../common/queues/waiting.js';
 import { checkObject } from '../common/rules/options.js';
 import { ServerBase, type ListenOptions } from '../common/server.js';
@@ -12,23 +12,20 @@ export class TcpConnection extends ConnectionBase {
   /** @internal */
   static readonly [ONLY_ON] = 'sockets';
 
+  // These are optional, so that to the type checker too any `Connection` will do where this class is expected.
   /** The peer's IP address, on TCP. */
-  get remoteAddress(): string | undefined {
-    return this.#channel?.remoteAddress;
-  }
-
+  declare readonly remoteAddress?: string | undefined;
   /** The peer's port, on TCP. */
-  get remotePort(): number | undefined {
-    return this.#channel?.remotePort;
-  }
-
+  declare readonly remotePort?: number | undefined;
   /** The layout in use: one of wxWidgets' two, or the extension between two dde-bridge programs. */
-  get wire(): 'classic' | 'framed' | 'extended' | undefined {
-    return this.#channel?.dialect.name;
-  }
+  declare readonly wire?: 'classic' | 'framed' | 'extended' | undefined;
 
-  get #channel(): SocketChannel | undefined {
-    return binder.conversationOf(this)?.channel as SocketChannel | undefined;
+  static {
+    addGetters<SocketChannel>(this, {
+      remoteAddress: (channel) => channel.remoteAddress,
+      remotePort: (channel) => channel.remotePort,
+      wire: (channel) => channel.dialect.name,
+    });
   }
 }
 

@@ -1,5 +1,6 @@
 import { isWrite, type ClientChannel, type ClientSink, type Transaction } from '../common/backend.js';
 import { EMPTY } from '../common/data/bytes.js';
+import { labelled } from '../common/data/text.js';
 import { Fifo } from '../common/queues/fifo.js';
 import { PLAIN_REFUSAL, type IpcError } from '../common/rules/errors.js';
 import { CALL_CODES, SocketChannel } from './channel.js';
@@ -40,7 +41,9 @@ export class SocketClientChannel extends SocketChannel<ClientSink> implements Cl
   }
 
   /** A call that has been given to the socket cannot be taken back. */
-  withdraw(): void {}
+  withdraw(): boolean {
+    return false;
+  }
 
   receive(received: Message): void {
     switch (received.code) {
@@ -57,6 +60,7 @@ export class SocketClientChannel extends SocketChannel<ClientSink> implements Cl
     }
     const call = this.#unanswered.shift();
     if (!call || received.code !== this.answerCode(call.kind)) throw unexpected(received);
-    call.finish(received.data);
+    // Only the framed layout says what a reply's format is.
+    call.finish(received.format === call.format ? received.data : labelled(received.data, received.format));
   }
 }

@@ -38,6 +38,10 @@ export class Decoder {
     return this.#end - this.#start;
   }
 
+  get unread(): Buffer {
+    return this.#buffer.subarray(this.#start, this.#end);
+  }
+
   /** The decoder keeps the chunk. */
   push(chunk: Buffer): void {
     const held = this.buffered;
@@ -61,7 +65,10 @@ export class Decoder {
     if (this.buffered < this.#needed) return undefined;
     const code = this.#buffer[this.#start]!;
     const fields = this.layout.fields[code];
-    if (!fields) throw new IpcError('PROTOCOL', `the peer sent the unknown message code 0x${code.toString(16)}`);
+    if (!fields) {
+      const http = /^(HTTP\/|GET |POST )/.test(this.unread.toString('latin1', 0, 5)) ? ', and seems to speak HTTP' : '';
+      throw new IpcError('PROTOCOL', `the peer sent the unknown message code 0x${code.toString(16)}${http}`);
+    }
     this.#at = this.#start + 1;
     if (this.layout.framed !== false && !this.#readMark()) return undefined;
     const read = message(code);

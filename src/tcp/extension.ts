@@ -15,6 +15,7 @@ export const STOCK_TRAITS: Traits = {
   acknowledged: false,
   ignoresCase: false,
   encoding: UTF8,
+  utf8: 'ignore',
   stringFormat: IpcFormat.UTF8TEXT,
 };
 
@@ -35,7 +36,8 @@ export function grantMessage(traits: Traits, heartbeat: boolean): Message {
   const flags =
     (traits.ignoresCase ? ServerFlag.IGNORES_CASE : 0) |
     (heartbeat ? ServerFlag.HEARTBEAT : 0) |
-    (traits.acknowledged ? 0 : ServerFlag.UNACKNOWLEDGED);
+    (traits.acknowledged ? 0 : ServerFlag.UNACKNOWLEDGED) |
+    { ignore: 0, warn: ServerFlag.WARN_OF_UTF8, read: ServerFlag.READ_UTF8 }[traits.utf8];
   return message(Code.EXTEND, traits.encoding, traits.stringFormat, undefined, flags);
 }
 
@@ -49,18 +51,29 @@ export function traitsFrom({ version, flags, format, name }: Message, settings: 
   }
   const ignoresCase = (flags & ServerFlag.IGNORES_CASE) !== 0;
   const acknowledged = (flags & ServerFlag.UNACKNOWLEDGED) === 0;
-  return { stock: false, acknowledged, ignoresCase, encoding, stringFormat: format as IpcFormat };
+  const utf8 = flags & ServerFlag.READ_UTF8 ? 'read' : flags & ServerFlag.WARN_OF_UTF8 ? 'warn' : 'ignore';
+  return { stock: false, acknowledged, ignoresCase, encoding, utf8, stringFormat: format as IpcFormat };
 }
 
-export function listMessage(servers: readonly ServerInfo[]): Message {
-  const names = servers.map(({ service, topic }) => `${service}\0${topic}\0`).join('');
-  return message(Code.LIST, undefined, undefined, Buffer.from(names));
+export function listMessage(servers: readonly ServerInfo[], processes: boolean): Message {
+  const fields = ({ service, topic, processId = 0, program = '' }: ServerInfo): string =>
+    `${service}\0${topic}\0${processes ? `${processId}\0${program}\0` : ''}`;
+  return message(Code.LIST, undefined, undefined, Buffer.from(servers.map(fields).join('')));
 }
 
-export function serversFrom({ data }: Message): ServerInfo[] {
-  const names = data.toString().split('\0');
-  if (names.pop() !== '' || names.length % 2 !== 0) throw new IpcError('PROTOCOL', "the server's list is malformed");
-  return names.flatMap((service, at) => (at % 2 === 0 ? [{ service, topic: names[at + 1]! }] : []));
+export function serversFrom({ data }: Message, processes: boolean): ServerInfo[] {
+  const [fields, width] = [data.toString().split('\0'), processes ? 4 : 2];
+  if (fields.pop() !== '' || fields.length % width !== 0)
+    throw new IpcError('PROTOCOL', "the server's list is malformed");
+  return Array.from({ length: fields.length / width }, (_, at) => {
+    const [service, topic, id, program] = fields.slice(at * width, (at + 1) * width) as [
+      string,
+      string,
+      string,
+      string,
+    ];
+    return Number(id) > 0 ? { service, topic, processId: Number(id), program } : { service, topic };
+  });
 }
 
 export function unexpected({ code }: Message): IpcError {

@@ -2,25 +2,39 @@
 
 import type { Socket } from 'node:net';
 import type { ServerFilter, ServerInfo } from '../common/backend.js';
+import { EMPTY } from '../common/data/bytes.js';
+import { abandonable } from '../common/queues/waiting.js';
 import { hasCode, IpcError } from '../common/rules/errors.js';
 import { isFull } from '../common/rules/limits.js';
 import type { Settings } from '../common/rules/options.js';
 import { SocketClientChannel } from './client-channel.js';
 import { errorFrom, serversFrom, STOCK_TRAITS, traitsFrom, unexpected } from './extension.js';
-import { CLASSIC, EXTENDED, FRAMED, type Dialect } from './layouts.js';
+import { CLASSIC, EXTENDED, FRAME_MARK, FRAMED, type Dialect } from './layouts.js';
 import { Code, message, ServerFlag, VERSION, type Message } from './messages.js';
 import type { WireOption } from './options.js';
 import { Wire } from './wire.js';
 
-/** Connects as wxWidgets does. With `auto` it then asks for the extension, with one byte that wx answers with FAIL. */
+/** How long after a classic FAIL the rest of a framed one may take. A classic server closes at once. */
+const MARK_PATIENCE = 250;
+
+/**
+ * Connects as wxWidgets does. With `auto` it then asks for the extension, with one byte that wx answers with FAIL, and
+ * resolves to nothing if the server turns out to be framed.
+ */
 export async function connectAsWx(
   socket: Socket,
   topic: string,
   option: WireOption,
   settings: Settings,
-): Promise<SocketClientChannel> {
+): Promise<SocketClientChannel | undefined> {
   const dialect = option === 'framed' ? FRAMED : CLASSIC;
-  const [wire] = await greet(socket, dialect, message(Code.CONNECT, topic), Code.CONNECT, settings);
+  const [wire, answer] = await greet(socket, dialect, message(Code.CONNECT, topic), settings);
+  if (answer.code === Code.FAIL && dialect === CLASSIC && (await isFramed(wire))) {
+    socket.destroy();
+    if (option === 'auto') return undefined;
+    throw new IpcError('CONNECT_FAILED', "the server speaks the framed layout. Use wire: 'framed'");
+  }
+  check(answer, Code.CONNECT);
   const channel = new SocketClientChannel(wire, dialect, STOCK_TRAITS);
   if (option !== 'auto') return channel;
 
@@ -37,40 +51,58 @@ export async function connectAsWx(
 }
 
 /** Connects to a server that is known to be ours, so that even a veto comes with its code and reason. */
-export async function connectExtended(socket: Socket, topic: string, settings: Settings): Promise<SocketClientChannel> {
-  const [wire, grant] = await greet(socket, EXTENDED, message(Code.OPEN, topic), Code.EXTEND, settings);
-  return extended(wire, grant, settings);
+export async function connectExtended(
+  socket: Socket,
+  topic: string,
+  settings: Settings,
+  processId?: number,
+): Promise<SocketClientChannel> {
+  const greeting = { ...message(processId ? Code.OPEN_PROCESS : Code.OPEN, topic), note: String(processId) };
+  const [wire, grant] = await greet(socket, EXTENDED, greeting, settings);
+  return extended(wire, check(grant, Code.EXTEND), settings);
 }
 
 /** Asks a server of ours for its topics. */
 export async function askForList(socket: Socket, filter: ServerFilter, settings: Settings): Promise<ServerInfo[]> {
   const question = {
-    ...message(Code.LIST, filter.topic),
+    ...message(filter.processes ? Code.LIST_PROCESSES : Code.LIST, filter.topic),
     note: filter.service ?? '',
     timeout: Math.ceil(settings.timeout),
   };
-  const [wire, list] = await greet(socket, EXTENDED, question, Code.LIST, settings);
+  const [wire, list] = await greet(socket, EXTENDED, question, settings);
+  check(list, Code.LIST);
   await wire.close();
-  return serversFrom(list);
+  return serversFrom(list, filter.processes ?? false);
 }
 
 async function greet(
   socket: Socket,
   dialect: Dialect,
   greeting: Message,
-  expected: number,
   settings: Settings,
 ): Promise<[Wire, Message]> {
   const wire = new Wire(socket, dialect.toClient, dialect.toServer, settings.maxPayload);
   wire.out.send(greeting);
   const answer = await wire.next().catch((error: unknown) => {
     if (!hasCode(error, 'DISCONNECTED')) throw error;
-    const advice = dialect === EXTENDED ? '' : '. It may be no wxWidgets server, or need another "wire"';
+    const ofProcesses = greeting.code === Code.OPEN_PROCESS || greeting.code === Code.LIST_PROCESSES;
+    let advice = ofProcesses ? '. It may be too old, or no dde-bridge, and know nothing of processes' : '';
+    if (dialect !== EXTENDED) advice = '. It may be no wxWidgets server, or need another "wire"';
     throw new IpcError('CONNECT_FAILED', `the server closed the socket without an answer${advice}`, { cause: error });
   });
+  return [wire, answer];
+}
+
+function check(answer: Message, expected: number): Message {
   if (answer.code === Code.FAIL) throw errorFrom(answer, 'CONNECT_FAILED', 'the server does not accept this topic');
   if (answer.code !== expected) throw unexpected(answer);
-  return [wire, answer];
+  return answer;
+}
+
+/** A framed server's FAIL starts with the same byte as a classic one's, and goes on with its mark. */
+async function isFramed(wire: Wire): Promise<boolean> {
+  const next = await abandonable((late) => wire.peek(3, late), MARK_PATIENCE).catch(() => EMPTY);
+  return next.length === 3 && next.readUIntLE(0, 3) === FRAME_MARK;
 }
 
 function extended(wire: Wire, grant: Message, settings: Settings): SocketClientChannel {

@@ -35,6 +35,8 @@ export const GREETING = layout('either', {
   CONNECT: ['name'],
   OPEN: ['version', 'name'],
   LIST: ['version', 'timeout', 'note', 'name'],
+  OPEN_PROCESS: ['version', 'note', 'name'],
+  LIST_PROCESSES: ['version', 'timeout', 'note', 'name'],
 });
 
 export const CLASSIC: Dialect = {
@@ -89,6 +91,8 @@ export const EXTENDED: Dialect = {
     VERSION: ['version'],
     OPEN: ['version', 'name'],
     LIST: ['version', 'timeout', 'note', 'name'],
+    OPEN_PROCESS: ['version', 'note', 'name'],
+    LIST_PROCESSES: ['version', 'timeout', 'note', 'name'],
     ACK: [],
     PING: [],
   }),

@@ -42,9 +42,10 @@ export async function listen(
       traits: { ...EXTENDED_TRAITS, encoding: settings.encoding ?? EXTENDED_TRAITS.encoding },
       heartbeat: false,
     }),
-    list: async () => {
+    list: async ({ processes }) => {
+      const self = processes && { processId: process.pid, program: process.execPath };
       const topics = await acceptor.topics();
-      return (topics.length > 0 ? topics : ['']).map((topic) => ({ service, topic }));
+      return (topics.length > 0 ? topics : ['']).map((topic) => ({ service, topic, ...self }));
     },
     dropped: ignore,
     ...special,
@@ -65,16 +66,18 @@ export async function listen(
       socket.destroy();
       return gate.dropped(remoteAddress, error as IpcError);
     }
-    if (greeting.code === Code.LIST) {
+    const processes = greeting.code === Code.LIST_PROCESSES;
+    if (processes || greeting.code === Code.LIST) {
       const found = await gate.list(
-        { service: greeting.note || undefined, topic: greeting.name || undefined },
+        { service: greeting.note || undefined, topic: greeting.name || undefined, processes },
         greeting.timeout,
       );
-      return wire.close(found instanceof IpcError ? errorMessage(Code.FAIL, found) : listMessage(found));
+      return wire.close(found instanceof IpcError ? errorMessage(Code.FAIL, found) : listMessage(found, processes));
     }
-    const dialect = greeting.code === Code.OPEN ? EXTENDED : wire.decoder.framed ? FRAMED : CLASSIC;
+    const dialect = greeting.code !== Code.CONNECT ? EXTENDED : wire.decoder.framed ? FRAMED : CLASSIC;
     wire.out.layout = dialect.toClient;
-    const admission = await acceptor.accept(greeting.name, remoteAddress);
+    const processId = greeting.code === Code.OPEN_PROCESS ? Number(greeting.note) : undefined;
+    const admission = await acceptor.accept(greeting.name, remoteAddress, processId);
     if (admission instanceof IpcError) return wire.close(errorMessage(Code.FAIL, admission));
     ungreeted.delete(socket);
     // A client may send its greeting, a command and its goodbye in one go, and not wait.

@@ -21,6 +21,9 @@ export const Code = {
   DONE: 0x84,
   ACK: 0x85,
   PING: 0x86,
+  /** As OPEN and LIST, for one process and for each. A server from before these closes the socket. */
+  OPEN_PROCESS: 0x87,
+  LIST_PROCESSES: 0x88,
 } as const;
 
 /** The newest version of the extension that this code speaks. */
@@ -30,7 +33,7 @@ export const VERSION = 1;
 export const LinkFlag = { WARM: 1, ACK: 2 } as const;
 
 /** Bits of `flags` in the server's EXTEND. */
-export const ServerFlag = { IGNORES_CASE: 1, HEARTBEAT: 2, UNACKNOWLEDGED: 4 } as const;
+export const ServerFlag = { IGNORES_CASE: 1, HEARTBEAT: 2, UNACKNOWLEDGED: 4, WARN_OF_UTF8: 8, READ_UTF8: 16 } as const;
 
 /** Any message of any layout. Fields that it does not have are empty. */
 export interface Message {
@@ -43,7 +46,7 @@ export interface Message {
   version: number;
   /** In LIST, how long the client waits. */
   timeout: number;
-  /** A reason, or a service. */
+  /** A reason, a service, or a process id. */
   note: string;
 }
 

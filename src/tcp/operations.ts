@@ -3,9 +3,10 @@
 import { lookup } from 'node:dns/promises';
 import type { ClientChannel, ServerFilter, ServerInfo, Target } from '../common/backend.js';
 import { abandonable } from '../common/queues/waiting.js';
+import { IpcError } from '../common/rules/errors.js';
 import type { Settings } from '../common/rules/options.js';
 import { dial, dialPath } from './dial.js';
-import { askForList, connectAsWx } from './handshake.js';
+import { askForList, connectAsWx, connectExtended } from './handshake.js';
 import { pathOfService, pathsOfServices } from './named-services.js';
 import type { WireOption } from './options.js';
 import { guarded } from './wire.js';
@@ -16,21 +17,28 @@ export { listen } from './listener.js';
 const LIST_PATIENCE = 2000;
 
 export async function connect(
-  { host, service, topic }: Target,
+  target: Target,
   wire: WireOption,
   settings: Settings,
   abandoned: AbortSignal,
 ): Promise<ClientChannel> {
+  const { host, service, topic, processId } = target;
+  if (processId && wire !== 'auto') throw new IpcError('UNSUPPORTED', "wxWidgets' layouts cannot choose a process");
   const socket = await dial(host, service, abandoned);
-  return guarded(socket, abandoned, () => connectAsWx(socket, topic, wire, settings));
+  const channel = await guarded(socket, abandoned, () =>
+    processId ? connectExtended(socket, topic, settings, processId) : connectAsWx(socket, topic, wire, settings),
+  );
+  return channel ?? connect(target, 'framed', settings, abandoned);
 }
 
 export async function list(filter: ServerFilter, settings: Settings, abandoned: AbortSignal): Promise<ServerInfo[]> {
   let paths = await pathsOfServices();
   if (filter.service !== undefined && paths.length > 0) paths = [await pathOfService(filter.service, false)];
-  const ask = async (path: string, late: AbortSignal): Promise<ServerInfo[]> => {
+  const ask = async (path: string, late: AbortSignal, asked = filter): Promise<ServerInfo[]> => {
     const socket = await dialPath(path, late);
-    return guarded(socket, late, () => askForList(socket, filter, settings));
+    const listed = guarded(socket, late, () => askForList(socket, asked, settings));
+    // An older server is listed too, without its process.
+    return asked.processes ? listed.catch(() => ask(path, late, { ...asked, processes: false })) : listed;
   };
   const patience = Math.min(LIST_PATIENCE, settings.timeout / 2);
   const lists = await Promise.allSettled(

@@ -11,6 +11,7 @@ import {
 } from '../common/backend.js';
 import { IpcFormat, type Format } from '../common/data/format.js';
 import { Fifo } from '../common/queues/fifo.js';
+import { QuietGate } from '../common/queues/quiet-gate.js';
 import { deferred, type Deferred } from '../common/queues/waiting.js';
 import { IpcError } from '../common/rules/errors.js';
 import { KIB } from '../common/rules/limits.js';
@@ -27,8 +28,6 @@ const HIGH_WATER = 256 * KIB;
 const DECISION_TIME = 1000;
 /** How long after a reply a classic client is given to make its next call. */
 const QUIET = 10;
-/** How long updates wait for one whose calls follow each other without a break. */
-const MAX_HOLD = 2000;
 
 const CALL_KINDS = new Map(Object.entries(CALL_CODES).map(([kind, code]) => [code, kind as CallKind]));
 
@@ -47,9 +46,7 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
   readonly #ends = new Fifo<number>();
   #decision: Deferred<void> | undefined;
   #called = false;
-  #unanswered = 0;
-  #answeredAt = -Infinity;
-  #heldSince: number | undefined;
+  readonly #gate = new QuietGate(QUIET, () => this.sink.advance(0));
   #timer: NodeJS.Timeout | undefined;
   /** While the client does not read its replies. */
   #congested: Deferred<void> | undefined;
@@ -65,26 +62,17 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
     else wire.out.send(message(Code.CONNECT, topic));
     if (dialect !== CLASSIC) return;
     this.#decision = deferred();
-    this.#lookAgainIn(DECISION_TIME);
+    // A message that has already arrived is read first.
+    this.#timer = setTimeout(() => setImmediate(() => this.#decide()), DECISION_TIME);
   }
 
   get undecided(): Promise<void> | undefined {
     return this.#decision?.promise;
   }
 
-  /**
-   * A classic wx client takes the next byte after a call for its reply, so an advise at that moment breaks it. Advises
-   * therefore wait from the arrival of a call until its reply is written, and a moment more, as calls come in bursts.
-   */
+  /** A classic wx client takes the next byte after a call for its reply. */
   ready(): boolean {
-    if (this.dialect !== CLASSIC) return true;
-    const now = performance.now();
-    const overdue = now - (this.#heldSince ??= now) >= MAX_HOLD;
-    if (this.#decision || this.#unanswered > 0) return false;
-    const ready = overdue || now - this.#answeredAt >= QUIET;
-    if (ready) this.#heldSince = undefined;
-    else this.#lookAgainIn(QUIET);
-    return ready;
+    return this.dialect !== CLASSIC || (!this.#decision && this.#gate.opens());
   }
 
   receive(received: Message): void {
@@ -106,10 +94,7 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
     this.wire.out.send(
       failed ? errorMessage(Code.FAIL, outcome) : message(this.answerCode(kind), item, format, outcome),
     );
-    if (this.dialect === CLASSIC) {
-      this.#unanswered--;
-      this.#answeredAt = performance.now();
-    }
+    if (this.dialect === CLASSIC) this.#gate.answered();
     return this.wire.out.backlog > HIGH_WATER ? (this.#congested ??= deferred()).promise : undefined;
   }
 
@@ -127,7 +112,7 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
 
   #call(kind: CallKind, { name, format, data, flags }: Message): void {
     this.#called = true;
-    if (this.dialect === CLASSIC && !isWrite(kind)) this.#unanswered++;
+    if (this.dialect === CLASSIC && !isWrite(kind)) this.#gate.called();
     if (this.#decision) this.#decide();
     // wx's links have no format.
     if (this.dialect !== EXTENDED && (kind === 'start' || kind === 'stop')) format = IpcFormat.UTF8TEXT;
@@ -142,11 +127,6 @@ export class SocketServerChannel extends SocketChannel<ServerSink> implements Se
     this.wire.decoder.layout = EXTENDED.toServer;
     this.wire.out.layout = EXTENDED.toClient;
     if (heartbeat) this.wire.startHeartbeat();
-  }
-
-  #lookAgainIn(delay: number): void {
-    // A message that has already arrived is read first.
-    this.#timer ??= setTimeout(() => setImmediate(() => this.#decide()), delay);
   }
 
   #decide(): void {

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { deferred, ignore, whileProgressing } from '../common/queues/waiting.js';
 import { fromSystem, IpcError, peerVanished, systemCode } from '../common/rules/errors.js';
@@ -94,6 +95,14 @@ export class Wire {
       };
       this.read({ receive, broken: reject });
     });
+  }
+
+  /** The next bytes, after a handshake's last message. Fewer if the peer goes first. */
+  async peek(count: number, abandoned: AbortSignal): Promise<Buffer> {
+    while (this.decoder.buffered < count && !this.#loss) {
+      await Promise.race([once(this.socket, 'data', { signal: abandoned }), this.#closed.promise]);
+    }
+    return this.decoder.unread.subarray(0, count);
   }
 
   setPaused(paused: boolean): void {

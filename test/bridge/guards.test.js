@@ -1,8 +1,10 @@
 // The bridge's guards. That calls come through it unchanged is shown by the contract suite.
 
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { inspect } from 'node:util';
 import { connect, createBridge, listServers, serve, watch } from 'dde-bridge';
-import { afterEach, describe, expect, test, vi } from 'vitest';
+import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { codeOf, failure, never, range, sleep, take, texts } from '../support/helpers.js';
 import { counted, rawClient, tap } from '../support/raw-sockets.js';
 import { BACKENDS, NAMED, newToken, owned, startServer, TCP, uniqueName } from '../support/transports.js';
@@ -144,6 +146,31 @@ describe('the token', () => {
   test('a client with one does not talk to a bridge without', async () => {
     const { dial, accepted } = await bridged({ token: undefined });
     expect([await codeOf(dial({ token })), accepted]).toEqual(['DENIED', []]);
+  });
+
+  test('is not blamed for a port that answers in HTTP, and watch goes on trying', async () => {
+    const web = createServer();
+    await once(web.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void web.close());
+    const target = { bridge: `127.0.0.1:${web.address().port}`, token, service: 'a', topic: 'b' };
+    expect(await failure(connect(target))).toMatchObject({
+      code: 'CONNECT_FAILED',
+      message: expect.stringContaining('no bridge'),
+    });
+    expect((await failure(connect({ ...target, token: undefined }))).message).toContain('HTTP');
+    const onStatus = vi.fn();
+    owned(watch({ ...target, items: ['c'], reconnect: true, onStatus }));
+    await expect.poll(() => onStatus.mock.calls.length).toBeGreaterThan(1);
+  });
+
+  test.each(['bun', 'deno'])('is not blamed on %s, which has no pre-shared keys', async (runtime) => {
+    const { dial } = await bridged();
+    process.versions[runtime] = '1';
+    onTestFinished(() => delete process.versions[runtime]);
+    expect(await failure(dial({ token: newToken() }))).toMatchObject({
+      code: 'UNSUPPORTED',
+      message: expect.stringContaining('Use Node'),
+    });
   });
 
   test.each([

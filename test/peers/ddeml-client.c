@@ -2,7 +2,8 @@
  * A DDEML client: ddeml-client SERVICE TOPIC STEP ARGUMENT ...
  * Each step takes one argument, and most report one line.
  *   format N|NAME   request ITEM   poke ITEM=TEXT   execute TEXT   link ITEM   warm ITEM   unlink ITEM
- *   wait N (reports that many updates)   hang MS
+ *   wait N (reports that many updates)   hang MS   slow MS (for each update from then on, which it only counts)
+ *   busy N (claims that so many other messages are in its queue)   exit CODE (with no goodbye)
  *   time-requests N   time-advises N (both against raw-server; they check each value and report milliseconds)
  */
 #include "peer.h"
@@ -12,7 +13,16 @@
 static DWORD instance;
 static HCONV conversation;
 static UINT format = CF_TEXT;
-static int updates, counting;
+static int updates, counting, delay, taken;
+
+static HWND own_window(void) {
+  CONVINFO info = {.cb = sizeof info};
+  DdeQueryConvInfo(conversation, QID_SYNC, &info);
+  return info.hwnd;
+}
+
+/* The model of Windows reads this to know how full our queue is. */
+static void publish_taken(void) { SetPropW(own_window(), L"taken", (HANDLE)(INT_PTR)++taken); }
 
 static HDDEDATA CALLBACK callback(UINT type, UINT sent, HCONV from, HSZ topic, HSZ item, HDDEDATA data,
                                   ULONG_PTR data1, ULONG_PTR data2) {
@@ -23,6 +33,7 @@ static HDDEDATA CALLBACK callback(UINT type, UINT sent, HCONV from, HSZ topic, H
   if (!counting) say_bytes("update", bytes, size);
   else if (atoi((char *)bytes) != updates) exit(3);
   updates++;
+  if (taken) Sleep(delay), publish_taken();
   return (HDDEDATA)DDE_FACK;
 }
 
@@ -50,7 +61,7 @@ static void request(const WCHAR *item) {
 }
 
 static void await_updates(int wanted) {
-  for (double end = now_ms() + 4 * TIMEOUT; updates < wanted; pump(100)) {
+  for (double end = now_ms() + 8 * TIMEOUT; updates < wanted; pump(100)) {
     if (now_ms() > end) exit(4);
   }
   updates = 0;
@@ -87,6 +98,9 @@ static void step(const WCHAR *name, WCHAR *argument) {
   else if (!wcscmp(name, L"warm")) report(XTYP_ADVSTART | XTYPF_NODATA, argument, NULL, 0);
   else if (!wcscmp(name, L"unlink")) report(XTYP_ADVSTOP, argument, NULL, 0);
   else if (!wcscmp(name, L"wait")) await_updates(_wtoi(argument));
+  else if (!wcscmp(name, L"slow")) delay = _wtoi(argument), counting = 1, publish_taken();
+  else if (!wcscmp(name, L"busy")) SetPropW(own_window(), L"others", (HANDLE)(INT_PTR)_wtoi(argument));
+  else if (!wcscmp(name, L"exit")) TerminateProcess(GetCurrentProcess(), _wtoi(argument));
   else if (!wcscmp(name, L"hang")) Sleep(_wtoi(argument));
   else if (!wcscmp(name, L"time-requests")) time_requests(_wtoi(argument));
   else if (!wcscmp(name, L"time-advises")) time_advises(_wtoi(argument));

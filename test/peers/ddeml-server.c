@@ -1,12 +1,13 @@
 /*
  * A DDEML server: ddeml-server SERVICE, with the topic Data.
- * Items: Price, Café, Stored (what was last poked), Busy, and Tick, which has links.
+ * Items: Price, Café, Stored (what was last poked), Busy, Empty (no bytes), and Tick, which has links.
+ * Any is text in whatever format is asked for, and labelled TEXT, as in wxWidgets' sample.
  * It reports each command as it arrives. [Refuse] and [Busy] get those answers, and [Tick] advises 1 to 100.
  */
 #include "peer.h"
 
 static DWORD instance;
-static HSZ topic, price, cafe, stored, busy, tick;
+static HSZ topic, price, cafe, stored, busy, tick, empty, any;
 static BYTE kept[4096];
 static DWORD kept_size, kept_format;
 static int ticks;
@@ -51,12 +52,14 @@ static HDDEDATA CALLBACK callback(UINT type, UINT format, HCONV conversation, HS
       return (HDDEDATA)DDE_FACK;
     case XTYP_REQUEST:
       if (same(item, stored) && format == kept_format) return reply(kept, kept_size, item, format);
+      if (same(item, empty)) return reply("", 0, item, format);
+      if (same(item, any)) return reply("12.5", 5, item, CF_TEXT);
       if (same(item, price) && format == CF_TEXT) return reply("1.0842\r\n", 9, item, format);
       if (same(item, cafe) && format == CF_TEXT) return reply("3 \x80", 4, item, format);
       if (same(item, cafe) && format == CF_UNICODETEXT) return reply(L"3 \u5186", 8, item, format);
       return NULL;
     case XTYP_ADVSTART:
-      return (HDDEDATA)(ULONG_PTR)(same(item, tick) && format == CF_TEXT);
+      return (HDDEDATA)(ULONG_PTR)((same(item, tick) || same(item, empty)) && format == CF_TEXT);
     case XTYP_ADVREQ:
       return reply(text, sprintf(text, "%d", ticks) + 1, item, format);
   }
@@ -71,6 +74,8 @@ int wmain(int count, WCHAR **arguments) {
   stored = STRING_HANDLE(instance, L"Stored");
   busy = STRING_HANDLE(instance, L"Busy");
   tick = STRING_HANDLE(instance, L"Tick");
+  empty = STRING_HANDLE(instance, L"Empty");
+  any = STRING_HANDLE(instance, L"Any");
   DdeNameService(instance, STRING_HANDLE(instance, arguments[1]), NULL, DNS_REGISTER);
   return serve_until_input_ends();
 }

@@ -6,7 +6,11 @@
  *            Stats ("conversations links acknowledgements").
  * Pokes:     Stored, Busy, and Mixed (advises first).
  * Links:     any item but Nope and Busy. Early gets a value ahead of the answer, and Pid gets the process id.
- * Commands:  [Flood N] advises 0 to N-1 on the conversation's links, [Hang MS], [Refuse], [Busy], [Terminate].
+ * Commands:  [Flood N] advises 0 to N-1 on the conversation's links, [Hang MS], [Refuse], [Busy], [Terminate], and with no answer
+ *            [Exit CODE], which ends the process, and [Quit], which says goodbye first.
+ *
+ * With the argument "viewer" it is like SumatraPDF: it answers only to its exact names, with the topic atom 0, and
+ * never answers a poke or a request that is not for text.
  */
 #include "peer.h"
 
@@ -37,6 +41,7 @@ static const BYTE TABLE[] = {
     0xcc, 0xcc};
 
 static const WCHAR *service;
+static BOOL viewer;
 static int conversations, links, acknowledgements;
 static BYTE kept[4096];
 static size_t kept_size;
@@ -140,6 +145,8 @@ static void on_execute(Conversation *c, HGLOBAL block) {
   int number;
   swprintf(command, 64, IsWindowUnicode(c->client) ? L"%.60ls" : L"%.60hs", GlobalLock(block));
   GlobalUnlock(block);
+  if (swscanf(command, L"[Exit %d]", &number) == 1) TerminateProcess(GetCurrentProcess(), number);
+  if (is(command, L"[Quit]")) PostMessageW(c->client, WM_DDE_TERMINATE, (WPARAM)c->window, 0), ExitProcess(0);
   post(c, WM_DDE_ACK, is(command, L"[Busy]") ? DDE_FBUSY : is(command, L"[Refuse]") ? 0 : DDE_FACK, (UINT_PTR)block);
   if (swscanf(command, L"[Hang %d]", &number) == 1) Sleep(number);
   if (swscanf(command, L"[Flood %d]", &number) == 1) {
@@ -157,6 +164,7 @@ static LRESULT CALLBACK conversation_procedure(HWND window, UINT message, WPARAM
   FreeDDElParam(message, packed);
   if (message != WM_DDE_EXECUTE && message != WM_DDE_TERMINATE) GlobalGetAtomNameW(high, item, 256);
   Link *link = find_link(c, item);
+  if (viewer && (message == WM_DDE_POKE || (message == WM_DDE_REQUEST && low != CF_TEXT))) return 0;
   switch (message) {
     case WM_DDE_REQUEST:
       on_request(c, low, high, item);
@@ -190,7 +198,7 @@ static LRESULT CALLBACK conversation_procedure(HWND window, UINT message, WPARAM
   return 0;
 }
 
-static BOOL asks_for(ATOM atom, const WCHAR *name) { return atom == 0 || atom == GlobalFindAtomW(name); }
+static BOOL asks_for(ATOM atom, const WCHAR *name) { return atom == 0 ? !viewer : atom == GlobalFindAtomW(name); }
 
 static LRESULT CALLBACK main_procedure(HWND window, UINT message, WPARAM client, LPARAM names) {
   static const WCHAR *topics[] = {L"Data", L"System"};
@@ -202,13 +210,14 @@ static LRESULT CALLBACK main_procedure(HWND window, UINT message, WPARAM client,
     c->window = new_window(L"RawConversation", conversation_procedure);
     SetWindowLongPtrW(c->window, GWLP_USERDATA, (LONG_PTR)c);
     conversations++;
-    SendMessageW(c->client, WM_DDE_ACK, (WPARAM)c->window, MAKELPARAM(GlobalAddAtomW(service), GlobalAddAtomW(topics[at])));
+    SendMessageW(c->client, WM_DDE_ACK, (WPARAM)c->window, MAKELPARAM(GlobalAddAtomW(service), viewer ? 0 : GlobalAddAtomW(topics[at])));
   }
   return 0;
 }
 
 int wmain(int count, WCHAR **arguments) {
-  if (count != 2) return 2;
+  if (count < 2) return 2;
+  viewer = count > 2;
   service = arguments[1];
   /* An atom keeps the spelling of whoever adds it first. */
   GlobalAddAtomW(service), GlobalAddAtomW(L"Data"), GlobalAddAtomW(L"System");

@@ -1,8 +1,8 @@
 // The package as users get it: installed outside the checkout, from a tarball and from git.
 
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { npm, onPath, run } from '../../scripts/lib/commands.js';
 import { ROOT } from '../../scripts/lib/paths.js';
@@ -20,6 +20,7 @@ const SOURCES = [
   'README.md',
   'LICENSE',
   'docs',
+  'examples',
   'scripts',
   'src',
 ];
@@ -73,7 +74,14 @@ describe('the packed package', () => {
     const project = install('from tarball', tarball);
     await expectWorking(project);
     const files = readdirSync(join(project, 'node_modules/dde-bridge'), { recursive: true });
-    expect(files.filter((file) => !/^dist(\/chunks)?(\/[\w-]+\.js)?$/.test(file)).sort()).toEqual([
+    const pages = files
+      .filter((file) => file.endsWith('.md'))
+      .map((file) => join(project, 'node_modules/dde-bridge', file));
+    const links = pages.flatMap((page) =>
+      [...readFileSync(page, 'utf8').matchAll(/\]\(([\w./-]+)[#)]/g)].map(([, path]) => join(dirname(page), path)),
+    );
+    expect([links.length > 13, links.filter((link) => !existsSync(link))]).toEqual([true, []]);
+    expect(files.filter((file) => !/^(dist(\/chunks)?(\/[\w-]+\.js)?$|docs|examples)/.test(file)).sort()).toEqual([
       'LICENSE',
       'README.md',
       'dist/index.d.ts',
@@ -87,8 +95,26 @@ describe('the packed package', () => {
     expect(await tool('attw', tarball, '--ignore-rules', 'cjs-resolves-to-esm')).toMatchObject({ code: 0 });
   });
 
-  test('has types that the examples check against', async () => {
-    const project = install('typed', tarball, '@types/node@20');
+  test('in a bundle, says to leave it external, and works if it is', async () => {
+    const cwd = install('bundled', tarball, 'esbuild');
+    writeFileSync(
+      join(cwd, 'app.cjs'),
+      "console.log(require('dde-bridge').encodeXlTable([['Я']], { encoding: 'windows-1251' }).at(-1))",
+    );
+    const bundled = (...flags) => {
+      run(
+        join(cwd, 'node_modules/.bin/esbuild'),
+        ['app.cjs', '--bundle', '--platform=node', '--outfile=out.cjs', '--external:koffi', ...flags],
+        { cwd },
+      );
+      return node(['out.cjs'], { cwd }).done;
+    };
+    expect((await bundled()).stderr).toContain('leave dde-bridge external');
+    expect(await bundled('--external:dde-bridge')).toMatchObject({ code: 0, lines: ['223'] });
+  });
+
+  test.each(['5.2', '5.5', '6'])('has types that the examples check against, in TypeScript %s', async (version) => {
+    const project = install(`typed ${version}`, tarball, '@types/node@20', `typescript@${version}`);
     cpSync(join(ROOT, 'examples'), join(project, 'examples'), { recursive: true });
     writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
     writeFileSync(
@@ -96,7 +122,10 @@ describe('the packed package', () => {
       JSON.stringify({ compilerOptions: { strict: true, module: 'nodenext' } }),
     );
     cpSync(join(ROOT, 'test/fixtures/typed.ts'), join(project, 'examples/typed.ts'));
-    expect(await tool('tsc', '-p', join(project, 'examples'))).toMatchObject({ code: 0, stdout: '' });
+    expect(await launch(join(project, 'node_modules/.bin/tsc'), ['-p', join(project, 'examples')]).done).toMatchObject({
+      code: 0,
+      stdout: '',
+    });
   });
 });
 
@@ -122,5 +151,8 @@ describeIf(hasWine(), 'Wine', 'the packed package on Windows', () => {
     for (const program of Object.keys(PROGRAMS)) expect(await output(program)).toEqual([0, 'windows-1252 3 €\n']);
     const report = new RegExp(`Node v${major}.*DDE\\n[^]*14 of 14 checks passed`);
     expect(await output('node_modules/dde-bridge/dist/cli.js', 'doctor')).toEqual([0, expect.stringMatching(report)]);
+    // As in a bundle, the thread's file is not where the package looks for it.
+    rmSync(join(cwd, 'node_modules/dde-bridge/dist/chunks/dde-thread.js'));
+    expect(await output('esm.mjs')).toEqual([1, expect.stringContaining('leave dde-bridge external')]);
   });
 });

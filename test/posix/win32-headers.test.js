@@ -17,7 +17,7 @@ const cType = (name) =>
 
 /** Each `bind(name, result, parameters)` of the source. */
 function bindings() {
-  const source = ['user32', 'kernel32']
+  const source = ['user32', 'kernel32', 'processes']
     .map((file) => readFileSync(join(ROOT, `src/ddeml/win32/${file}.ts`), 'utf8'))
     .join('');
   return [...source.matchAll(/const (\w+) = bind\(.*?, '?([\w *]+)'?, \[(.*?)\]\)/gs)].map(
@@ -46,13 +46,14 @@ function compile(pointerSize, assertions) {
 
 describeIf(onPath(`${MINGW.slice(0, -3)}g++`), 'MinGW', 'against the Windows headers', () => {
   test.each([4, 8])('constants, structures and signatures are right with pointers of %i bytes', (size) => {
-    const { MSG, CONVINFO, hwnd, hwndPartner } = STRUCTURES[size];
+    const { MSG, CONVINFO, wStatus, hwnd, hwndPartner } = STRUCTURES[size];
     const { CBR_BLOCK, ...numbers } = constants;
     const signatures = bindings();
     expect([CBR_BLOCK, signatures.length > 50]).toEqual([-1, true]);
     const assertions = [
       ...Object.entries(numbers).map(([name, value]) => `(UINT32)(${name}) == (UINT32)(${value})`),
       `sizeof(MSG) == ${MSG} && sizeof(CONVINFO) == ${CONVINFO}`,
+      `offsetof(CONVINFO, wStatus) == ${wStatus}`,
       `offsetof(CONVINFO, hwnd) == ${hwnd} && offsetof(CONVINFO, hwndPartner) == ${hwndPartner}`,
       ...signatures.map(
         ({ name, types }) => `__is_same(decltype(sizes(${name})), Sizes<${types.map((type) => `sizeof(${type})`)}>)`,

@@ -21,7 +21,7 @@ export const NAMED = sockets('a service name', uniqueName);
 export const TCP = sockets('TCP', () => 0);
 
 /** The backends of this platform, each reached by a plain name. */
-export const BACKENDS = WINDOWS ? [DDE, NAMED] : [NAMED];
+export const BACKENDS = process.env.DDE_HABITS ? [DDE] : WINDOWS ? [DDE, NAMED] : [NAMED];
 
 /** Every way in which two of our ends can talk. `stock` ones keep to wxWidgets' own messages. */
 export const TRANSPORTS = [
@@ -33,7 +33,7 @@ export const TRANSPORTS = [
   sockets('the classic layout', () => 0, 'classic'),
   sockets('the framed layout', () => 0, 'framed'),
   ...BACKENDS.map((backend) => ({ ...backend, name: `a bridge to ${backend.name}`, bridged: true })),
-];
+].filter(({ dde }) => dde || !process.env.DDE_HABITS);
 
 /** Closes something when the test ends. */
 export function owned(resource) {

@@ -1,8 +1,10 @@
 // The bytes on the wire, checked by sockets that know nothing of the package. The classic ones were captured from
 // wxWidgets 3.2.2. The extension's are a promise to released programs: they must never change.
 
+import { once } from 'node:events';
+import { createServer } from 'node:net';
 import { connect, IpcError, IpcFormat, TcpClient } from 'dde-bridge';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { bytes, codeOf, failure, latch, sleep, texts } from '../support/helpers.js';
 import { counted, rawClient, rawServer } from '../support/raw-sockets.js';
 import { converse, owned, startServer, TCP } from '../support/transports.js';
@@ -152,6 +154,17 @@ describe('the extension', () => {
     await lister.expect(`83 ${counted('0\0\0')}`);
   });
 
+  test('has greetings that name processes', async () => {
+    const { service } = await startServer(TCP);
+    const [opener, other, lister] = await Promise.all([rawClient(service), rawClient(service), rawClient(service)]);
+    opener.send(`87 01 ${counted(String(process.pid))} ${DATA}`);
+    other.send(`87 01 ${counted('1')} ${DATA}`);
+    lister.send('88 01 10270000 00000000 00000000');
+    await expect(opener.expect(GRANT)).resolves.toBeUndefined();
+    await other.expect(`09 ${counted('CONNECT_FAILED')}`);
+    await lister.expect(`83 ${counted(`0\0\0${process.pid}\0${process.execPath}\0`)}`);
+  });
+
   test('a client stays with version 1 when a later server offers more, and with wx when it gets FAIL', async () => {
     for (const [answer, acknowledged, next] of [
       [`80 07 00 11 ${counted('utf-8')}`, true, '81 01'],
@@ -209,6 +222,39 @@ describe("a stock peer's habits", () => {
     const { service } = await startServer(TCP, handlersWith(log));
     (await rawClient(service)).socket.end(bytes(`0a ${DATA} 01 11 ${COMMAND} 0b`));
     await expect.poll(() => log).toEqual(['[café]']);
+  });
+});
+
+describe('a framed server', () => {
+  /** It answers the classic greeting with its own FAIL, a byte at a time, and lives on. */
+  async function framedServer() {
+    const server = createServer((socket) =>
+      socket
+        .on('error', () => {})
+        .on('data', async (chunk) => {
+          if (chunk[1] !== 0x96)
+            for (const byte of bytes(`${framed('09')} ${counted('no')}`)) await sleep(5, socket.write(Buffer.of(byte)));
+          else if (chunk[0] === 0x0a) socket.write(chunk);
+          else if (chunk[0] === 0x02) socket.write(bytes(`${framed('08')} 01 ${PRICE} ${counted('12.5\0')}`));
+        }),
+    );
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    onTestFinished(() => void server.close());
+    return { service: server.address().port, topic: 'Data', useDdeForIpc: false };
+  }
+
+  test("is found by 'auto', and the label of its reply counts", async () => {
+    const client = owned(await connect(await framedServer()));
+    expect([client.wire, await client.requestText('Price', { format: IpcFormat.UTF16TEXT })]).toEqual([
+      'framed',
+      '12.5',
+    ]);
+  });
+
+  test("is named to a client that keeps to 'classic'", async () => {
+    expect((await failure(connect({ ...(await framedServer()), wire: 'classic' }))).message).toContain(
+      "wire: 'framed'",
+    );
   });
 });
 

@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { codeOf, numerals, range, sleep, texts } from '../support/helpers.js';
 import { describeWith, hex, startPeer, startServerPeer } from '../support/peers.js';
 import { DDE, owned, startServer, uniqueName } from '../support/transports.js';
+import { AS_ON_WINDOWS } from '../support/wine.js';
 
 for (const width of ['ansi', 'unicode']) {
   const unicode = width === 'unicode';
@@ -15,7 +16,7 @@ for (const width of ['ansi', 'unicode']) {
       const peer = await startServerPeer(`ddeml-server-${width}`, service);
       return {
         peer,
-        client: owned(await new DdeClient(options).makeConnection('ignored', service.toUpperCase(), 'dATA')),
+        client: owned(await new DdeClient(options).makeConnection('', service.toUpperCase(), 'dATA')),
       };
     }
 
@@ -45,9 +46,13 @@ for (const width of ['ansi', 'unicode']) {
     test('a command arrives in the width of the server', async () => {
       const { client, peer } = await dial();
       await client.execute('[Café€]');
-      await client.execute('€');
+      const garbles = unicode && AS_ON_WINDOWS;
+      if (garbles) expect(await codeOf(client.execute('€'))).toBe('ENCODING');
+      else await client.execute('€');
       const expected = unicode ? [hex('[Café€]\0', 'utf16le'), 'ac200000'] : ['5b436166e9805d00', '8000'];
-      await expect.poll(() => peer.lines.slice(1)).toEqual(expected.map((bytes) => `execute ${bytes}`));
+      await expect
+        .poll(() => peer.lines.slice(1))
+        .toEqual(expected.slice(0, garbles ? 1 : 2).map((bytes) => `execute ${bytes}`));
       expect(await codeOf(client.execute('[Refuse]'))).toBe('REFUSED');
       expect(await codeOf(client.execute('[Busy]'))).toBe('BUSY');
       expect(await codeOf(client.execute(Buffer.from([1, 2])))).toBe('UNSUPPORTED');
@@ -75,6 +80,12 @@ for (const width of ['ansi', 'unicode']) {
     });
 
     if (unicode) return;
+    test('a command that does not fit is not sent back to a format that cannot help', async () => {
+      const { client } = await dial();
+      const error = await client.execute('[円]', { format: IpcFormat.UTF16TEXT }).catch((thrown) => thrown);
+      expect(error).toMatchObject({ code: 'ENCODING', message: expect.not.stringContaining('UTF16TEXT') });
+    });
+
     test('a command follows the encoding option', async () => {
       const { client, peer } = await dial({ encoding: 'windows-1251' });
       await client.execute('[Да]');

@@ -3,9 +3,10 @@
 import { connect, Connection, DdeServer, listServers, serve, TcpConnection } from 'dde-bridge';
 import { expect, test, vi } from 'vitest';
 import { codeOf, failure, never, numerals, range, texts } from '../support/helpers.js';
-import { describeWith, startPeer, startServerPeer } from '../support/peers.js';
+import { describeWith, hex, startPeer, startServerPeer } from '../support/peers.js';
 import { cli, script } from '../support/processes.js';
 import { converse, DDE, NAMED, owned, startServer, uniqueName } from '../support/transports.js';
+import { ON_WINE } from '../support/wine.js';
 
 test('several services and both backends work in one process', async () => {
   const pairs = await Promise.all(
@@ -170,16 +171,29 @@ describeWith('sheet-client', 'publishing to a client that links as Excel does', 
   });
 });
 
-describeWith('progman', "the shell's own PROGMAN server", () => {
-  test('the command creates a group, lists it and deletes it', async () => {
-    await startServerPeer('progman');
-    const group = `Café Tools ${uniqueName()}`;
-    expect(await cli(['execute', 'PROGMAN|PROGMAN', `[CreateGroup("${group}")]`])).toMatchObject({
-      code: 0,
-      stderr: '',
+// On Windows this would reach the real shell, and change the Start Menu.
+if (ON_WINE)
+  describeWith('progman', "the shell's own PROGMAN server", () => {
+    test('the command creates a group, lists it and deletes it', async () => {
+      await startServerPeer('progman');
+      const group = `Café Tools ${uniqueName()}`;
+      expect(await cli(['execute', 'PROGMAN|PROGMAN', `[CreateGroup("${group}")]`])).toMatchObject({
+        code: 0,
+        stderr: '',
+      });
+      expect((await cli(['request', 'PROGMAN|PROGMAN!Groups'])).lines).toContain(group);
+      await cli(['execute', 'PROGMAN|PROGMAN', `[DeleteGroup("${group}")]`]);
+      expect((await cli(['request', 'PROGMAN|PROGMAN!Groups'])).lines).not.toContain(group);
     });
-    expect((await cli(['request', 'PROGMAN|PROGMAN!Groups'])).lines).toContain(group);
-    await cli(['execute', 'PROGMAN|PROGMAN', `[DeleteGroup("${group}")]`]);
-    expect((await cli(['request', 'PROGMAN|PROGMAN!Groups'])).lines).not.toContain(group);
+  });
+
+describeWith('ddeml-client-unicode', 'publishing to a DDEML client', () => {
+  test('a first value does not fail its next link', async () => {
+    const server = owned(await serve({ service: uniqueName() }));
+    for (const item of numerals(5)) server.set('Data', item, `v${item}`);
+    const steps = numerals(5).flatMap((item) => ['link', item]);
+    const { lines } = await startPeer('ddeml-client-unicode', server.address.service, 'Data', ...steps, 'wait', 5).done;
+    const updates = numerals(5).map((item) => `update ${hex(`v${item}\0`)}`);
+    expect(lines.toSorted()).toEqual(['connected', ...Array(5).fill('ok'), ...updates]);
   });
 });

@@ -4,7 +4,6 @@ import {
   addBackendChoice,
   addTokenFlag,
   backendOptions,
-  examples,
   repeatable,
   tokenOf,
   wholeNumber,
@@ -12,6 +11,7 @@ import {
   type TokenFlags,
 } from '../support/flags.js';
 import { tell } from '../support/output.js';
+import { examples } from '../support/shell.js';
 import { stopOnSignals, untilStopped } from '../support/stopping.js';
 
 export function addBridge(program: Command): void {

@@ -3,18 +3,19 @@ import { once } from 'node:events';
 import { release, type } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
-import { ignore, within } from '../../common/queues/waiting.js';
+import { abandonable, ignore, within } from '../../common/queues/waiting.js';
 import { messageOf } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
 import { connect, IpcError, type Connection } from '../../index.js';
 import { localBackend } from '../../select.js';
-import { CHECKS, type Patient } from '../doctor/checks.js';
+import { CHECKS, HABITS, type Patient } from '../doctor/checks.js';
 import { FAILURE } from '../support/exit-codes.js';
-import { addBackendChoice, backendOptions, examples, type BackendFlags } from '../support/flags.js';
+import { addBackendChoice, backendOptions, type BackendFlags } from '../support/flags.js';
 import { print } from '../support/output.js';
+import { examples } from '../support/shell.js';
 import { version } from '../support/version.js';
 
-const CHECK_TIMEOUT = 20_000;
+const CHECK_TIMEOUT = 30_000;
 
 export function addDoctor(program: Command): void {
   const command = program
@@ -56,19 +57,27 @@ async function examine(useDdeForIpc: boolean): Promise<boolean> {
     return `text is ${(await patient.connect()).encoding}`;
   };
 
-  const system = `${type()} ${release()}${await wineNote()}`;
+  const system = `${type()} ${release()}${await windowsNotes()}`;
   await print(
     `dde-bridge ${version()}, Node ${process.version} ${process.arch}, ${system}, ${useDdeForIpc ? 'DDE' : 'sockets'}\n`,
   );
+  const runAll = async (checks: typeof CHECKS, prefix = ''): Promise<boolean[]> => {
+    const results: boolean[] = [];
+    for (const [name, check] of Object.entries(checks)) {
+      results.push(await report(prefix + name, () => check(patient)));
+      await Promise.all(opened.splice(0).map((connection) => connection.disconnect()));
+    }
+    return results;
+  };
+  const habits = useDdeForIpc ? [await report('Windows: every window takes messages', checkDesktop)] : [];
   const results = [await report('start a server and connect', start)];
-  for (const [name, check] of results[0] ? Object.entries(CHECKS) : []) {
-    results.push(await report(name, () => check(patient)));
-    await Promise.all(opened.splice(0).map((connection) => connection.disconnect()));
-  }
+  if (results[0] && useDdeForIpc) habits.push(...(await runAll(HABITS, 'Windows: ')));
+  if (results[0]) results.push(...(await runAll(CHECKS)));
   patient.kill();
-  const passed = results.filter(Boolean).length;
-  await print(`${passed} of ${1 + Object.keys(CHECKS).length} checks passed\n`);
-  return passed === results.length;
+  const [passed, troubles] = [results.filter(Boolean).length, habits.filter((ok) => !ok).length];
+  const also = troubles > 0 ? `, and ${troubles} of the lines on Windows failed` : '';
+  await print(`${passed} of ${1 + Object.keys(CHECKS).length} checks passed${also}\n`);
+  return passed === results.length && troubles === 0;
 }
 
 async function report(name: string, check: () => Promise<string | void>): Promise<boolean> {
@@ -83,8 +92,20 @@ async function report(name: string, check: () => Promise<string | void>): Promis
   }
 }
 
-async function wineNote(): Promise<string> {
+async function checkDesktop(): Promise<void> {
+  const { hungPrograms } = await import('../../ddeml/operations.js');
+  const hung = await abandonable(hungPrograms, CHECK_TIMEOUT / 2);
+  if (hung.length > 0) throw new Error(`${hung.join(', ')} takes none, which can hold up every DDE connect`);
+}
+
+async function windowsNotes(): Promise<string> {
   if (process.platform !== 'win32') return '';
-  const kernel32 = await import('../../ddeml/win32/kernel32.js').catch(ignore);
-  return kernel32?.ON_WINE ? ' (Wine)' : '';
+  try {
+    const { ON_WINE } = await import('../../ddeml/win32/kernel32.js');
+    const { isElevated } = await import('../../ddeml/win32/processes.js');
+    return `${ON_WINE ? ' (Wine)' : ''}, ${isElevated() ? 'elevated' : 'not elevated'}`;
+  } catch {
+    // The first check says why.
+    return '';
+  }
 }

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { invalidArgument } from '../../common/rules/errors.js';
-import { addInputFlag, examples } from '../support/flags.js';
+import { examples } from '../support/shell.js';
 import { addTargetFlags, linkAndValue, namesOf, withConnection, type TargetFlags } from '../support/target.js';
-import { valueOf, type ValueFlags } from '../support/value.js';
+import { addValueFlags, valueOf, type ValueFlags } from '../support/value.js';
 
 export function addExecute(program: Command): void {
   const command = program
@@ -10,8 +10,14 @@ export function addExecute(program: Command): void {
     .description('have a program run a command')
     .argument('[link]', 'Service|Topic')
     .argument('[command]', 'the command string, or - for all of standard input');
-  addInputFlag(addTargetFlags(command, false))
-    .addHelpText('after', examples(`dde execute 'PROGMAN|PROGMAN' '[CreateGroup("Tools")]'`))
+  addValueFlags(addTargetFlags(command, false), 'command')
+    .addHelpText(
+      'after',
+      examples(
+        `dde execute 'PROGMAN|PROGMAN' '[CreateGroup("Tools")]'`,
+        "dde execute 'SUMATRA|control' --file commands.txt",
+      ),
+    )
     .action(async (first: string | undefined, second: string | undefined, flags: TargetFlags & ValueFlags) => {
       const [text, argument] = linkAndValue('command', first, second, flags);
       const names = namesOf(text, flags);

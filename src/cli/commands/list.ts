@@ -1,12 +1,14 @@
 import type { Command } from 'commander';
 import { printable } from '../../common/rules/printable.js';
-import { listServers } from '../../index.js';
-import { addClientFlags, clientOptions, examples, type ClientFlags } from '../support/flags.js';
+import { listServers, type ServerInfo } from '../../index.js';
+import { addClientFlags, clientOptions, type ClientFlags } from '../support/flags.js';
 import { print, printJson, tell } from '../support/output.js';
+import { examples } from '../support/shell.js';
 
 interface Flags extends ClientFlags {
   service?: string;
   topic?: string;
+  processes?: true;
   json?: true;
 }
 
@@ -16,20 +18,24 @@ export function addList(program: Command): void {
     .description('print the servers that are running, as Service|Topic')
     .option('--service <name>', 'only this service')
     .option('--topic <name>', 'only this topic')
+    .option('--processes', 'a line for each process, with its id and its program')
     .option('--json', 'print a JSON array');
   addClientFlags(command)
-    .addHelpText('after', examples('dde list', 'dde list --service Excel --json'))
+    .addHelpText('after', examples('dde list', 'dde list --service MT4 --processes', 'dde list --service Excel --json'))
     .action(async (flags: Flags) => {
       const servers = await listServers({
         ...(await clientOptions(flags)),
         service: flags.service,
         topic: flags.topic,
+        processes: flags.processes,
       });
       if (flags.json) await printJson(servers);
       else if (servers.length === 0) tell('no server answered');
-      else
-        await print(
-          servers.map(({ service, topic }) => `${printable(topic ? `${service}|${topic}` : service)}\n`).join(''),
-        );
+      else await print(servers.map(lineOf).join(''));
     });
+}
+
+function lineOf({ service, topic, processId, program = '' }: ServerInfo): string {
+  const names = topic ? `${service}|${topic}` : service;
+  return `${(processId ? [names, String(processId), program] : [names]).map(printable).join('\t')}\n`;
 }

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { addInputFlag, examples } from '../support/flags.js';
+import { examples } from '../support/shell.js';
 import { addTargetFlags, linkAndValue, oneLinkOf, withConnection, type TargetFlags } from '../support/target.js';
-import { valueOf, type ValueFlags } from '../support/value.js';
+import { addValueFlags, valueOf, type ValueFlags } from '../support/value.js';
 
 export function addPoke(program: Command): void {
   const command = program
@@ -9,10 +9,10 @@ export function addPoke(program: Command): void {
     .description('write the value of an item')
     .argument('[link]', 'Service|Topic!Item')
     .argument('[value]', 'the text, or - for all of standard input');
-  addInputFlag(addTargetFlags(command))
+  addValueFlags(addTargetFlags(command), 'value')
     .addHelpText(
       'after',
-      examples("dde poke 'Excel|[Book1]Sheet1!R1C1' 42", "dde poke 'Excel|[Book1]Sheet1!R1C1:R4C3' - < range.tsv"),
+      examples("dde poke 'Excel|[Book1]Sheet1!R1C1' 42", "dde poke 'Excel|[Book1]Sheet1!R1C1:R4C3' --file range.tsv"),
     )
     .action(async (first: string | undefined, second: string | undefined, flags: TargetFlags & ValueFlags) => {
       const [text, argument] = linkAndValue('value', first, second, flags);

@@ -1,7 +1,10 @@
 import { Option, type Command } from 'commander';
 import { sameFormat } from '../../common/data/format.js';
+import { labelOf } from '../../common/data/text.js';
 import { within } from '../../common/queues/waiting.js';
+import { hasCode } from '../../common/rules/errors.js';
 import { DEFAULT_TIMEOUT } from '../../common/rules/limits.js';
+import { quote } from '../../common/rules/printable.js';
 import { XLTABLE } from '../../formats/xltable.js';
 import {
   Connection,
@@ -16,8 +19,8 @@ import {
   type Update,
 } from '../../index.js';
 import { alignColumns } from '../support/columns.js';
-import { examples } from '../support/flags.js';
 import { dataFields, print, printJson, printText } from '../support/output.js';
+import { examples } from '../support/shell.js';
 import { addTargetFlags, oneLinkOf, withConnection, type TargetFlags } from '../support/target.js';
 
 interface Flags extends TargetFlags {
@@ -56,10 +59,24 @@ export function addRequest(program: Command): void {
     });
 }
 
-async function valueOf(connection: Connection, item: string, { wait, format, timeout }: Flags): Promise<Value> {
-  if (!wait) return { format: format ?? IpcFormat.TEXT, data: await connection.request(item, { format }) };
+async function valueOf(
+  connection: Connection,
+  item: string,
+  { wait, format, timeout = DEFAULT_TIMEOUT }: Flags,
+): Promise<Value> {
+  if (!wait) {
+    const data = await connection.request(item, { format });
+    return { format: labelOf(data) ?? format ?? IpcFormat.TEXT, data };
+  }
   const updates = await connection.subscribe(item, { format });
-  const first = await within(updates.next(), timeout ?? DEFAULT_TIMEOUT);
+  const first = await within(updates.next(), timeout).catch((error: unknown) => {
+    if (!hasCode(error, 'TIMEOUT') || !connection.connected) throw error;
+    const advice = 'The server may send only changes. Try a longer --timeout, or leave out --wait';
+    throw new IpcError(
+      'TIMEOUT',
+      `the link to ${quote(item)} is running, but brought no value in ${timeout} ms. ${advice}`,
+    );
+  });
   if (first.done) throw new IpcError('DISCONNECTED', 'the server disconnected before it sent a value');
   return first.value;
 }

@@ -8,12 +8,13 @@ import {
   addBackendFlags,
   addInputFlag,
   backendOptions,
-  examples,
+  checkHostFlag,
   repeatable,
   type BackendFlags,
 } from '../support/flags.js';
 import { openInput, readLines } from '../support/input.js';
 import { complain, dataFields, printJson, tell } from '../support/output.js';
+import { examples } from '../support/shell.js';
 import { stopOnSignals, stopping, untilStopped } from '../support/stopping.js';
 
 interface Flags extends BackendFlags {
@@ -35,7 +36,9 @@ export function addServe(program: Command): void {
   addInputFlag(addBackendFlags(command))
     .addHelpText('after', examples('dde serve Quotes quotes.jsonl', 'node ticker.js | dde serve Quotes --topic Live'))
     .action(async (service: string, file: string, flags: Flags) => {
+      checkHostFlag(flags.host, flags);
       const input = await openInput(file);
+      warnOfSlips(service, file);
       stopOnSignals();
       const server = await serve({
         ...backendOptions(flags),
@@ -45,7 +48,7 @@ export function addServe(program: Command): void {
         // A poke is acknowledged only once it has been written out.
         onPoke: (poke) => printJson(pokeRecord(poke)),
         onExecute: ({ topic, text }) => printJson({ type: 'execute', topic, text }),
-        onError: complain,
+        onError: (error) => complain(error),
       }).catch((error: unknown) => {
         input.destroy();
         throw error;
@@ -64,6 +67,18 @@ export function addServe(program: Command): void {
         await server.close();
       }
     });
+}
+
+/** Both are good names for a service, but neither is likely to be meant as one. */
+function warnOfSlips(service: string, file: string): void {
+  const [name, topic] = service.split(/[|!]/);
+  if (service.includes('|')) {
+    tell(
+      `all of ${quote(service)} is taken as the service. For a service and a topic: dde serve ${name} --topic ${topic}`,
+    );
+  } else if (file === '-' && /\.(jsonl?|ndjson|txt|csv)$/i.test(service)) {
+    tell(`${quote(service)} is taken as the service, and not read. For a file: dde serve SERVICE ${service}`);
+  }
 }
 
 function pokeRecord({ topic, item, format, data, text, table }: Poke): object {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Command } from 'commander';
-import { examples } from '../support/flags.js';
 import { print } from '../support/output.js';
+import { examples } from '../support/shell.js';
 
 export function addToken(program: Command): void {
   program

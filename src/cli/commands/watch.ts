@@ -2,8 +2,9 @@ import type { Command } from 'commander';
 import { reasonOf } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
 import { formatLink, IpcError, watch, type Link, type Update, type WatchStatus } from '../../index.js';
-import { examples, wholeNumber } from '../support/flags.js';
+import { wholeNumber } from '../support/flags.js';
 import { dataFields, oneLine, print, printJson, tell } from '../support/output.js';
+import { examples } from '../support/shell.js';
 import { stop, stopOnSignals, stopping } from '../support/stopping.js';
 import {
   addTargetFlags,

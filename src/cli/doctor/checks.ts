@@ -5,8 +5,11 @@ import { IpcFormat, listServers, type Connection, type IpcErrorCode, type LinkOp
 
 /** How long the item `Slow` takes. */
 export const SLOW = 500;
-/** How far `[Count]` counts. */
-export const UPDATES = 2000;
+/** How far the counter goes. */
+const UPDATES = 2000;
+
+/** More than a Windows message queue holds. */
+const FLOOD = 12_000;
 
 /** The server under examination. */
 export interface Patient {
@@ -32,17 +35,56 @@ async function expectFailure(call: Promise<unknown>, code: IpcErrorCode): Promis
 }
 
 /** The values of the counter, up to its last. */
-async function count(patient: Patient, options: LinkOptions): Promise<number[]> {
+async function count(patient: Patient, options: LinkOptions, last = UPDATES): Promise<number[]> {
   const connection = await patient.connect();
   const updates = await connection.subscribe('Counter', options);
-  await connection.execute('[Count]');
+  await connection.execute(`[Count(${last})]`);
   const values: number[] = [];
-  for await (const { text } of updates) if (values[values.push(Number(text)) - 1] === UPDATES) break;
+  for await (const { text } of updates) if (values[values.push(Number(text)) - 1] === last) break;
   return values;
 }
 
+function expectAll(values: readonly number[], last: number): void {
+  const inOrder = values.every((value, at) => value === at);
+  expect({ received: values.length, inOrder }, { received: last + 1, inOrder: true });
+}
+
+type Checks = Readonly<Record<string, (patient: Patient) => Promise<string | void>>>;
+
+/** Where Windows is known, or feared, to differ from Wine. A hung window of our own would stop the desktop's DDE. */
+export const HABITS: Checks = {
+  async 'two clients on one item'(patient) {
+    const counts = await Promise.all([count(patient, {}, 200), count(patient, {}, 200)]);
+    for (const values of counts) expectAll(values, 200);
+  },
+
+  async 'a link after a refusal'(patient) {
+    await expectFailure((await patient.connect()).startAdvise('Missing'), 'REFUSED');
+    expectAll(await count(patient, {}, 10), 10);
+  },
+
+  async 'a command that starts above U+00FF'(patient) {
+    const connection = await patient.connect();
+    const error = await connection.execute('日本.txt').catch((thrown: unknown) => thrown);
+    if (hasCode(error, 'ENCODING')) return 'refused, as Windows would garble it';
+    expect(await connection.requestText('Stored', { format: IpcFormat.UTF16TEXT }), '日本.txt');
+    return 'it arrives whole';
+  },
+
+  async 'more updates than a message queue holds'(patient) {
+    expectAll(await count(patient, {}, FLOOD), FLOOD);
+  },
+
+  async 'a disconnect while a call is blocked'(patient) {
+    const connection = await patient.connect();
+    await expectFailure(connection.request('Slow', { timeout: SLOW / 5 }), 'TIMEOUT');
+    await connection.disconnect();
+    expect(await (await patient.connect()).requestText('next'), 'next');
+  },
+};
+
 /** Each resolves, with a note for the report if it has one, or throws. The last ends the server. */
-export const CHECKS: Readonly<Record<string, (patient: Patient) => Promise<string | void>>> = {
+export const CHECKS: Checks = {
   'vetoed topic': (patient) => expectFailure(patient.connect('Other'), 'CONNECT_FAILED'),
 
   async discovery({ service, useDdeForIpc }) {
@@ -94,11 +136,7 @@ export const CHECKS: Readonly<Record<string, (patient: Patient) => Promise<strin
   },
 
   async 'hot link'(patient) {
-    const values = await count(patient, {});
-    expect(
-      { received: values.length, inOrder: values.every((value, at) => value === at) },
-      { received: UPDATES + 1, inOrder: true },
-    );
+    expectAll(await count(patient, {}), UPDATES);
   },
 
   async 'acknowledged link'(patient) {
@@ -124,6 +162,7 @@ export const CHECKS: Readonly<Record<string, (patient: Patient) => Promise<strin
     const start = performance.now();
     patient.kill();
     await connection.closed;
-    return `noticed after ${Math.round(performance.now() - start)} ms, as ${connection.failure ? 'a loss' : 'a disconnect'}`;
+    expect(connection.failure?.code, 'DISCONNECTED');
+    return `told from a disconnect after ${Math.round(performance.now() - start)} ms`;
   },
 };

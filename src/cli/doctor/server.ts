@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../../common/queues/waiting.js';
 import { messageOf } from '../../common/rules/errors.js';
 import { Connection, IpcError, Server, type Data } from '../../index.js';
-import { SLOW, UPDATES } from './checks.js';
+import { SLOW } from './checks.js';
 
 class Conversation extends Connection {
   #stored: Data | null = null;
@@ -22,7 +22,7 @@ class Conversation extends Connection {
 
   override onExec(_topic: string, text: string): boolean {
     if (text === '[Disconnect]') void this.disconnect();
-    if (text === '[Count]') this.#count().catch(ignore);
+    if (text.startsWith('[Count(')) this.#count(parseInt(text.slice('[Count('.length))).catch(ignore);
     this.#stored = text;
     return text !== '[Refuse]';
   }
@@ -32,8 +32,8 @@ class Conversation extends Connection {
     return item === 'Counter';
   }
 
-  async #count(): Promise<void> {
-    for (let value = 1; value <= UPDATES; value++) await this.advise('Counter', String(value));
+  async #count(last: number): Promise<void> {
+    for (let value = 1; value <= last; value++) await this.advise('Counter', String(value));
   }
 }
 

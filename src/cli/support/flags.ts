@@ -1,7 +1,11 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
+import { startTracing } from '../../common/conversation/trace.js';
 import { checkEncoding } from '../../common/data/code-pages.js';
 import { invalidArgument, systemCode } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
+import { isThisMachine } from '../../ddeml/hosts.js';
 import { IpcFormat, type ClientOptions, type Format, type Options } from '../../index.js';
+import { localBackend } from '../../select.js';
 import { WIRE_OPTIONS } from '../../tcp/options.js';
 import { openInput, readText } from './input.js';
 
@@ -34,20 +38,18 @@ export function formatFlag(text: string): Format {
   return Object.hasOwn(IpcFormat, name) ? IpcFormat[name as keyof typeof IpcFormat] : text;
 }
 
-export function examples(...lines: string[]): string {
-  return `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`;
-}
-
 export function addBackendChoice(command: Command): Command {
   return command
     .addOption(new Option('--dde', 'use DDE (the default on Windows)').conflicts('sockets'))
-    .option('--sockets', 'use sockets (the default elsewhere)');
+    .option('--sockets', 'use sockets (the default elsewhere)')
+    .option('--trace', 'print each connect, call, answer, update and end to standard error')
+    .on('option:trace', startTracing);
 }
 
 export function addBackendFlags(command: Command): Command {
   return addBackendChoice(command)
     .option('--timeout <ms>', 'how long a call may take (default: 10000)', wholeNumber)
-    .option('--encoding <name>', "the peer's encoding of TEXT, such as windows-1251");
+    .option('--encoding <name>', "the peer's encoding of TEXT, such as windows-1251, or auto to read UTF-8 too");
 }
 
 export function addTokenFlag(command: Command): Command {
@@ -68,6 +70,14 @@ export function addInputFlag(command: Command): Command {
 
 export function backendOptions({ dde, sockets, timeout, encoding, wire }: BackendFlags): Options {
   return { useDdeForIpc: dde ?? (sockets && false), timeout, encoding, wire };
+}
+
+/** DDE would reach this machine's programs, whatever the host. */
+export function checkHostFlag(host: string | undefined, flags: ClientFlags): void {
+  if (host === undefined || flags.bridge !== undefined || isThisMachine(host)) return;
+  if (localBackend(backendOptions(flags)).name !== 'dde') return;
+  const advice = 'Run "dde bridge" where the programs are, and reach it with --bridge';
+  throw invalidArgument(`DDE works only within this machine, and --host names ${quote(host)}. ${advice}`);
 }
 
 export async function clientOptions(flags: ClientFlags): Promise<ClientOptions> {

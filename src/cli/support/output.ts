@@ -4,10 +4,14 @@ import { messageOf, systemCode } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
 import { IpcError, type Format } from '../../index.js';
 import { FAILURE } from './exit-codes.js';
+import { withFlags } from './shell.js';
 import { stop } from './stopping.js';
 
 /** A closed pipe, as after `| head`, is a reason to stop and no failure. */
 export function guardOutput(): void {
+  // Node's own form of a warning takes two lines, and names the library's options.
+  if (process.listenerCount('warning') > 0)
+    process.removeAllListeners('warning').on('warning', (warning) => complain(warning));
   process.stderr.on('error', ignore);
   process.stdout.on('error', (error) => {
     stop();
@@ -43,8 +47,9 @@ export function tell(line: string): void {
   process.stderr.write(`dde: ${printable(line)}\n`);
 }
 
-export function complain(error: unknown): void {
-  tell(error instanceof IpcError ? `${error.message} [${error.code}]` : messageOf(error));
+export function complain(error: unknown, hint?: string): void {
+  const message = `${withFlags(messageOf(error))}${hint ? `. ${hint}` : ''}`;
+  tell(error instanceof IpcError ? `${message} [${error.code}]` : message);
 }
 
 /** The fields that stand for data in JSON. */

@@ -13,7 +13,17 @@ import {
   type Format,
   type Link,
 } from '../../index.js';
-import { addClientFlags, clientOptions, formatFlag, repeatable, type ClientFlags } from './flags.js';
+import {
+  addClientFlags,
+  checkHostFlag,
+  clientOptions,
+  formatFlag,
+  repeatable,
+  wholeNumber,
+  type ClientFlags,
+} from './flags.js';
+import { forShell } from './shell.js';
+import type { ValueFlags } from './value.js';
 
 const SUGGESTION_TIMEOUT = 2000;
 const MAX_SUGGESTIONS = 8;
@@ -23,6 +33,7 @@ export interface TargetFlags extends ClientFlags {
   topic?: string;
   item?: string[];
   host?: string;
+  pid?: number;
   format?: Format;
 }
 
@@ -33,7 +44,8 @@ export function addTargetFlags(command: Command, withItem = true): Command {
   if (withItem) command.option('--item <name>', 'the item', repeatable);
   command
     .option('--format <format>', 'an IpcFormat such as UTF16TEXT, or a registered name such as XlTable', formatFlag)
-    .option('--host <host>', 'the machine, when the service is a TCP port');
+    .option('--host <host>', 'the machine, when the service is a TCP port')
+    .option('--pid <id>', 'the process, where several serve one name: see "dde list --processes"', wholeNumber);
   return addClientFlags(command);
 }
 
@@ -42,7 +54,7 @@ export function namesOf(link: string | undefined, flags: TargetFlags): Names & {
   const { service, topic, item: items = [] } = flags;
   if (link === undefined) {
     if (service !== undefined && topic !== undefined) return { service, topic, items };
-    throw invalidArgument("give a link such as 'Service|Topic!Item', or --service and --topic");
+    throw invalidArgument(forShell("give a link such as 'Service|Topic!Item', or --service and --topic"));
   }
   const read = readLink(link, false);
   if (service !== undefined || topic !== undefined || (read.item !== undefined && items.length > 0)) {
@@ -54,7 +66,7 @@ export function namesOf(link: string | undefined, flags: TargetFlags): Names & {
 export function linksOf(link: string | undefined, flags: TargetFlags): Link[] {
   const { service, topic, items } = namesOf(link, flags);
   if (items.length > 0) return items.map((item) => ({ service, topic, item }));
-  throw invalidArgument("the item is missing. Write 'Service|Topic!Item', or add --item");
+  throw invalidArgument(forShell("the item is missing. Write 'Service|Topic!Item', or add --item"));
 }
 
 export function oneLinkOf(link: string | undefined, flags: TargetFlags): Link {
@@ -68,15 +80,21 @@ export function linkAndValue(
   what: string,
   first: string | undefined,
   second: string | undefined,
-  flags: TargetFlags,
+  flags: TargetFlags & ValueFlags,
 ): [link: string | undefined, value: string] {
+  if (flags.file !== undefined) {
+    const extra = (flags.service ?? flags.topic) === undefined ? second : first;
+    if (extra !== undefined) throw invalidArgument(`give the ${what} or --file, but not both`);
+    return [first, '-'];
+  }
   if (second !== undefined) return [first, second];
   if (first !== undefined && (flags.service ?? flags.topic) !== undefined) return [undefined, first];
-  throw invalidArgument(`give a link and the ${what}. For the ${what}, "-" reads standard input`);
+  throw invalidArgument(`give a link and the ${what}. For the ${what}, "-" reads standard input, and --file a file`);
 }
 
 export async function connectOptions({ service, topic }: Names, flags: TargetFlags): Promise<ConnectOptions> {
-  return { ...(await clientOptions(flags)), service, topic, host: flags.host };
+  checkHostFlag(flags.host, flags);
+  return { ...(await clientOptions(flags)), service, topic, host: flags.host, processId: flags.pid };
 }
 
 export async function withConnection<T>(
@@ -99,9 +117,15 @@ export async function withConnection<T>(
 export async function suggestServers(error: unknown, options: ConnectOptions): Promise<never> {
   if (!hasCode(error, 'CONNECT_FAILED') || options.host !== undefined) throw error;
   const timeout = Math.min(options.timeout ?? SUGGESTION_TIMEOUT, SUGGESTION_TIMEOUT);
-  const all = await listServers({ ...options, service: undefined, topic: undefined, timeout }).catch(() => []);
+  const processes = options.processId !== undefined;
+  const all = await listServers({ ...options, service: undefined, topic: undefined, processes, timeout }).catch(
+    () => [],
+  );
   const same = all.filter(({ service }) => sameName(service, String(options.service)));
-  const names = (same.length > 0 ? same : all).map(({ service, topic }) => (topic ? `${service}|${topic}` : service));
+  const names = (same.length > 0 ? same : all).map(
+    ({ service, topic, processId }) =>
+      `${topic ? `${service}|${topic}` : service}${processId ? ` (--pid ${processId})` : ''}`,
+  );
   if (names.length === 0) throw error;
   const more = names.length > MAX_SUGGESTIONS ? ', and more: see "dde list"' : '';
   throw new IpcError(error.code, `${error.message}. Running now: ${names.slice(0, MAX_SUGGESTIONS).join(', ')}${more}`);

@@ -1,16 +1,24 @@
+import type { Command } from 'commander';
 import { encodeString } from '../../common/data/code-pages.js';
 import { Connection, type Data, type Format } from '../../index.js';
-import { readBytes, readText } from './input.js';
+import { addInputFlag } from './flags.js';
+import { openInput, readBytes, readText } from './input.js';
 
 export interface ValueFlags {
   format?: Format;
   inputEncoding?: string;
+  file?: string;
+}
+
+export function addValueFlags(command: Command, what: string): Command {
+  return addInputFlag(command.option('--file <file>', `read the ${what} from a file`));
 }
 
 /** Reads the value of a poke or an execute, and returns how to give it to a connection. */
 export async function valueOf(argument: string, flags: ValueFlags): Promise<(connection: Connection) => Data> {
   const isText = flags.format === undefined || Connection.isTextFormat(flags.format);
   if (argument !== '-') return ({ encoding }) => (isText ? argument : encodeString(argument, encoding));
-  const value = await (isText ? readText(process.stdin, flags.inputEncoding) : readBytes(process.stdin));
+  const input = await openInput(flags.file ?? '-');
+  const value = await (isText ? readText(input, flags.inputEncoding) : readBytes(input));
   return () => value;
 }

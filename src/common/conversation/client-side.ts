@@ -78,7 +78,7 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
     const holder: Holder = {
       warm,
       ack,
-      deliver: (sent, data) => queue.push(warm ? noticeOf(item, sent) : makeUpdate(item, sent, data, this.encoding)),
+      deliver: (sent, data) => queue.push(warm ? noticeOf(item, sent) : makeUpdate(item, sent, data, this)),
       end: () => queue.end(this.failure),
     };
     const link = this.#link(item, format);

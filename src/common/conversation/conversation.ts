@@ -1,13 +1,28 @@
 import type { BackendFacts, CallKind, Channel, LinkKind, Sink } from '../backend.js';
 import { asBuffer, Copier, isBytes } from '../data/bytes.js';
-import type { Data, Format } from '../data/format.js';
-import { encodeText } from '../data/text.js';
+import { UTF8 } from '../data/code-pages.js';
+import { IpcFormat, type Data, type Format } from '../data/format.js';
+import { decodeText, encodeText, looksLikeUtf8, type Utf8Rule } from '../data/text.js';
 import { HandlerQueue } from '../queues/handler-queue.js';
 import { attempt, ignore, nextTurn, type Awaitable } from '../queues/waiting.js';
-import { asError, failedTo, invalidArgument, IpcError, tooLarge, warn } from '../rules/errors.js';
-import { checkName } from '../rules/names.js';
+import {
+  asError,
+  failedTo,
+  hasCode,
+  invalidArgument,
+  IpcError,
+  PLAIN_REFUSAL,
+  reasonOf,
+  tooLarge,
+  warn,
+} from '../rules/errors.js';
+import { checkName, sameName } from '../rules/names.js';
 import type { Settings } from '../rules/options.js';
 import { describe, quote } from '../rules/printable.js';
+
+const EXCEL_ITEMS =
+  "Excel takes a cell as R1C1, not A1, in its own language's letters: Z1S1 in German, L1C1 in French, F1C1 in Spanish";
+const NO_LINKS = 'Some servers have no links, and have to be polled with requests';
 
 /** What a conversation calls on the user's connection. It reads nothing else of it, as a subclass may have changed that. */
 export interface Handlers {
@@ -50,6 +65,7 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
   #closing: Promise<void> | undefined;
   /** While a disconnect lets out what was sent before it. */
   #draining = false;
+  #warnedOfUtf8 = false;
 
   constructor(setup: Setup<C>) {
     this.backend = setup.backend;
@@ -63,6 +79,21 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
 
   get encoding(): string {
     return this.settings.encoding ?? this.channel.traits.encoding;
+  }
+
+  get utf8(): Utf8Rule {
+    return this.encoding === UTF8 ? 'ignore' : (this.settings.utf8 ?? this.channel.traits.utf8);
+  }
+
+  /** Reads the peer's text. */
+  decode(data: Buffer, format: Format): string {
+    if (format === IpcFormat.TEXT && this.utf8 !== 'ignore' && !this.#warnedOfUtf8 && looksLikeUtf8(data)) {
+      if (this.utf8 === 'read') return decodeText(data, format, UTF8);
+      this.#warnedOfUtf8 = true;
+      const about = `TEXT on ${quote(`${this.service}|${this.topic}`)} looks like UTF-8, and is read as ${this.encoding}`;
+      warn(`${about}. If it is UTF-8, as from wxWidgets or Tcl, use encoding: 'auto'. If not, name the code page`);
+    }
+    return decodeText(data, format, this.encoding);
   }
 
   /** Pauses or resumes the channel. */
@@ -98,12 +129,13 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
   end(failure?: IpcError): void {
     if (this.connected) {
       this.connected = false;
-      if (failure) this.failure = this.explain('go on', failure) as IpcError;
+      if (failure) this.failure = this.explain('continue the conversation', failure) as IpcError;
       this.release();
       void this.#announceEnd();
       return;
     }
-    if (failure && (failure.code === 'TIMEOUT' || (this.#draining && this.undelivered))) this.lose(failure);
+    if (failure && (hasCode(failure, 'TIMEOUT', 'OVERFLOW') || (this.#draining && this.undelivered)))
+      this.lose(failure);
     this.#draining = false;
     this.release();
   }
@@ -113,7 +145,12 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
     const { service, topic } = this;
     const named = typeof item === 'string' ? item : undefined;
     const subject = named === undefined ? action : `${action} ${quote(named)}`;
-    return failedTo(`${subject} on ${quote(`${service}|${topic}`)}`, error, { service, topic, item: named });
+    return failedTo(
+      `${subject} on ${quote(`${service}|${topic}`)}`,
+      error,
+      { service, topic, item: named },
+      this.#adviceOn(action, error, named),
+    );
   }
 
   /** Ends the conversation because the peer passed a limit. */
@@ -124,7 +161,7 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
 
   /** A disconnect could not deliver all that was sent before it. */
   protected lose(failure: IpcError): void {
-    if (!this.failure) this.report((this.failure = this.explain('finish', failure) as IpcError));
+    if (!this.failure) this.report((this.failure = this.explain('finish sending', failure) as IpcError));
   }
 
   /** Why a pending or a new call fails. */
@@ -155,6 +192,14 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
   readonly report = (error: unknown): void => {
     void attempt(() => this.connection.onError(asError(error)), ignore, warn);
   };
+
+  /** A plain refusal has no reason, so this gives the likely ones. */
+  #adviceOn(action: string, error: unknown, item: string | undefined): string {
+    if (item === undefined || !hasCode(error, 'REFUSED')) return '';
+    const advice = sameName(this.service, 'Excel') && !sameName(this.topic, 'System') ? [EXCEL_ITEMS] : [];
+    if (action === 'link to' && reasonOf(error) === PLAIN_REFUSAL) advice.push(NO_LINKS);
+    return advice.map((sentence) => `. ${sentence}`).join('');
+  }
 
   async #close(): Promise<void> {
     this.#draining = !this.failure;

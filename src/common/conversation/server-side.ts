@@ -114,7 +114,7 @@ export class ServerSide extends Conversation<ServerChannel> implements ServerSin
   protected override afterClose(): void {
     if (this.#unhandled === 0) return;
     const lost = `${this.#unhandled} of the client's pokes and commands were never handled, and it cannot be told`;
-    this.report(this.explain('finish', new IpcError('DISCONNECTED', lost)));
+    this.report(this.explain('finish sending', new IpcError('DISCONNECTED', lost)));
   }
 
   #handle(call: Call): Promise<void> | void {

@@ -1,7 +1,7 @@
 import { isAscii as isAsciiBytes, isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
 import type iconvLite from 'iconv-lite';
-import { invalidArgument, IpcError } from '../rules/errors.js';
+import { invalidArgument, IpcError, notLoaded } from '../rules/errors.js';
 import { isAscii } from '../rules/names.js';
 import { describe, quote } from '../rules/printable.js';
 import { shortAscii } from './bytes.js';
@@ -12,7 +12,11 @@ let loaded: typeof iconvLite | undefined;
 
 /** Loaded on first use: most programs only ever see ASCII or UTF-8. */
 function iconv(): typeof iconvLite {
-  return (loaded ??= createRequire(import.meta.url)('iconv-lite') as typeof iconvLite);
+  try {
+    return (loaded ??= createRequire(import.meta.url)('iconv-lite') as typeof iconvLite);
+  } catch (error) {
+    throw notLoaded('iconv-lite, which has the code pages,', error);
+  }
 }
 
 /** A decoder for a stream of UTF-16 or UTF-32. */
@@ -44,8 +48,9 @@ export function checkEncoding(encoding: unknown): string {
 }
 
 function knows(encoding: string): boolean {
+  const codePages = iconv();
   try {
-    return iconv().encodingExists(encoding);
+    return codePages.encodingExists(encoding);
   } catch {
     return false;
   }
@@ -88,6 +93,6 @@ export function wellFormed(text: string): string {
   throw new IpcError('ENCODING', `the text holds ${describeCharacter(half)}, which is half of a surrogate pair`);
 }
 
-function describeCharacter(character: string): string {
+export function describeCharacter(character: string): string {
   return `${quote(character)} (U+${character.codePointAt(0)!.toString(16).toUpperCase().padStart(4, '0')})`;
 }

@@ -1,5 +1,6 @@
+import { isAscii as isAsciiBytes, isUtf8 } from 'node:buffer';
 import { invalidArgument, IpcError } from '../rules/errors.js';
-import { SHORT } from './bytes.js';
+import { SHORT, shortAscii } from './bytes.js';
 import { decodeString, encodeString, UTF8, wellFormed } from './code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, type Format } from './format.js';
 
@@ -30,9 +31,47 @@ export function decodeText(data: Buffer, format: Format, encoding: string): stri
   if (end % unitSize(format) !== 0) {
     throw new IpcError('ENCODING', `${end} bytes are not a whole number of ${describeFormat(format)} characters`);
   }
+  if (end < data.length - 1 && unitSize(format) === 1 && looksWide(data, end)) {
+    const advice = 'Use the bytes, or the format IpcFormat.UTF16TEXT';
+    throw new IpcError('ENCODING', `the bytes are labelled ${describeFormat(format)}, but look like UTF-16. ${advice}`);
+  }
   if (format === IpcFormat.UTF16TEXT) return data.toString('utf16le', 0, end);
   if (format === IpcFormat.UTF32TEXT) return decodeUtf32(data, end);
   return decodeString(data, 0, end, format === IpcFormat.TEXT ? encoding : UTF8);
+}
+
+/** TEXT that is well formed as UTF-8, and not just ASCII, is read in the code page, with or without a warning, or as UTF-8. */
+export type Utf8Rule = 'ignore' | 'warn' | 'read';
+
+export function looksLikeUtf8(data: Buffer): boolean {
+  if (shortAscii(data, 0, data.length) !== undefined) return false;
+  const text = data.subarray(0, textLength(data, IpcFormat.TEXT));
+  return !isAsciiBytes(text) && isUtf8(text);
+}
+
+/**
+ * Narrow text would end at the first zero of UTF-16, and the rest would be lost. But a buffer may hold any rubbish
+ * after its terminator, so this asks for whole wide text, most of it in alphabets whose high byte is no character.
+ */
+function looksWide(data: Buffer, narrowEnd: number): boolean {
+  const end = textLength(data, IpcFormat.UTF16TEXT);
+  const terminated = end + 2 <= data.length && data.subarray(end).every((byte) => byte === 0);
+  if (end < 4 || end % 2 !== 0 || !(terminated || end === data.length)) return false;
+  let plain = 0;
+  for (let at = 1; at < end; at += 2) if (data[at]! < 9) plain++;
+  return plain * 2 === end || (terminated && plain * 4 > end && (narrowEnd === 1 || plain > 2));
+}
+
+const labels = new WeakMap<Buffer, Format>();
+
+/** Notes the text format that a reply says it has, where that is not what was asked for. */
+export function labelled(reply: Buffer, label: Format | undefined): Buffer {
+  if (label !== undefined && isTextFormat(label) && reply.length > 0) labels.set(reply, label);
+  return reply;
+}
+
+export function labelOf(reply: Buffer): Format | undefined {
+  return labels.get(reply);
 }
 
 /** How many bytes come before the first terminator. */

@@ -43,7 +43,7 @@ interface Question {
   readonly kind: LinkKind | undefined;
   /** Who a refusal is for. The others who wait ask again. */
   readonly askers: Member[];
-  withdraw(): void;
+  withdraw(error: unknown): void;
 }
 
 /**
@@ -92,7 +92,7 @@ export class ClientLink {
       await within(member.joined.promise, timeout, signal);
     } catch (error) {
       this.#joining.delete(member);
-      if (this.#joining.size === 0) this.#questions.findLast(({ kind }) => kind)?.withdraw();
+      if (this.#joining.size === 0) this.#questions.findLast(({ kind }) => kind)?.withdraw(error);
       this.leave(holder).catch(ignore);
       throw error;
     }

@@ -1,6 +1,6 @@
+import type { Conversation } from '../conversation/conversation.js';
 import { EMPTY } from '../data/bytes.js';
 import { isTextFormat, type Format } from '../data/format.js';
-import { decodeText } from '../data/text.js';
 import { Fifo } from '../queues/fifo.js';
 import { deferred, type Deferred } from '../queues/waiting.js';
 import { IpcError } from '../rules/errors.js';
@@ -8,7 +8,8 @@ import { isFull, MAX_QUEUED } from '../rules/limits.js';
 import { checkCount, checkFlag, type SubscribeOptions } from '../rules/options.js';
 
 /** The updates of a link, for `for await`. Leaving the loop closes it. */
-export interface Subscription extends AsyncIterableIterator<Update, undefined, undefined>, AsyncDisposable {
+export interface Subscription extends AsyncIterator<Update, undefined, undefined>, AsyncDisposable {
+  [Symbol.asyncIterator](): Subscription;
   /** Ends the loop, drops what is unread, and stops the link if nobody else uses it. It never rejects. */
   close(): Promise<void>;
 }
@@ -139,9 +140,9 @@ export function noticeOf(item: string, format: Format): Update {
   return { item, format, data: EMPTY, text: undefined };
 }
 
-export function makeUpdate(item: string, format: Format, data: Buffer, encoding: string): Update {
+export function makeUpdate(item: string, format: Format, data: Buffer, from: Pick<Conversation, 'decode'>): Update {
   try {
-    return { item, format, data, text: isTextFormat(format) ? decodeText(data, format, encoding) : undefined };
+    return { item, format, data, text: isTextFormat(format) ? from.decode(data, format) : undefined };
   } catch (error) {
     // Whoever wants only the bytes still gets them.
     return {

@@ -1,8 +1,9 @@
 import { isWrite, type Call, type CallKind, type ClientChannel, type Outcome, type Transaction } from '../backend.js';
 import { EMPTY } from '../data/bytes.js';
 import type { Format } from '../data/format.js';
-import { hasCode, IpcError, messageOf, neverSent } from '../rules/errors.js';
+import { hasCode, IpcError, messageOf, neverSent, reasonOf, reword } from '../rules/errors.js';
 import { isFull, LINGER, STALL, WINDOW, WINDOW_BYTES } from '../rules/limits.js';
+import { quote } from '../rules/printable.js';
 import { Fifo } from './fifo.js';
 import { aborted, deferred, ignore, onAbort, timedOut, whileProgressing, type Deferred } from './waiting.js';
 
@@ -55,6 +56,8 @@ export class PendingCalls {
   #inFlightBytes = 0;
   /** The call at the peer that a refusal would have sent again in another form. Later calls wait for its answer. */
   #undecided: PendingCall | undefined;
+  /** The oldest call at the peer that was given up. Replies have no id, so all later ones wait for its answer. */
+  #stuck: PendingCall | undefined;
   #drained: Deferred<void> | undefined;
 
   constructor(channel: ClientChannel) {
@@ -86,12 +89,15 @@ export class PendingCalls {
 
   /**
    * Makes a call with no deadline, whose answer is told the moment that it arrives, between the updates around it.
-   * Returns how to keep it from being sent, if it has not been.
+   * Returns how to keep it from being sent, for a caller whose wait ends with this error.
    */
-  ask(call: Call, answered: (error?: IpcError) => void): () => void {
+  ask(call: Call, answered: (error?: IpcError) => void): (error: unknown) => void {
     const pending = new PendingCall(call, this, () => answered(), answered);
     this.#add(pending);
-    return () => (pending.sent ? this.#channel.withdraw(pending) : this.giveUp(pending, neverSent()));
+    return (error) => {
+      this.#withdraw(pending, error);
+      if (!pending.sent) this.#settle(pending, neverSent());
+    };
   }
 
   /** Rejects the calls that only read, and waits for the pokes and executes while they make progress. */
@@ -105,25 +111,45 @@ export class PendingCalls {
 
   rejectAll(error: IpcError): void {
     this.#unsent.takeAll();
-    for (const call of this.#unsettled) this.#settle(call, error);
+    for (const call of this.#unsettled) {
+      const mayHaveRun = isWrite(call.kind) && call.sent && !this.#channel.withdraw(call);
+      const reason = `${reasonOf(error)}. The ${call.kind === 'poke' ? 'poke' : 'command'} was sent, and may have run`;
+      const { cause, nativeCode } = error;
+      this.#settle(call, mayHaveRun ? new IpcError(error.code, reason, { cause, nativeCode }) : error);
+    }
   }
 
   finish(call: PendingCall, outcome: Outcome): void {
     this.#inFlight--;
     this.#inFlightBytes -= call.size;
+    if (call === this.#stuck) this.#stuck = undefined;
     if (call === this.#undecided) this.#decide(call, outcome);
     else this.#settle(call, outcome);
     this.#sendMore();
   }
 
   giveUp(call: PendingCall, error: IpcError): void {
+    this.#withdraw(call, error);
     this.#settle(call, error);
-    if (call.sent) this.#channel.withdraw(call);
-    else call.data = EMPTY;
     if (call !== this.#undecided) return;
     this.#undecided = undefined;
     // Others may be given up in this same moment, and those must stay unsent.
     queueMicrotask(() => this.#sendMore());
+  }
+
+  /** A call that is sure not to have been sent has a known outcome, and its error says so. */
+  #withdraw(call: PendingCall, error: unknown): void {
+    call.data = EMPTY;
+    if (call.sent && !this.#channel.withdraw(call)) this.#stuck ??= call;
+    else if (hasCode(error, 'ABORTED')) reword(error, 'it was aborted before it was sent');
+    else if (hasCode(error, 'TIMEOUT')) {
+      const { kind, item } = this.#stuck ?? {};
+      const earlier = kind ? `${kind}${item ? ` of ${quote(item)}` : ''}` : 'call';
+      reword(
+        error,
+        `it was not sent, as the server has not answered an earlier ${earlier}. If it never does, connect again`,
+      );
+    }
   }
 
   #add(call: PendingCall): void {

@@ -76,14 +76,30 @@ export function reasonOf(error: IpcError): string {
  * Restates an error for the caller of one operation. Called after an `await`, it also gives the error the caller's
  * asynchronous stack, which saves capturing a stack for every call that succeeds.
  */
-export function failedTo(action: string, error: unknown, where: IpcErrorDetails): unknown {
+export function failedTo(action: string, error: unknown, where: IpcErrorDetails, advice = ''): unknown {
   if (!(error instanceof IpcError)) return error;
   const { code, nativeCode, position, cause } = error;
   const reason = reasonOf(error);
-  const restated = new IpcError(code, `Cannot ${action}: ${reason}`, { ...where, nativeCode, position, cause });
+  const restated = new IpcError(code, `Cannot ${action}: ${reason}${advice}`, {
+    ...where,
+    nativeCode,
+    position,
+    cause,
+  });
   Error.captureStackTrace(restated, failedTo);
   reasons.set(restated, reason);
   return restated;
+}
+
+/** Gives an error that nobody has seen yet a better reason. */
+export function reword(error: IpcError, reason: string): IpcError {
+  error.message = reason;
+  return error;
+}
+
+/** An error's first sentence, without its advice. */
+export function faultOf(error: unknown): string {
+  return messageOf(error).split(/\. (?=Use|Name)/)[0]!;
 }
 
 /** Marks an error, whatever its code, as one that a handler throws to pass it on to the peer. */
@@ -109,8 +125,18 @@ export function tooLarge(size: number, maxPayload: number): IpcError {
   return new IpcError('TOO_LARGE', `the data has ${size} bytes, and maxPayload is ${maxPayload}`);
 }
 
-export function peerVanished(): IpcError {
-  return new IpcError('DISCONNECTED', 'the peer went away without a disconnect. It may have crashed');
+export function peerVanished(exitCode?: number): IpcError {
+  const how =
+    exitCode === undefined ? '' : `, with exit code ${exitCode > 0xffff ? `0x${exitCode.toString(16)}` : exitCode}`;
+  return new IpcError('DISCONNECTED', `the peer went away without a disconnect${how}. It may have crashed`);
+}
+
+/** A part of the package is missing, which most often means that it has been bundled. */
+export function notLoaded(what: string, cause: unknown, advice = ''): IpcError {
+  const bundled = 'If the program is bundled, leave dde-bridge external, as with --external:dde-bridge in esbuild';
+  return new IpcError('UNSUPPORTED', `${what} did not load (${messageOf(cause).split('\n')[0]}). ${advice}${bundled}`, {
+    cause,
+  });
 }
 
 export function neverSent(): IpcError {

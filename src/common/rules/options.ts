@@ -1,5 +1,6 @@
 import { checkEncoding } from '../data/code-pages.js';
 import { checkFormat, type Format } from '../data/format.js';
+import type { Utf8Rule } from '../data/text.js';
 import { invalidArgument } from './errors.js';
 import { DEFAULT_MAX_PAYLOAD, DEFAULT_TIMEOUT, MAX_PAYLOAD, MAX_TIMEOUT } from './limits.js';
 import { describe } from './printable.js';
@@ -8,7 +9,10 @@ import { describe } from './printable.js';
 export interface BaseOptions {
   /** How long a call may take, in milliseconds. Default: 10 000. */
   timeout?: number | undefined;
-  /** The encoding of `IpcFormat.TEXT`. Default: the ANSI code page on DDE, UTF-8 on sockets. */
+  /**
+   * The encoding of `IpcFormat.TEXT`. Default: the ANSI code page on DDE, UTF-8 on sockets.
+   * `'auto'` writes that default, and reads UTF-8 where the bytes are well formed as that.
+   */
   encoding?: string | undefined;
   /** The largest value to send or accept, in bytes. Default: 64 MiB. */
   maxPayload?: number | undefined;
@@ -20,6 +24,12 @@ export interface WaitOptions {
   timeout?: number | undefined;
   /** Ends the wait with `ABORTED`. The peer may still do the work. */
   signal?: AbortSignal | undefined;
+}
+
+/** Options of opening a conversation. */
+export interface OpenOptions extends WaitOptions {
+  /** Reaches the server in this process, where several have one name. `listServers` gives it with `processes`. */
+  processId?: number | undefined;
 }
 
 /** Options of one call on a connection. */
@@ -48,14 +58,17 @@ export interface SubscribeOptions extends LinkOptions {
 export interface Settings {
   readonly timeout: number;
   readonly encoding: string | undefined;
+  readonly utf8: Utf8Rule | undefined;
   readonly maxPayload: number;
 }
 
 export function settingsFrom(options: BaseOptions): Settings {
   const { timeout = DEFAULT_TIMEOUT, maxPayload = DEFAULT_MAX_PAYLOAD, encoding } = checkObject('options', options);
+  const auto = typeof encoding === 'string' && encoding.toLowerCase() === 'auto';
   return {
     timeout: checkTimeout('timeout', timeout),
-    encoding: encoding === undefined ? undefined : checkEncoding(encoding),
+    encoding: encoding === undefined || auto ? undefined : checkEncoding(encoding),
+    utf8: auto ? 'read' : encoding === undefined ? undefined : 'ignore',
     maxPayload: checkCount('maxPayload', maxPayload, MAX_PAYLOAD),
   };
 }

@@ -1,8 +1,8 @@
-import type { IpcFormat } from '../../common/data/format.js';
+import type { Format, IpcFormat } from '../../common/data/format.js';
 import { LinkTable } from '../../common/links/link-table.js';
 import { Fifo } from '../../common/queues/fifo.js';
 import { hasCode, IpcError, neverSent, PLAIN_REFUSAL } from '../../common/rules/errors.js';
-import { failureOf, type CrossingCall } from '../protocol.js';
+import { failureOf, Fate, type CommandOf, type CrossingCall } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { fromClipboardFormat, toClipboardFormat } from './clipboard-formats.js';
@@ -25,11 +25,9 @@ const TYPES = {
  * replies carry no id, so only that keeps a late one from answering a later call.
  */
 export class ClientConversation {
-  readonly #waiting = new Fifo<{ serial: number; call: CrossingCall }>();
-  readonly #withdrawn = new Set<number>();
+  readonly #waiting = new Fifo<CommandOf<'call'>>();
   readonly #links = new LinkTable<{ item: string; format: IpcFormat; name: Name }>(true);
   #inFlight: { kind: CrossingCall['kind']; request: Request } | undefined;
-  #begun = 0;
   #over = false;
 
   constructor(
@@ -38,26 +36,29 @@ export class ClientConversation {
     readonly instance: Instance,
     private readonly held: readonly Name[],
     private readonly maxPayload: number,
+    private readonly fates: Uint8Array,
     private readonly giveUp: (failure: unknown) => void,
   ) {}
 
-  add(serial: number, call: CrossingCall): void {
-    this.#waiting.push({ serial, call });
+  add(command: CommandOf<'call'>): void {
+    this.#waiting.push(command);
     this.#beginNext();
   }
 
-  withdraw(serial: number): void {
-    if (serial > this.#begun) this.#withdrawn.add(serial);
-  }
-
   /** XTYP_XACT_COMPLETE. `data` is a data handle only for a request; otherwise it is TRUE or NULL. */
-  complete({ data, data2 }: Callback): void {
+  complete({ data, data2, format }: Callback): void {
     const done = this.#inFlight;
     if (!done || this.#over) return;
     const status = Number(BigInt.asUintN(16, BigInt(data2)));
     try {
       if (data === 0) throw refusal(status);
-      this.#finish(done.kind === 'request' ? this.instance.readData(data, this.maxPayload) : undefined);
+      const reply = done.kind === 'request' ? this.instance.readData(data, this.maxPayload) : undefined;
+      this.#finish(
+        reply,
+        undefined,
+        status,
+        reply && format !== done.request.format ? fromClipboardFormat(format) : undefined,
+      );
     } catch (error) {
       this.#finish(undefined, error);
     }
@@ -98,9 +99,9 @@ export class ClientConversation {
 
   #beginNext(): void {
     for (let next; !this.#inFlight && !this.#over && (next = this.#waiting.shift());) {
-      this.#begun = next.serial;
       try {
-        if (this.#withdrawn.delete(next.serial)) throw neverSent();
+        if (Atomics.compareExchange(this.fates, next.slot, Fate.WAITING, Fate.BEGUN) !== Fate.WAITING)
+          throw neverSent();
         this.#begin(next.call);
       } catch (error) {
         if (hasCode(error, 'DISCONNECTED')) return this.instance.pump.later(LAST_WORDS, () => this.giveUp(error));
@@ -114,6 +115,7 @@ export class ClientConversation {
     // An execute has no item, and its format must be 0.
     const format = kind === 'execute' ? 0 : toClipboardFormat(named);
     if (kind === 'stop' && !this.#links.find(item, format as IpcFormat)) return this.#finish(undefined);
+    if (kind === 'execute') this.instance.checkCommand(this.handle, data!);
     const type = TYPES[kind] | (warm ? C.XTYPF_NODATA : 0) | (ack ? C.XTYPF_ACKREQ : 0);
     const request = { type, item: kind === 'execute' ? undefined : this.instance.names.acquire(item), format, data };
     this.#inFlight = { kind, request };
@@ -138,10 +140,10 @@ export class ClientConversation {
     if (item) this.instance.names.release(item);
   }
 
-  #finish(data: Uint8Array | undefined, error?: unknown): void {
+  #finish(data: Uint8Array | undefined, error?: unknown, status?: number, label?: Format): void {
     const failure = error === undefined ? undefined : failureOf(error);
     const { mailbox } = this.instance.pump;
-    const event = { type: 'finished', id: this.id, data, failure } as const;
+    const event = { type: 'finished', id: this.id, data, failure, status, label } as const;
     if (this.#waiting.length > 0) mailbox.emitInStream(event, data?.length);
     else mailbox.emit(event, data?.length);
   }

@@ -1,9 +1,10 @@
 import { IpcError } from '../../common/rules/errors.js';
+import { sameName } from '../../common/rules/names.js';
 import type { Command, CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { DdeGetLastError } from '../win32/user32.js';
-import { allWindowsAnswer, findServers } from './broadcast.js';
+import { findServers, hungPrograms } from './broadcast.js';
 import { ClientConversation } from './client-conversation.js';
 import type { Callback, Instance } from './instance.js';
 import type { Pump } from './pump.js';
@@ -13,6 +14,8 @@ import type { Name } from './string-handles.js';
 const NO_SERVER =
   'no DDE server accepted it. Check that the program is running and has that topic, and that both programs are in ' +
   'the same Windows logon session with the same elevation (as administrator, or not)';
+
+const EXCEL_SWITCH = 'In Excel, "Ignore other applications that use Dynamic Data Exchange" must be off';
 
 /** A thread that holds client conversations. */
 export class ClientRole extends Role<ClientConversation> {
@@ -37,9 +40,9 @@ export class ClientRole extends Role<ClientConversation> {
         return pump.mailbox.emit({ type: 'listed', id: command.id, servers });
       }
       case 'call':
-        return conversation?.add(command.serial, command.call);
-      case 'withdraw':
-        return conversation?.withdraw(command.serial);
+        return conversation?.add(command);
+      case 'ping':
+        return pump.mailbox.emit({ type: 'hung', id: command.id, programs: pump.blocking(hungPrograms) });
       case 'disconnect':
         return conversation && this.end(conversation);
     }
@@ -63,14 +66,14 @@ export class ClientRole extends Role<ClientConversation> {
 
   #connect(command: CommandOf<'connect'>): void {
     const { pump } = this;
-    const { id, service, topic, force } = command;
+    const { id, target, force } = command;
     // What is already known must not wait for the broadcast.
     pump.mailbox.flush();
-    if (!force && this.byId.size > 0 && !pump.blocking(allWindowsAnswer)) {
-      return pump.mailbox.emit({ type: 'unsafe', id });
-    }
+    const programs = force ? [] : pump.blocking(hungPrograms);
+    if (programs.length > 0) return pump.mailbox.emit({ type: 'hung', id, programs });
     try {
-      const instance = [...this.#instances].find((each) => each.admits(service, topic)) ?? this.makeInstance(this);
+      const instance =
+        [...this.#instances].find((each) => each.admits(target.service, target.topic)) ?? this.makeInstance(this);
       this.#instances.add(instance);
       this.#open(instance, command);
     } catch (error) {
@@ -79,20 +82,25 @@ export class ClientRole extends Role<ClientConversation> {
     this.#closeSpares();
   }
 
-  #open(instance: Instance, { id, service, topic, maxPayload }: CommandOf<'connect'>): void {
+  #open(instance: Instance, { id, target, maxPayload, fates }: CommandOf<'connect'>): void {
+    const { service, topic, processId } = target;
     const held: Name[] = [];
     let handle = 0;
     try {
       for (const name of [service, topic]) held.push(instance.names.acquire(name));
-      handle = instance.connect(held[0]!, held[1]!);
+      handle = instance.connect(held[0]!, held[1]!, processId);
     } finally {
       if (handle === 0) for (const name of held) instance.names.release(name);
     }
     if (handle === 0) {
-      throw new IpcError('CONNECT_FAILED', NO_SERVER, { nativeCode: DdeGetLastError(instance.id) || undefined });
+      const reason =
+        processId === undefined ? NO_SERVER : NO_SERVER.replace('server', `server in process ${processId}`);
+      throw new IpcError('CONNECT_FAILED', sameName(service, 'Excel') ? `${reason}. ${EXCEL_SWITCH}` : reason, {
+        nativeCode: DdeGetLastError(instance.id) || undefined,
+      });
     }
     const giveUp = (failure: unknown): void => this.end(conversation, failure);
-    const conversation = new ClientConversation(id, handle, instance, held, maxPayload, giveUp);
+    const conversation = new ClientConversation(id, handle, instance, held, maxPayload, fates, giveUp);
     this.add(conversation);
   }
 

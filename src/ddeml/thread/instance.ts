@@ -1,9 +1,12 @@
+import { asBuffer } from '../../common/data/bytes.js';
+import { describeCharacter } from '../../common/data/code-pages.js';
 import { IpcError, tooLarge } from '../../common/rules/errors.js';
 import { freeCallback, POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { guard } from '../win32/guard.js';
 import { STRUCTURES } from '../win32/structures.js';
 import * as user32 from '../win32/user32.js';
+import { choosing } from './choice.js';
 import type { Pump } from './pump.js';
 import { StringHandles, type Name } from './string-handles.js';
 
@@ -53,6 +56,15 @@ const NO_BYTES = new Uint8Array(1);
 /** Most values fit, and are then read with one call. */
 const SCRATCH = new Uint8Array(1024);
 
+const LAYOUT = STRUCTURES[POINTER_SIZE as 4 | 8];
+
+function infoOf(conversation: Handle): Buffer {
+  const info = Buffer.alloc(LAYOUT.CONVINFO);
+  info.writeUInt32LE(LAYOUT.CONVINFO);
+  user32.DdeQueryConvInfo(conversation, C.QID_SYNC, info);
+  return info;
+}
+
 /** One DDEML instance, used as Microsoft documents it. It belongs to the thread that made it. */
 export class Instance {
   readonly id: number;
@@ -84,6 +96,7 @@ export class Instance {
   }
 
   register(service: Name): void {
+    this.#clearError();
     if (user32.DdeNameService(this.id, service.handle, 0, C.DNS_REGISTER) === 0) throw this.lastError('DdeNameService');
   }
 
@@ -98,8 +111,11 @@ export class Instance {
   }
 
   /** Returns 0 if no server answers. It has no timeout: one hung window anywhere holds it up. */
-  connect(service: Name, topic: Name): Handle {
-    return this.pump.blocking(() => user32.DdeConnect(this.id, service.handle, topic.handle, null));
+  connect(service: Name, topic: Name, processId?: number): Handle {
+    this.#clearError();
+    const connect = (): Handle =>
+      this.pump.blocking(() => user32.DdeConnect(this.id, service.handle, topic.handle, null));
+    return processId === undefined ? connect() : choosing(processId, connect);
   }
 
   disconnect(conversation: Handle): void {
@@ -107,17 +123,32 @@ export class Instance {
   }
 
   windowsOf(conversation: Handle): Windows {
-    const layout = STRUCTURES[POINTER_SIZE as 4 | 8];
-    const info = Buffer.alloc(layout.CONVINFO);
-    info.writeUInt32LE(layout.CONVINFO);
-    user32.DdeQueryConvInfo(conversation, C.QID_SYNC, info);
-    return { own: readHandle(info, layout.hwnd), partner: readHandle(info, layout.hwndPartner) };
+    const info = infoOf(conversation);
+    return { own: readHandle(info, LAYOUT.hwnd), partner: readHandle(info, LAYOUT.hwndPartner) };
+  }
+
+  /** Whether an update that comes during one of this client's calls would fail that call. */
+  isFragile(client: Handle): boolean;
+  isFragile(): boolean {
+    return false;
+  }
+
+  /** Between two Unicode DDEML programs, Windows guesses from a command's first character that it is ANSI. */
+  checkCommand(conversation: Handle, wide: Uint8Array): void {
+    if (wide[1] === 0) return;
+    const info = infoOf(conversation);
+    if (!(info.readUInt32LE(LAYOUT.wStatus) & C.ST_ISLOCAL)) return;
+    if (user32.IsWindowUnicode(readHandle(info, LAYOUT.hwndPartner)) === 0) return;
+    const [first] = asBuffer(wide).toString('utf16le', 0, 4);
+    const fault = `Windows would garble a command that starts with ${describeCharacter(first!)}, which is above U+00FF`;
+    throw new IpcError('ENCODING', `${fault}. Put it in brackets or quotes, if the server takes that`);
   }
 
   /** Begins an asynchronous transaction, and returns its id. XTYP_XACT_COMPLETE ends it. */
   begin(conversation: Handle, { type, item, format, data }: Request): number {
     const bytes = data ?? (type === C.XTYP_POKE ? NO_BYTES : null);
     const [size, id] = [data?.length ?? 0, this.#transactionId];
+    this.#clearError();
     if (user32.DdeClientTransaction(bytes, size, conversation, item?.handle ?? 0, format, type, C.TIMEOUT_ASYNC, id)) {
       return id[0]!;
     }
@@ -131,7 +162,11 @@ export class Instance {
 
   /** Raises XTYP_ADVREQ for each link to the item that is not waiting for an acknowledgement. */
   postAdvise({ topic, item }: Advice): void {
-    if (user32.DdePostAdvise(this.id, topic.handle, item.handle) === 0) throw this.lastError('DdePostAdvise');
+    this.#clearError();
+    if (user32.DdePostAdvise(this.id, topic.handle, item.handle) !== 0) return;
+    // It may fail with no error because some other link to the item had no value.
+    const error = this.lastError('DdePostAdvise');
+    if (error.nativeCode !== 0) throw error;
   }
 
   /** A handle to return from a callback, after which it is the system's. 0 if there is no memory for it. */
@@ -174,5 +209,10 @@ export class Instance {
 
   protected callback(callback: Callback): Handle {
     return this.owner.callback(callback);
+  }
+
+  /** An error stays until it is read, even through calls that succeed. */
+  #clearError(): void {
+    user32.DdeGetLastError(this.id);
   }
 }

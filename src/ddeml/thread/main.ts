@@ -15,7 +15,7 @@ const data = workerData as ThreadData;
 const pump = new Pump(data);
 const { wine } = data;
 // Under Wine each wake-up is several calls to its server, which cost about as much as a whole transaction.
-if (wine) pump.pacing = { flushInterval: 10, answerPatience: 1 };
+if (wine) pump.pacing = { flushInterval: 10, answerPatience: 1, queuesFill: false };
 
 function work(): void {
   const role =

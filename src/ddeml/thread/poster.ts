@@ -7,6 +7,8 @@ import type { CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import { DMLERR_POSTMSG_FAILED, WM_NULL } from '../win32/constants.js';
 import { IsHungAppWindow, PostMessageW } from '../win32/user32.js';
+import { ownerOf } from '../win32/windows.js';
+import { ClientQueue } from './client-queue.js';
 import { toClipboardFormat } from './clipboard-formats.js';
 import type { Instance } from './instance.js';
 import type { Name } from './string-handles.js';
@@ -17,13 +19,18 @@ const BURST_TIME = 10;
 /** How soon a client that is hung, or whose queue is full, is tried again. */
 const RETRY = 50;
 
+/** By the client's thread, whose queue all its conversations share. */
+const queues = new Map<number, ClientQueue>();
+
+type Advise = Pick<CommandOf<'advise'>, 'item' | 'format' | 'data'>;
+
 interface Link {
   readonly item: string;
   readonly format: IpcFormat;
   readonly name: Name;
   /** The value that the next XTYP_ADVREQ gets. On an acknowledged link that comes later, by itself. */
   latest: Uint8Array | undefined;
-  /** Whether DDEML has ever asked for a value. For a warm link it need not. */
+  /** Whether DDEML has asked for a value since the link's last start. For a warm link it need not. */
   asked: boolean;
 }
 
@@ -32,7 +39,11 @@ export class Poster {
   readonly #links = new LinkTable<Link>(true);
   readonly #queue = new Fifo<CommandOf<'advise'> | (() => void)>();
   readonly #unacknowledged = new Set<Link>();
+  /** Values that waited for an acknowledgement when their link was started again, perhaps as another kind. */
+  readonly #owed = new Fifo<Advise>();
   readonly #partner: Handle;
+  readonly #thread: number;
+  readonly #clientQueue: ClientQueue;
   #paused = false;
   #scheduled = false;
   #sinceCheck = 0;
@@ -47,6 +58,10 @@ export class Poster {
     private readonly end: (failure?: unknown) => void,
   ) {
     this.#partner = instance.windowsOf(handle).partner;
+    this.#thread = ownerOf(this.#partner).thread;
+    this.#clientQueue = queues.get(this.#thread) ?? new ClientQueue();
+    this.#clientQueue.users++;
+    queues.set(this.#thread, this.#clientQueue);
   }
 
   /** Returns false if there is no room for the name. */
@@ -54,9 +69,9 @@ export class Poster {
     const item = this.instance.names.read(hsz);
     const known = this.#links.find(item, format as IpcFormat);
     if (known) {
-      // A second start may have made the link warm.
+      if (this.#unacknowledged.delete(known)) this.#owed.push({ item, format: known.format, data: known.latest! });
+      known.latest = undefined;
       known.asked = false;
-      this.#unacknowledged.delete(known);
       return true;
     }
     try {
@@ -109,7 +124,7 @@ export class Poster {
 
   resume(): void {
     this.#paused = false;
-    if (this.#queue.length > 0) this.#send();
+    if (this.#queue.length + this.#owed.length > 0) this.#send();
   }
 
   /** Ends the conversation when everything has left, or when nothing has for a while. */
@@ -121,6 +136,7 @@ export class Poster {
   /** Sends no more, and frees the string handles once DDEML is done with the conversation. */
   stop(): void {
     this.#over = true;
+    if (--this.#clientQueue.users === 0) queues.delete(this.#thread);
     this.instance.pump.defer(() => {
       for (const name of [this.topic, ...this.#links.takeAll().map((link) => link.name)]) {
         this.instance.names.release(name);
@@ -140,6 +156,7 @@ export class Poster {
   #send(): void {
     const until = performance.now() + BURST_TIME;
     let [count, stuck] = [0, this.#paused];
+    for (let owed; !stuck && (owed = this.#owed.peek()) && !(stuck = !this.#post(owed));) this.#owed.shift();
     for (let next; !stuck && !this.#over && count < BURST && (next = this.#queue.peek());) {
       if (typeof next === 'function') {
         this.#queue.shift();
@@ -156,10 +173,13 @@ export class Poster {
     if (this.#over) return;
     if (count > 0) this.#progressed(count);
     if (this.#closeBy === undefined) {
-      if (this.#queue.length > 0 && !this.#paused) this.#schedule(stuck ? RETRY : 0);
+      if (this.#queue.length + this.#owed.length > 0 && !this.#paused) this.#schedule(stuck ? RETRY : 0);
       return;
     }
-    if (!this.#paused && this.#queue.length + this.#unacknowledged.size === 0) return this.end();
+    if (!this.#paused && this.#queue.length + this.#owed.length + this.#unacknowledged.size === 0) {
+      // An XTYP_ERROR that the last update has raised comes first.
+      return this.instance.pump.defer(() => this.end());
+    }
     if (performance.now() < this.#closeBy) return this.#schedule(count > 0 ? 0 : RETRY);
     this.end(new IpcError('TIMEOUT', 'the client did not take its last updates'));
   }
@@ -170,24 +190,28 @@ export class Poster {
   }
 
   /** Returns false if the update has to be tried again. */
-  #post({ item, format, data }: CommandOf<'advise'>): boolean {
-    if (this.#clientIsHung()) return false;
+  #post({ item, format, data }: Advise): boolean {
+    const { instance } = this;
+    if (this.#clientIsHung() || (instance.pump.pacing.queuesFill && !this.#clientQueue.admit(this.#partner)))
+      return false;
+    let link: Link | undefined;
     try {
-      const link = this.#links.find(item, toClipboardFormat(format) as IpcFormat);
+      link = this.#links.find(item, toClipboardFormat(format) as IpcFormat);
       if (!link) return true;
-      const waited = link.latest !== undefined;
+      // It stays if it is not asked for: the link is warm, or else waits for an acknowledgement from before its start.
       link.latest = data;
-      this.instance.postAdvise({ conversation: this.handle, topic: this.topic, item: link.name, format: link.format });
-      if (link.latest && link.asked) this.#unacknowledged.add(link);
-      else if (!waited) link.latest = undefined;
-      return true;
+      instance.postAdvise({ conversation: this.handle, topic: this.topic, item: link.name, format: link.format });
     } catch (error) {
       if ((error as IpcError).nativeCode !== DMLERR_POSTMSG_FAILED) this.#fail(error);
-      return false;
+      // The queue that is full may be another client's, and then ours has the update and must not get it again.
+      if (!link || this.#over || link.name.users === 1 || PostMessageW(this.#partner, WM_NULL, 0, 0) === 0)
+        return false;
     }
+    if (link.latest && link.asked) this.#unacknowledged.add(link);
+    return true;
   }
 
-  /** Nothing tells a server how full the client's queue is, but a hung client is sure to fill it. */
+  /** A hung client is sent no more, even where its queue has no limit. */
   #clientIsHung(): boolean {
     if (++this.#sinceCheck < BURST) return false;
     if (IsHungAppWindow(this.#partner) === 0) {

@@ -19,8 +19,11 @@ export class Pump {
   /** Runs a call that may wait on another thread or program. */
   blocking: <T>(wait: () => T) => T = (wait) => wait();
 
-  /** How the thread saves wake-ups, in milliseconds. On Windows they are cheap, and its timers are coarse. */
-  pacing = { flushInterval: 0, answerPatience: 0 };
+  /**
+   * How the thread saves wake-ups, in milliseconds, and whether a message queue can fill. On Windows wake-ups are cheap,
+   * and its timers are coarse.
+   */
+  pacing = { flushInterval: 0, answerPatience: 0, queuesFill: true };
 
   readonly #data: ThreadData;
   // Windows fills one more field than its headers show.

@@ -1,10 +1,9 @@
 import { IpcError } from '../../common/rules/errors.js';
-import type { Command, Peer } from '../protocol.js';
+import type { Command } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import { XTYP_DISCONNECT, XTYP_ERROR } from '../win32/constants.js';
-import { IsWindowUnicode } from '../win32/user32.js';
-import { ownerOf } from '../win32/windows.js';
 import type { Callback, Instance, Owner } from './instance.js';
+import { Partner } from './partner.js';
 import type { Pump } from './pump.js';
 
 export type MakeInstance = (owner: Owner) => Instance;
@@ -20,7 +19,7 @@ interface Conversation {
 /** What a DDE thread is: the client of many conversations, or the server of one service. */
 export abstract class Role<C extends Conversation = Conversation> implements Owner {
   protected readonly byId = new Map<number, C>();
-  readonly #byHandle = new Map<Handle, C>();
+  readonly #byHandle = new Map<Handle, { conversation: C; partner: Partner }>();
 
   constructor(protected readonly pump: Pump) {}
 
@@ -30,7 +29,7 @@ export abstract class Role<C extends Conversation = Conversation> implements Own
   protected abstract handle(callback: Callback, conversation: C | undefined): Handle;
 
   callback(callback: Callback): Handle {
-    const conversation = this.#byHandle.get(callback.conversation);
+    const conversation = this.#byHandle.get(callback.conversation)?.conversation;
     if (callback.type === XTYP_DISCONNECT) this.lost(callback.conversation);
     else if (callback.type !== XTYP_ERROR) return this.handle(callback, conversation);
     else this.pump.defer(() => this.#endOnError(callback));
@@ -38,24 +37,34 @@ export abstract class Role<C extends Conversation = Conversation> implements Own
   }
 
   lost(handle: Handle, failure?: IpcError): void {
-    const conversation = this.#byHandle.get(handle);
+    const conversation = this.#byHandle.get(handle)?.conversation;
     if (conversation) this.end(conversation, failure, false);
   }
 
   protected add(conversation: C): void {
     const { id, handle, instance } = conversation;
     this.byId.set(id, conversation);
-    this.#byHandle.set(handle, conversation);
-    this.pump.mailbox.emit({ type: 'opened', id, peer: describePeer(instance.windowsOf(handle).partner) });
+    const partner = new Partner(instance.windowsOf(handle));
+    this.#byHandle.set(handle, { conversation, partner });
+    this.pump.mailbox.emit({ type: 'opened', id, peer: partner.peer });
   }
 
   /** @param ours whether we end it. After XTYP_DISCONNECT the handle is no longer ours to use. */
   protected end(conversation: C, failure?: unknown, ours = true): void {
     if (!this.byId.delete(conversation.id)) return;
+    const { partner } = this.#byHandle.get(conversation.handle)!;
     this.#byHandle.delete(conversation.handle);
     conversation.stop();
-    if (ours) conversation.instance.disconnect(conversation.handle);
-    this.pump.mailbox.emitEnd(conversation.id, failure);
+    if (ours) {
+      partner.takeLeave(failure !== undefined);
+      conversation.instance.disconnect(conversation.handle);
+    }
+    const report = (why?: unknown): void => {
+      partner.close();
+      this.pump.mailbox.emitEnd(conversation.id, why);
+    };
+    if (ours || failure) report(failure);
+    else partner.judge(this.pump, report);
   }
 
   protected endAll(): void {
@@ -69,8 +78,4 @@ export abstract class Role<C extends Conversation = Conversation> implements Own
     for (const each of this.byId.values())
       if (conversation === 0 || conversation === each.handle) this.end(each, failure);
   }
-}
-
-function describePeer(partner: Handle): Peer {
-  return { unicode: IsWindowUnicode(partner) !== 0, processId: ownerOf(partner).process };
 }

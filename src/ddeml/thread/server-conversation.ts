@@ -23,6 +23,7 @@ const KINDS = new Map<number, CallKind>([
 export class ServerConversation {
   readonly poster: Poster;
   #blocked = false;
+  #fragile: boolean | undefined;
   #answer: CommandOf<'answer'> | undefined;
 
   constructor(
@@ -76,7 +77,9 @@ export class ServerConversation {
     const item = kind === 'execute' ? '' : this.instance.names.read(hsz2);
     const format = kind === 'execute' ? IpcFormat.UTF16TEXT : fromClipboardFormat(number);
     const call = { kind, item, format, data, warm: false, ack: false };
-    this.instance.pump.mailbox.emit({ type: 'call', id: this.id, call }, data?.length);
+    // A client of ours shows that it is one only once it has connected.
+    const fragile = (this.#fragile ??= this.instance.isFragile(this.instance.windowsOf(this.handle).partner));
+    this.instance.pump.mailbox.emit({ type: 'call', id: this.id, call, fragile }, data?.length);
   }
 
   #deliver({ status, data }: CommandOf<'answer'>, kind: CallKind, { hsz2, format }: Callback): Handle {

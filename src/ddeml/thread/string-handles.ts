@@ -52,6 +52,7 @@ export class StringHandles {
 
   /** The text of a handle from a callback, which stays the system's. */
   read(handle: Handle): string {
+    if (handle === 0) return '';
     return (
       this.#byHandle.get(handle)?.text ??
       readName((buffer, capacity) => DdeQueryStringW(this.instance, handle, buffer, capacity, CP_WINUNICODE))

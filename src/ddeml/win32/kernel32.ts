@@ -7,6 +7,13 @@ export const GetCurrentProcess = bind('GetCurrentProcess', 'intptr_t', []);
 export const GetCurrentThreadId = bind('GetCurrentThreadId', 'uint32', []);
 export const TerminateProcess = bind('TerminateProcess', 'int32', ['intptr_t', 'uint32']);
 export const OpenProcess = bind('OpenProcess', 'intptr_t', ['uint32', 'int32', 'uint32']);
+export const GetExitCodeProcess = bind('GetExitCodeProcess', 'int32', ['intptr_t', 'void *']);
+export const QueryFullProcessImageNameW = bind('QueryFullProcessImageNameW', 'int32', [
+  'intptr_t',
+  'uint32',
+  'void *',
+  'void *',
+]);
 export const GetModuleHandleW = bind('GetModuleHandleW', 'intptr_t', ['str16']);
 export const GetProcAddress = bind('GetProcAddress', 'intptr_t', ['intptr_t', 'void *']);
 

@@ -8,6 +8,7 @@ const P = 'void *';
 
 export const ddeCallback = callbackType(H, [U, U, H, H, H, H, H, H]);
 export const windowProcedure = callbackType(H, [H, U, H, H]);
+export const hookProcedure = callbackType(H, [I, H, H]);
 export const windowVisitor = callbackType(I, [H, H]);
 
 export const DdeInitializeW = bind('DdeInitializeW', U, [P, P, U, U]);
@@ -51,6 +52,9 @@ export const IsWindowUnicode = bind('IsWindowUnicode', I, [H]);
 export const IsHungAppWindow = bind('IsHungAppWindow', I, [H]);
 export const GetPropW = bind('GetPropW', H, [H, 'str16']);
 export const SetPropW = bind('SetPropW', I, [H, 'str16', H]);
+export const SetWindowsHookExW = bind('SetWindowsHookExW', H, [I, P, H, U]);
+export const UnhookWindowsHookEx = bind('UnhookWindowsHookEx', I, [H]);
+export const CallNextHookEx = bind('CallNextHookEx', H, [H, I, H, H]);
 export const CallWindowProcW = bind('CallWindowProcW', H, [H, H, U, H, H]);
 /** 32-bit Windows has the name with `Ptr` only as a macro. */
 export const SetWindowLongPtrW = bind(POINTER_SIZE === 8 ? 'SetWindowLongPtrW' : 'SetWindowLongW', H, [H, I, P]);

@@ -13,7 +13,7 @@ export function readName(fill: (buffer: Buffer, capacity: number) => number): st
 }
 
 export function atomName(atom: number): string {
-  return readName((buffer, capacity) => GlobalGetAtomNameW(atom, buffer, capacity));
+  return atom === 0 ? '' : readName((buffer, capacity) => GlobalGetAtomNameW(atom, buffer, capacity));
 }
 
 export function classOf(window: Handle): string {
@@ -56,10 +56,13 @@ const procedure = user32.windowProcedure(
   }),
 );
 
-/** Subclasses a window of this thread, until it is destroyed. */
+/** Subclasses a window of this thread, until it is destroyed. A later interceptor comes before an earlier one. */
 export function intercept(window: Handle, interceptor: Interceptor): Pass {
-  const original = user32.SetWindowLongPtrW(window, GWLP_WNDPROC, procedure);
-  const pass: Pass = (message, wParam, lParam) => user32.CallWindowProcW(original, window, message, wParam, lParam);
+  const below = intercepted.get(window);
+  const original = below ? 0 : user32.SetWindowLongPtrW(window, GWLP_WNDPROC, procedure);
+  const pass: Pass = below
+    ? (...message) => (below.interceptor(...message) ? 0 : below.pass(...message))
+    : (message, wParam, lParam) => user32.CallWindowProcW(original, window, message, wParam, lParam);
   intercepted.set(window, { interceptor, pass });
   return pass;
 }

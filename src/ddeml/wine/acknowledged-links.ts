@@ -5,8 +5,9 @@ import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { GlobalAddAtomW, GlobalDeleteAtom, GlobalFindAtomW } from '../win32/kernel32.js';
 import { DdeFreeDataHandle, FreeDDElParam } from '../win32/user32.js';
-import { atomName, classOf } from '../win32/windows.js';
+import { atomName } from '../win32/windows.js';
 import type { WineInstance } from './instance.js';
+import { isDdemlClient } from './peer-kinds.js';
 import { postData, readBlock, unpack } from './raw-messages.js';
 
 interface Link {
@@ -30,7 +31,7 @@ export class AcknowledgedLinks {
     private readonly wine: WineInstance,
     private readonly windows: Windows,
   ) {
-    this.#possible = !classOf(windows.partner).startsWith('WineDdeClient');
+    this.#possible = !isDdemlClient(windows.partner);
   }
 
   /** Reads the options of a WM_DDE_ADVISE, which the callback is not told. */

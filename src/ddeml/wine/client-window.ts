@@ -1,3 +1,4 @@
+import { EMPTY } from '../../common/data/bytes.js';
 import type { IpcFormat } from '../../common/data/format.js';
 import { LinkTable } from '../../common/links/link-table.js';
 import { hasCode, peerVanished } from '../../common/rules/errors.js';
@@ -9,8 +10,8 @@ import * as user32 from '../win32/user32.js';
 import { atomName, intercept, type Pass } from '../win32/windows.js';
 import type { WineInstance } from './instance.js';
 import { WM_PARTNER_DIED } from './partners.js';
+import { isDdemlServer } from './peer-kinds.js';
 import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
-import { isDdemlServer } from './server-kinds.js';
 
 interface Link {
   readonly item: string;
@@ -43,6 +44,8 @@ export class ClientWindow {
   #strayAcks = 0;
   #pending: Pending | undefined;
   #status = 0;
+  /** The format in the block of a reply. Wine reports the one that was asked for. */
+  #label = 0;
   #calledBack = false;
   #ending = false;
 
@@ -80,7 +83,7 @@ export class ClientWindow {
     const { type } = pending.request;
     const data = type === C.XTYP_POKE && !(this.#status & C.DDE_FACK) ? 0 : callback.data;
     if (data !== 0) this.#noteLink(pending.request);
-    this.#wine.owner.callback({ ...callback, data, data2: this.#status });
+    this.#wine.owner.callback({ ...callback, format: this.#label, data, data2: this.#status });
     if (type === C.XTYP_REQUEST && data !== 0) user32.DdeFreeDataHandle(data);
     return 0;
   }
@@ -110,9 +113,9 @@ export class ClientWindow {
     this.#ending = true;
     const [wine, conversation] = [this.#wine, this.#conversation];
     wine.pump.defer(() => {
-      wine.disconnect(conversation);
       if (died) wine.owner.lost(conversation, peerVanished());
       else wine.present({ type: C.XTYP_DISCONNECT, conversation });
+      wine.disconnect(conversation);
     });
   }
 
@@ -125,6 +128,10 @@ export class ClientWindow {
   #onAck(lParam: Handle): void {
     const [status] = unpack(C.WM_DDE_ACK, lParam);
     const positive = (status & C.DDE_FACK) !== 0;
+    // No reply came before this ACK, or none that could be told from a notice.
+    if (positive && this.#addsAcks && this.#strayAcks === 0 && this.#pending?.request.type === C.XTYP_REQUEST) {
+      this.#replyWithNothing(this.#pending);
+    }
     if (!this.#pending || (positive && (this.#strayAcks > 0 || this.#pending.request.type === C.XTYP_REQUEST))) {
       if (positive && this.#strayAcks > 0) this.#strayAcks--;
       user32.FreeDDElParam(C.WM_DDE_ACK, lParam);
@@ -136,6 +143,11 @@ export class ClientWindow {
 
   #onData(lParam: Handle): void {
     const [block, atom] = unpack(C.WM_DDE_DATA, lParam);
+    if (block === 0 && this.#isEmptyReply(atom)) {
+      if (this.#addsAcks) this.#strayAcks++;
+      this.#replyWithNothing(this.#pending!);
+      return this.#discard(lParam, block, atom, false);
+    }
     // Wine frees our copy of the block only if the sender asked for that.
     let flags = block === 0 ? 0 : editHeader(block, 'flags', (bits) => bits | C.DDE_FRELEASE);
     const isReply = (flags & C.DDE_FREQUESTED) !== 0;
@@ -147,10 +159,23 @@ export class ClientWindow {
       postAck(this.own, this.partner, C.DDE_FACK, GlobalAddAtomW(atomName(atom)));
     }
     this.#status = C.DDE_FACK;
+    if (this.#pending) this.#label = editHeader(block, 'format', (format) => format);
     this.#calledBack = false;
     this.#pass(C.WM_DDE_DATA, this.partner, lParam);
     // Wine finds no link in a registered format, since it reads the block's format as a negative number.
     if (!this.#calledBack) this.#presentUpdate(lParam, block, atom, flags);
+  }
+
+  /** A reply of no bytes has no block, and so no flag that says what it is. Only a warm link's notice looks the same. */
+  #isEmptyReply(atom: number): boolean {
+    const request = this.#pending?.request;
+    if (request?.type !== C.XTYP_REQUEST || atom !== GlobalFindAtomW(request.item!.text)) return false;
+    return !this.#links.of(request.item!.text).some(({ type }) => type & C.XTYPF_NODATA);
+  }
+
+  #replyWithNothing(pending: Pending): void {
+    pending.completed = true;
+    this.#wine.present({ type: C.XTYP_XACT_COMPLETE, conversation: this.#conversation, data2: C.DDE_FACK }, EMPTY);
   }
 
   /**

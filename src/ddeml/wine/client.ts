@@ -1,4 +1,5 @@
 import { foldCase } from '../../common/rules/names.js';
+import { choosing } from '../thread/choice.js';
 import type { Callback, Owner, Request } from '../thread/instance.js';
 import type { Pump } from '../thread/pump.js';
 import type { Name } from '../thread/string-handles.js';
@@ -6,11 +7,12 @@ import type { Handle } from '../win32/binding.js';
 import { XTYP_ADVSTOP, XTYP_EXECUTE } from '../win32/constants.js';
 import { GetCurrentThreadId } from '../win32/kernel32.js';
 import { DestroyWindow, IsWindow } from '../win32/user32.js';
-import { classOf, ownerOf, topLevelWindows } from '../win32/windows.js';
+import { ownerOf, topLevelWindows } from '../win32/windows.js';
 import { ClientWindow } from './client-window.js';
 import { commandFor } from './commands.js';
 import { WineInstance } from './instance.js';
 import { checkCanStop } from './link-formats.js';
+import { isDdemlClient } from './peer-kinds.js';
 
 /** The conversation windows of all this thread's instances. */
 const windowsInUse = new Set<Handle>();
@@ -36,8 +38,9 @@ export class WineClient extends WineInstance {
     return !this.#spoilt && ![...this.#remembered.values()].includes(keyOf(service, topic));
   }
 
-  override connect(service: Name, topic: Name): Handle {
-    const conversation = super.connect(service, topic);
+  /** Wine takes the first server that answers, and leaves the others with a conversation that never ends. */
+  override connect(service: Name, topic: Name, processId?: number): Handle {
+    const conversation = choosing(processId, () => super.connect(service, topic));
     if (conversation === 0) {
       destroyOrphans();
       return 0;
@@ -63,6 +66,9 @@ export class WineClient extends WineInstance {
     DestroyWindow(window.own);
   }
 
+  /** Wine makes another guess, which `commandFor` steers around. */
+  override checkCommand(): void {}
+
   override begin(conversation: Handle, request: Request): number {
     const window = this.#windows.get(conversation)!;
     if (request.type === XTYP_ADVSTOP) checkCanStop(window.partner, request.format);
@@ -80,6 +86,6 @@ function destroyOrphans(): void {
   const thread = GetCurrentThreadId();
   for (const window of topLevelWindows()) {
     if (windowsInUse.has(window) || ownerOf(window).thread !== thread) continue;
-    if (classOf(window).startsWith('WineDdeClient')) DestroyWindow(window);
+    if (isDdemlClient(window)) DestroyWindow(window);
   }
 }

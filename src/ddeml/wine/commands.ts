@@ -2,12 +2,12 @@
 
 import { asBuffer } from '../../common/data/bytes.js';
 import { codePageName, encodeString } from '../../common/data/code-pages.js';
-import { IpcError, messageOf } from '../../common/rules/errors.js';
+import { faultOf, IpcError } from '../../common/rules/errors.js';
 import type { Handle } from '../win32/binding.js';
 import { GetACP } from '../win32/kernel32.js';
 import { IsWindowUnicode } from '../win32/user32.js';
+import { isUnrepaired } from './peer-kinds.js';
 import { readBlock } from './raw-messages.js';
-import { isUnrepaired } from './server-kinds.js';
 
 /** The bytes to give Wine so that a server gets this UTF-16 command whole. */
 export function commandFor(server: Handle, wide: Uint8Array): Uint8Array {
@@ -24,8 +24,7 @@ export function commandFor(server: Handle, wide: Uint8Array): Uint8Array {
     const narrow = encodeString(text, codePageName(GetACP()));
     return narrow.length % 2 === 1 ? narrow : Buffer.concat([narrow, Buffer.alloc(1)]);
   } catch (error) {
-    const misfit = messageOf(error).split('. Use')[0];
-    throw new IpcError('ENCODING', `${misfit}, and Wine cannot bring it to a DDEML server in a command`);
+    throw new IpcError('ENCODING', `${faultOf(error)}, and Wine cannot bring it to a DDEML server in a command`);
   }
 }
 

@@ -5,8 +5,8 @@ import { FIRST_REGISTERED_FORMAT } from '../../common/data/format.js';
 import { IpcError } from '../../common/rules/errors.js';
 import type { Handle } from '../win32/binding.js';
 import { XTYP_ADVREQ, XTYP_ADVSTART, XTYP_ADVSTOP } from '../win32/constants.js';
+import { isUnrepaired } from './peer-kinds.js';
 import { editHeader } from './raw-messages.js';
-import { isUnrepaired } from './server-kinds.js';
 
 const TOP_BIT = 0x8000;
 

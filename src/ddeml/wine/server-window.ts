@@ -11,8 +11,8 @@ import { wideCommand } from './commands.js';
 import type { WineInstance } from './instance.js';
 import { disguised, disguiseFormat, isOfLink, trueFormat } from './link-formats.js';
 import { WM_PARTNER_DIED } from './partners.js';
+import { markAsRepaired } from './peer-kinds.js';
 import { HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
-import { markAsRepaired } from './server-kinds.js';
 
 /** As many as a thread's queue holds on Windows. */
 const MAX_HELD = 10_000;
@@ -129,10 +129,10 @@ export class ServerWindow {
     const [block, atom] = unpack(C.WM_DDE_POKE, lParam);
     const bytes = readBlock(block);
     if (bytes.length < HEADER_SIZE) return 0;
-    const hsz2 = DdeCreateStringHandleW(this.#wine.id, atomName(atom), C.CP_WINUNICODE);
+    const hsz2 = atom === 0 ? 0 : DdeCreateStringHandleW(this.#wine.id, atomName(atom), C.CP_WINUNICODE);
     const callback = { type: C.XTYP_POKE, conversation: this.#conversation, hsz2, format: bytes.readUInt16LE(2) };
     const result = this.#wine.present(callback, bytes.subarray(HEADER_SIZE));
-    DdeFreeStringHandle(this.#wine.id, hsz2);
+    if (hsz2 !== 0) DdeFreeStringHandle(this.#wine.id, hsz2);
     return result;
   }
 

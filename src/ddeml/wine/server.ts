@@ -1,11 +1,13 @@
 import { IpcError } from '../../common/rules/errors.js';
 import type { Advice, Callback, Owner } from '../thread/instance.js';
+import { isOurs } from '../thread/partner.js';
 import type { Pump } from '../thread/pump.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { DdeFreeDataHandle } from '../win32/user32.js';
 import { WineInstance } from './instance.js';
 import { LeakedBlocks } from './leaked-blocks.js';
+import { isDdemlClient } from './peer-kinds.js';
 import { ServerWindow } from './server-window.js';
 
 /** A server instance on Wine. */
@@ -15,6 +17,11 @@ export class WineServer extends WineInstance {
 
   constructor(pump: Pump, owner: Owner) {
     super(pump, owner, 'server');
+  }
+
+  /** Wine's DDEML takes any message for the answer to a synchronous call. Our own client makes none. */
+  override isFragile(client: Handle): boolean {
+    return isDdemlClient(client) && !isOurs(client);
   }
 
   override disconnect(conversation: Handle): void {

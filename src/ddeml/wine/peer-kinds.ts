@@ -9,6 +9,10 @@ export function isDdemlServer(window: Handle): boolean {
   return classOf(window).startsWith('WineDdeServerConv');
 }
 
+export function isDdemlClient(window: Handle): boolean {
+  return classOf(window).startsWith('WineDdeClient');
+}
+
 /** Tells our clients that they need not steer around this server's faults. */
 export function markAsRepaired(window: Handle): void {
   SetPropW(window, REPAIRED, 1);

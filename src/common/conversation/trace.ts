@@ -1,0 +1,124 @@
+// NODE_DEBUG=dde. A channel is wrapped only if tracing is on, so otherwise none of this is in anybody's way.
+
+import { debuglog } from 'node:util';
+import {
+  isWrite,
+  type Call,
+  type CallKind,
+  type Channel,
+  type ClientChannel,
+  type Outcome,
+  type ServerChannel,
+  type Sink,
+  type Transaction,
+} from '../backend.js';
+import { describeFormat } from '../data/format.js';
+import { labelOf } from '../data/text.js';
+import { IpcError, reasonOf } from '../rules/errors.js';
+import { printable, quote } from '../rules/printable.js';
+
+const SHOWN_BYTES = 32;
+
+let enabled = debuglog('dde').enabled;
+let conversations = 0;
+
+export function startTracing(): void {
+  enabled = true;
+}
+
+export type Trace = (event: string, outcome?: Outcome) => void;
+
+/** How to trace one conversation, if tracing is on. Its lines share a number. */
+export function traceOf(side: 'client' | 'server', service: string, topic: string): Trace | undefined {
+  if (!enabled) return undefined;
+  const label = `DDE ${process.pid} ${side} #${++conversations} ${quote(`${service}|${topic}`)}`;
+  return (event, outcome) => {
+    const line = `${new Date().toISOString()} ${label} ${event}${outcome ? describeOutcome(outcome) : ''}`;
+    process.stderr.write(`${printable(line)}\n`);
+  };
+}
+
+export function traceClient(channel: ClientChannel, trace: Trace): void {
+  const send = channel.send.bind(channel);
+  channel.send = (transaction) => {
+    const call = describeCall(transaction);
+    trace(`call ${call}`, isWrite(transaction.kind) ? transaction.data : undefined);
+    // A call can be sent again in another form.
+    const finish = (Object.getPrototypeOf(transaction) as Transaction).finish.bind(transaction);
+    transaction.finish = (outcome, status) => {
+      traceAnswer(trace, call, transaction.kind, outcome, status);
+      finish(outcome);
+    };
+    send(transaction);
+  };
+  traceEnd(channel, trace, (sink) => {
+    const update = sink.update.bind(sink);
+    sink.update = (item, format, data) => {
+      trace(`update ${quote(item)} ${describeFormat(format)}`, data);
+      update(item, format, data);
+    };
+  });
+}
+
+export function traceServer(channel: ServerChannel, trace: Trace): void {
+  const [answer, advise] = [channel.answer.bind(channel), channel.advise.bind(channel)];
+  channel.answer = (call, outcome) => {
+    traceAnswer(trace, describeCall(call), call.kind, outcome);
+    return answer(call, outcome);
+  };
+  channel.advise = (link, format, data) => {
+    trace(`update ${quote(link.item)} ${describeFormat(format)}`, data);
+    advise(link, format, data);
+  };
+  traceEnd(channel, trace, (sink) => {
+    const take = sink.call.bind(sink);
+    sink.call = (call) => {
+      trace(`call ${describeCall(call)}`, isWrite(call.kind) ? call.data : undefined);
+      take(call);
+    };
+  });
+}
+
+function traceEnd<S extends Sink>(channel: Channel<S>, trace: Trace, onOpen: (sink: S) => void): void {
+  const [open, close] = [channel.open.bind(channel), channel.close.bind(channel)];
+  let ended = false;
+  const note = (by: string, failure?: IpcError): void => {
+    if (!ended) trace(failure ? 'end' : `end by ${by}`, failure);
+    ended = true;
+  };
+  channel.close = (failure) => (note('this side', failure), close(failure));
+  channel.open = (sink) => {
+    const end = sink.end.bind(sink);
+    sink.end = (failure) => (note('the peer', failure), end(failure));
+    onOpen(sink);
+    open(sink);
+  };
+}
+
+function traceAnswer(trace: Trace, call: string, kind: CallKind, outcome: Outcome, status?: number): void {
+  if (outcome instanceof IpcError) return trace(`answer ${call}`, outcome);
+  const label = labelOf(outcome);
+  const notes = `${status === undefined ? '' : ` status ${hex(status)}`}${label ? ` as ${describeFormat(label)}` : ''}`;
+  trace(`answer ${call} ok${notes}`, kind === 'request' ? outcome : undefined);
+}
+
+function describeCall({ kind, item, format, warm, ack }: Call): string {
+  const words = [kind, kind !== 'execute' && quote(item), describeFormat(format), warm && 'warm', ack && 'ack'];
+  return words.filter(Boolean).join(' ');
+}
+
+function describeOutcome(outcome: Outcome): string {
+  if (outcome instanceof IpcError) {
+    const { code, nativeCode: native } = outcome;
+    const status = native === undefined ? '' : ` status ${typeof native === 'number' ? hex(native) : native}`;
+    return ` ${code}${status}: ${reasonOf(outcome)}`;
+  }
+  if (outcome.length === 0) return ' 0 bytes';
+  const first = outcome.subarray(0, SHOWN_BYTES);
+  const text = first.toString('latin1').replace(/[^ -~]/g, '.');
+  return ` ${outcome.length} bytes ${first.toString('hex')}${outcome.length > SHOWN_BYTES ? '…' : ''} ${quote(text)}`;
+}
+
+function hex(status: number): string {
+  return `0x${status.toString(16)}`;
+}

@@ -1,0 +1,46 @@
+// Any number of programs can serve one name, and DdeConnect takes whichever answers first.
+
+import { ignore } from '../../common/queues/waiting.js';
+import { IpcError } from '../../common/rules/errors.js';
+import type { Handle } from '../win32/binding.js';
+import { HCBT_CREATEWND, WH_CBT, WM_DDE_ACK, WM_DDE_TERMINATE } from '../win32/constants.js';
+import { guard } from '../win32/guard.js';
+import { GetCurrentThreadId } from '../win32/kernel32.js';
+import { CallNextHookEx, hookProcedure, SetWindowsHookExW, UnhookWindowsHookEx } from '../win32/user32.js';
+import { intercept, ownerOf } from '../win32/windows.js';
+import { turnDown } from './broadcast.js';
+
+let onCreate: (window: Handle) => void = ignore;
+
+const hook = hookProcedure(
+  guard((code: number, window: Handle, details: Handle) => {
+    if (code === HCBT_CREATEWND) onCreate(window);
+    return CallNextHookEx(0, code, window, details);
+  }),
+);
+
+/**
+ * Runs a DdeConnect so that it hears of one server only: the first, or the first of this process. The others that
+ * answer have their conversations ended. DDEML makes its window inside the call, so a hook on this thread finds it.
+ */
+export function choosing(processId: number | undefined, connect: () => Handle): Handle {
+  const others = new Set<Handle>();
+  let [connecting, chosen] = [true, false];
+  onCreate = (window) =>
+    void intercept(window, (message, server, names) => {
+      if (message === WM_DDE_TERMINATE) return others.has(server);
+      if (message !== WM_DDE_ACK || !connecting) return false;
+      if (!chosen && (processId === undefined || ownerOf(server).process === processId)) return !(chosen = true);
+      others.add(server);
+      turnDown(window, server, names);
+      return true;
+    });
+  const hooked = SetWindowsHookExW(WH_CBT, hook, 0, GetCurrentThreadId());
+  if (hooked === 0) throw new IpcError('UNSUPPORTED', 'Windows gives no hook by which to choose among the servers');
+  try {
+    return connect();
+  } finally {
+    connecting = false;
+    UnhookWindowsHookEx(hooked);
+  }
+}

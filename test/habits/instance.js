@@ -1,0 +1,27 @@
+// What the thread takes for Windows' DDEML: Wine's, with only the repairs that make it work as documented.
+
+import { Instance as Plain } from 'compiled/ddeml/thread/instance.js';
+import { XTYP_DISCONNECT } from 'compiled/ddeml/win32/constants.js';
+import { WineClient } from 'compiled/ddeml/wine/client.js';
+import { WineServer } from 'compiled/ddeml/wine/server.js';
+
+/** The system ends a dead program's conversations, and only XTYP_DISCONNECT arrives. */
+const toldNothingMore = (owner) => ({
+  callback: (callback) => owner.callback(callback),
+  lost: (conversation, failure) =>
+    failure.code === 'DISCONNECTED'
+      ? owner.callback({ type: XTYP_DISCONNECT, conversation })
+      : owner.lost(conversation, failure),
+});
+
+class Client extends WineClient {
+  checkCommand = Plain.prototype.checkCommand;
+}
+
+class Server extends WineServer {
+  isFragile = Plain.prototype.isFragile;
+}
+
+export function Instance(pump, owner, role) {
+  return new (role === 'client' ? Client : Server)(pump, toldNothingMore(owner));
+}
