@@ -5,8 +5,9 @@ import type { ServerBackend, ServerFilter, ServerInfo } from '../common/backend.
 import { binder } from '../common/connection.js';
 import { attempt, ignore } from '../common/queues/waiting.js';
 import { asAnswer, invalidArgument, IpcError, messageOf, reasonOf, warn } from '../common/rules/errors.js';
+import { isLoopback } from '../common/rules/hosts.js';
 import { DEFAULT_TIMEOUT, MIB } from '../common/rules/limits.js';
-import { foldCase, isLoopback } from '../common/rules/names.js';
+import { foldCase } from '../common/rules/names.js';
 import { checkCount, checkFlag, checkHandler, checkTimeout, settingsFrom } from '../common/rules/options.js';
 import { printable, quote } from '../common/rules/printable.js';
 import { ACCEPT, ServerBase } from '../common/server.js';

@@ -2,13 +2,13 @@
 
 import type { ClientChannel, ServerFilter, ServerInfo, Target } from '../common/backend.js';
 import { hasCode, reword, warn } from '../common/rules/errors.js';
+import { isThisMachine } from '../common/rules/hosts.js';
 import { WINDOW } from '../common/rules/limits.js';
 import type { Settings } from '../common/rules/options.js';
 import { quote } from '../common/rules/printable.js';
 import { DdeClientChannel } from './client-channel.js';
 import { ClientThreads } from './client-threads.js';
 import type { DdeThread } from './dde-thread.js';
-import { isThisMachine } from './hosts.js';
 import { pollServers } from './listener.js';
 import { errorOf, type Command, type Event } from './protocol.js';
 import { setTimeout as sleep } from 'node:timers/promises';

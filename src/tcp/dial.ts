@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { fromSystem, invalidArgument, IpcError, messageOf, systemCode } from '../common/rules/errors.js';
-import { isLoopback } from '../common/rules/names.js';
+import { isLoopback } from '../common/rules/hosts.js';
 import { printable, quote } from '../common/rules/printable.js';
 import { hostAndPort, parseAddress } from './address.js';
 import { pathOfService } from './named-services.js';

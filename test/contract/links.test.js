@@ -249,7 +249,8 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
     ]);
     expect(formats).toEqual(['XlTable', IpcFormat.UTF16TEXT]);
     await table.close();
-    expect(log).toEqual(['stop Cell']);
+    // DDEML answers a stop by itself, so there the handler may hear of it after the client.
+    await (dde ? expect.poll(() => log) : expect(log)).toEqual(['stop Cell']);
   });
 
   test('a warm link has no data, and a hot subscriber to the same item still gets it', async () => {

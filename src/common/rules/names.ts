@@ -25,10 +25,6 @@ export function sameName(a: string, b: string): boolean {
   return foldCase(a) === foldCase(b);
 }
 
-export function isLoopback(host: string): boolean {
-  return /^(localhost|::1|(::ffff:)?127(\.(25[0-5]|2[0-4]\d|1?\d?\d)){3})$/i.test(host);
-}
-
 /** Checks a service, topic, item or format name. */
 export function checkName(what: string, name: unknown, maxLength: number): string {
   if (typeof name !== 'string' || name === '') {

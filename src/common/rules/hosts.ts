@@ -1,5 +1,9 @@
 import { hostname, networkInterfaces } from 'node:os';
-import { isLoopback, sameName } from '../common/rules/names.js';
+import { sameName } from './names.js';
+
+export function isLoopback(host: string): boolean {
+  return /^(localhost|::1|(::ffff:)?127(\.(25[0-5]|2[0-4]\d|1?\d?\d)){3})$/i.test(host);
+}
 
 /** DDE reaches no other. */
 export function isThisMachine(host: string): boolean {
