@@ -1,7 +1,7 @@
 // Follows MetaTrader 4's bids all day. It answers requests with N/A, so prices have to come from links.
 // node metatrader-quotes.js [SERVICE]
 
-import { watch } from 'dde-bridge';
+import { parseNumber, watch } from 'dde-bridge';
 
 const [service = 'MT4'] = process.argv.slice(2);
 const bids = watch({
@@ -11,4 +11,4 @@ const bids = watch({
   reconnect: true,
   onStatus: ({ state }) => console.error(state),
 });
-for await (const { item, text } of bids) console.log(item, text);
+for await (const { item, text } of bids) console.log(item, parseNumber(text) ?? 'no price');

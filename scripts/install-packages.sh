@@ -2,7 +2,7 @@
 # Installs the Debian packages behind the tests against Wine and wxWidgets.
 set -eu
 
-packages='wine wine64 gcc-mingw-w64-x86-64 g++-mingw-w64-x86-64 g++ libwxgtk3.2-dev git openssl'
+packages='wine wine64 gcc-mingw-w64-x86-64 g++-mingw-w64-x86-64 g++ libwxgtk3.2-dev git openssl mosquitto tmux'
 
 missing=
 for package in $packages; do

@@ -16,6 +16,7 @@ export type { Subscription, Update } from './common/links/subscription.js';
 export type { Cell, CellError, Table } from './formats/cells.js';
 export { formatCommand, parseCommands, type Command, type CommandOptions } from './formats/commands.js';
 export { formatLink, parseLink, type Link } from './formats/links.js';
+export { parseNumber } from './formats/numbers.js';
 export { pokeTable, requestTable } from './formats/table-calls.js';
 export { formatTextTable, parseTextTable } from './formats/text-table.js';
 export { decodeXlTable } from './formats/xltable-decoder.js';
@@ -25,7 +26,8 @@ export type { XlTableOptions } from './formats/xltable.js';
 export type { Poke } from './feed/reader.js';
 export { serve, type Publisher, type ServeOptions } from './feed/serve.js';
 export type { Value } from './feed/values.js';
-export { watch, type WatchOptions, type WatchStatus } from './feed/watch.js';
+export type { WatchLinksOptions, WatchOptions, WatchStatus, WatchUpdate } from './feed/watch/options.js';
+export { watch } from './feed/watch/watch.js';
 
 export { createBridge, type Bridge } from './bridge/create.js';
 export type { BridgeOptions } from './bridge/options.js';

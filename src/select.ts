@@ -43,7 +43,8 @@ export function localBackend(options: Options): Backend {
   return checkFlag('useDdeForIpc', useDdeForIpc) ? ddeBackend : socketBackend(options);
 }
 
-function clientBackend(options: ClientOptions): ClientBackend {
+/** @internal */
+export function clientBackend(options: ClientOptions): ClientBackend {
   return checkObject('options', options).bridge === undefined ? localBackend(options) : bridgeBackend(options);
 }
 

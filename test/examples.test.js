@@ -1,9 +1,10 @@
+import { writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { connect, parseCommands, serve } from 'dde-bridge';
 import { expect, test } from 'vitest';
 import { ROOT } from '../scripts/lib/paths.js';
 import { take } from './support/helpers.js';
-import { node } from './support/processes.js';
+import { node, scratch } from './support/processes.js';
 import { owned, uniqueName } from './support/transports.js';
 
 const example = (name, ...args) => node([join(ROOT, 'examples', name), ...args]);
@@ -54,6 +55,22 @@ test("MetaTrader's quotes, from before it starts", async () => {
   const { server } = await standIn({ service, topics: ['BID'] });
   server.set('BID', 'USDCHF', 0.8812);
   await expect.poll(() => program.lines).toEqual(['USDCHF 0.8812']);
+});
+
+test('the logger', async () => {
+  const { server, service } = await standIn({ topics: ['Line'] });
+  server.set('Line', 'Temp', 71.5);
+  const file = join(scratch(), 'plant.txt');
+  writeFileSync(
+    file,
+    `\ufeff${service}|Absent!Speed\r\n\r\n=${service}|Line!Temp\r\n`.replace(`=${service}`, `='${service}'`),
+  );
+  const program = example('logger.js', file);
+  await program.said(/71\.5/);
+  await program.said(/"Speed"/);
+  expect(program.lines.map((line) => JSON.parse(line))).toEqual([
+    { time: expect.any(String), link: `${service}|Line!Temp`, value: 71.5 },
+  ]);
 });
 
 test('driving a PDF viewer', async () => {

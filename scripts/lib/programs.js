@@ -29,6 +29,9 @@ function tracked(start) {
       if (code !== 0) throw new Error(`it ended with ${code}:\n${output}`);
       return JSON.parse(output.trim().split('\n').at(-1));
     },
+    /** Resolves when it has ended by itself. */
+    ended,
+    child,
     stop: () => (child.kill('SIGKILL'), ended),
   };
 }

@@ -4,6 +4,7 @@ import { startPeer, withServer } from '../lib/programs.js';
 import { atTenfold, scaled } from './checks.js';
 import { gauges } from './gauges.js';
 import { killClients, killServers, startOurServer, uniqueService } from './kills.js';
+import { logThroughRestarts } from './logger.js';
 
 const service = uniqueService();
 const startRawServer = () => startPeer('raw-server', service);
@@ -74,6 +75,8 @@ export const SCENARIOS = {
       ];
       return atTenfold(scaled(20_000), (count) => inBatches(count, (at) => calls[at % 4](`n${count}-${at}`)), gauges);
     }),
+
+  'a logger, through restarts': logThroughRestarts,
 
   'killed servers in C': () => killServers(scaled(100), startRawServer),
   'killed servers': () => killServers(scaled(40), startOurServer),

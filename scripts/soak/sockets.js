@@ -6,6 +6,7 @@ import { connect, Connection, serve, TcpServer } from 'dde-bridge';
 import { withServer } from '../lib/programs.js';
 import { atTenfold, scaled } from './checks.js';
 import { killClients, killServers, startOurServer, uniqueService } from './kills.js';
+import { logManyLinks } from './logger.js';
 
 const service = uniqueService();
 const onOurServer = (work) => withServer(startOurServer(service), work);
@@ -101,6 +102,8 @@ export const SCENARIOS = {
     await server.close();
     return report;
   },
+
+  'links of a logger': logManyLinks,
 
   'killed servers': () => killServers(scaled(100), startOurServer),
   'killed clients': () => killClients(scaled(100)),

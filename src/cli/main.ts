@@ -11,7 +11,8 @@ import { addToken } from './commands/token.js';
 import { addWatch } from './commands/watch.js';
 import { EXIT_HELP, exitCodeOf, USAGE } from './support/exit-codes.js';
 import { complain, guardOutput, tell } from './support/output.js';
-import { examples, forShell, quotingHint } from './support/shell.js';
+import { examples, quotingHint } from './support/shell.js';
+import { spellingOf } from './support/target.js';
 import { version } from './support/version.js';
 
 const HELP = `
@@ -43,11 +44,8 @@ function usageError(text: string): string {
 
 /** For names that were given as separate arguments. */
 function spellingHint(text: string): string | undefined {
-  const command = /too many arguments for '(request|poke|execute)'/.exec(text)?.[1];
-  const [service, topic, item] = program.args.slice(1);
-  if (!command || service!.includes('|')) return command && 'Quote an argument that has spaces';
-  const link = command === 'execute' ? `${service}|${topic}` : `${service}|${topic}!${item ?? 'Item'}`;
-  return `The names go in one link: ${forShell(`dde ${command} '${link}'`)}`;
+  if (!text.includes('too many arguments') || !/'(poke|execute)'/.test(text)) return undefined;
+  return spellingOf(program.args.slice(1))?.replace('the', 'The') ?? 'Quote an argument that has spaces';
 }
 
 const program = new Command('dde')

@@ -1,4 +1,4 @@
-// Command strings: `[op]` or `[op(a,"b")]`, one after another.
+// Command strings: `[op]`, `[op(a,"b")]` or `[op a]`, one after another, and the ways in which programs vary them.
 
 import { invalidArgument, type IpcError } from '../common/rules/errors.js';
 import { checkFlag, checkObject, checkText } from '../common/rules/options.js';
@@ -19,6 +19,8 @@ export interface CommandOptions {
 }
 
 const NAME = /[^\s\0[\]()",]+/y;
+/** A name and an opening parenthesis, with no bracket before them. */
+const BARE_CALL = /[\w.]+\s*\(/y;
 const SPACE = /\s*/y;
 
 /**
@@ -68,13 +70,17 @@ class CommandReader {
   readAll(): Command[] {
     const commands: Command[] = [];
     while (this.#peek() !== undefined) {
-      this.#expect('[');
+      const bracketed = matchEnd(BARE_CALL, this.text, this.#at) === this.#at;
+      if (bracketed) this.#expect('[');
       this.#peek();
       const name = this.text.slice(this.#at, (this.#at = matchEnd(NAME, this.text, this.#at)));
       if (name === '') throw this.#fault('a command has no name');
       this.#count();
-      commands.push({ name, args: this.#accept('(') ? this.#readArguments() : [] });
-      this.#expect(']');
+      const end = this.#at;
+      if (this.#accept('(')) commands.push({ name, args: this.#readArguments() });
+      else commands.push({ name, args: this.#at > end ? this.#readRest() : [] });
+      if (bracketed) this.#expect(']');
+      this.#accept(';');
     }
     return commands;
   }
@@ -84,17 +90,41 @@ class CommandReader {
     if (this.#accept(')')) return args;
     do {
       this.#count();
-      args.push(this.#peek() === '"' ? this.#readQuoted() : this.#readBare());
+      args.push(this.#peek() === '"' ? this.#readQuoted() : (this.#readInApostrophes() ?? this.#readBare()));
     } while (this.#accept(','));
     this.#expect(')');
     return args;
+  }
+
+  /** What follows a name and a space is one argument, as Access and WordBasic write it. */
+  #readRest(): string[] {
+    const start = this.#at;
+    for (let next, depth = 0; (next = this.text[this.#at]) !== undefined && (next !== ']' || depth-- > 0);) {
+      if (next === '[') depth++;
+      if (next === '"') this.#readQuoted();
+      else this.#at++;
+    }
+    const rest = this.text.slice(start, this.#at).trimEnd();
+    const whole = rest.startsWith('"') ? readQuoted(rest, 0) : undefined;
+    return rest === '' ? [] : [whole?.end === rest.length ? this.#undoubled(whole.value) : rest];
+  }
+
+  /** Single quotes keep a whole argument together, and stay part of it. Any other apostrophe is just text. */
+  #readInApostrophes(): string | undefined {
+    const read = this.text[this.#at] === "'" ? readQuoted(this.text, this.#at) : undefined;
+    if (!read || !/[,)]/.test(this.text[matchEnd(SPACE, this.text, read.end)] ?? '')) return undefined;
+    return this.text.slice(this.#at, (this.#at = read.end));
+  }
+
+  #undoubled(text: string): string {
+    return this.doubled ? text.replace(/([[\]()])\1/g, '$1') : text;
   }
 
   #readQuoted(): string {
     const read = readQuoted(this.text, this.#at);
     if (!read) throw this.#fault('a quote is never closed');
     this.#at = read.end;
-    return this.doubled ? read.value.replace(/([[\]()])\1/g, '$1') : read.value;
+    return this.#undoubled(read.value);
   }
 
   /** A bare argument may hold a call of its own, as in Excel's macros. */

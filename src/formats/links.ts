@@ -17,6 +17,9 @@ export interface Link {
 const FORMULA_START = /^\s*(\{?)=\s*[+@]?/;
 /** In a formula, a name without quotes ends where an operator could begin. */
 const FORMULA_NAME = /[^\s+\-*/^&=<>%,;(){}"'|!]*/y;
+/** LibreOffice's and OpenOffice's way, whose fourth argument says how to read numbers. */
+const DDE_FUNCTION = /DDE\s*\(/iy;
+const SPACES = /\s*/y;
 const BARE = { service: /[^|]*/y, topic: /[^!]*/y, item: /.*/sy };
 
 /**
@@ -33,13 +36,31 @@ export function readLink(text: string, needsItem: boolean): Omit<Link, 'item'> &
   let at = formula?.[0].length ?? 0;
   const fault = (reason: string): IpcError => malformed(`the link ${quote(text)}`, at, reason);
 
+  /** In a formula, spaces outside quotes mean nothing. */
+  function skipSpaces(): void {
+    SPACES.lastIndex = at;
+    if (formula && SPACES.test(text)) at = SPACES.lastIndex;
+  }
+
+  function readArgument(part: keyof Link): string {
+    skipSpaces();
+    if (part !== 'service' && !/[;,]/.test(text[at++] ?? '')) throw (at--, fault(`expected ";" and the ${part}`));
+    skipSpaces();
+    const read = text[at] === '"' ? readQuoted(text, at) : undefined;
+    if (!read?.value) throw fault(`expected the ${part} in double quotes. A reference to a cell cannot be followed`);
+    at = read.end;
+    return read.value;
+  }
+
   function readPart(part: keyof Link): string {
+    skipSpaces();
     let read = text[at] === "'" ? readQuoted(text, at) : undefined;
     if (text[at] === "'" && !read) throw fault(`the quote before the ${part} is never closed`);
     if (!read) {
       const pattern = formula && part !== 'topic' ? FORMULA_NAME : BARE[part];
       pattern.lastIndex = at;
-      read = { value: pattern.exec(text)![0], end: pattern.lastIndex };
+      const [bare] = pattern.exec(text)!;
+      read = { value: formula ? bare.trimEnd() : bare, end: pattern.lastIndex };
     }
     if (read.value === '') throw fault(`the ${part} is missing. Write Service|Topic!Item`);
     if (read.value.length > MAX_SOCKET_NAME) throw fault(`the ${part} has over ${MAX_SOCKET_NAME} characters`);
@@ -48,16 +69,34 @@ export function readLink(text: string, needsItem: boolean): Omit<Link, 'item'> &
   }
 
   function readAfter(mark: string, part: keyof Link): string {
+    skipSpaces();
     if (text[at] !== mark) throw fault(`expected "${mark}" and the ${part}. Write Service|Topic!Item`);
     at++;
     return readPart(part);
   }
 
-  const service = readPart('service');
-  const topic = readAfter('|', 'topic');
-  const item = needsItem || at < text.length ? readAfter('!', 'item') : undefined;
+  function readNames(): ReturnType<typeof readLink> {
+    DDE_FUNCTION.lastIndex = at;
+    if (formula && DDE_FUNCTION.test(text)) {
+      at = DDE_FUNCTION.lastIndex;
+      const link = { service: readArgument('service'), topic: readArgument('topic'), item: readArgument('item') };
+      const close = /^\s*([;,]\s*\d\s*)?\)/.exec(text.slice(at));
+      if (!close) throw fault('expected ")"');
+      at += close[0].length;
+      return link;
+    }
+    let service = readPart('service');
+    skipSpaces();
+    // Excel puts one pair of quotes around both names.
+    const both = text[at] !== '|' && /^([^|]+)\|(.+)$/s.exec(service);
+    const topic = both ? both[2]! : readAfter('|', 'topic');
+    if (both) service = both[1]!;
+    return { service, topic, item: needsItem || text.slice(at).trim() !== '' ? readAfter('!', 'item') : undefined };
+  }
+
+  const names = readNames();
   const rest = formula ? text.slice(at).trim() : text.slice(at);
-  if (rest === (formula?.[1] ? '}' : '')) return { service, topic, item };
+  if (rest === (formula?.[1] ? '}' : '')) return names;
   throw fault(
     rest === '' ? 'expected "}"' : `${quote(rest)} follows the link. If it is part of the item, quote the item`,
   );

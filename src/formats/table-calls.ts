@@ -6,9 +6,9 @@ import { encodeString } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Format } from '../common/data/format.js';
 import { labelOf, textLength } from '../common/data/text.js';
 import { hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
-import { checkCallOptions, type CallOptions } from '../common/rules/options.js';
+import { checkCallOptions, checkFlag, type CallOptions } from '../common/rules/options.js';
 import { cellText, checkRows, copyTable, eachCell, type Cell, type Table } from './cells.js';
-import { formatTextTable, parseTextTable, SEPARATOR } from './text-table.js';
+import { formatTextTable, parseTextTable, SEPARATOR, type TextTableOptions } from './text-table.js';
 import { decodeXlTable } from './xltable-decoder.js';
 import { encodeXlTable } from './xltable-encoder.js';
 import { XLTABLE } from './xltable.js';
@@ -23,11 +23,12 @@ const FORMULA = /^(=.|[+\-@][^(|]*[(|])/s;
 export async function requestTable(
   connection: ConnectionBase,
   item: string,
-  options: CallOptions = {},
+  options: CallOptions & TextTableOptions = {},
 ): Promise<Cell[][]> {
   try {
     const client = binder.client(connection);
     let format = checkTableFormat(options) ?? (client.channel.traits.stock ? IpcFormat.TEXT : XLTABLE);
+    const quotes = checkFlag('quotes', options.quotes ?? true);
     const ask = (as: Format): Call => client.prepare('request', item, EMPTY, { format: (format = as) });
     const data = await client.send(
       ask(format),
@@ -38,7 +39,7 @@ export async function requestTable(
     const sent =
       labelOf(data) ?? (!options.format && format === XLTABLE && isPlainText(data) ? IpcFormat.TEXT : format);
     return isTextFormat(sent)
-      ? parseTextTable(client.decode(data, sent))
+      ? parseTextTable(client.decode(data, sent), { quotes })
       : decodeXlTable(data, { encoding: client.encoding });
   } catch (error) {
     throw binder.explain(connection, 'request the table', error, item);

@@ -1,24 +1,32 @@
 // Tables as text: a tab between cells, and CRLF after every row.
 
 import { IpcError } from '../common/rules/errors.js';
-import { checkText } from '../common/rules/options.js';
+import { checkFlag, checkText } from '../common/rules/options.js';
 import { cellText, checkRows, eachCell, inCell, malformed, MAX_CELLS, type Table } from './cells.js';
 import { quoted, readQuoted } from './quoting.js';
 
 export const SEPARATOR = /[\t\r\n]/;
 
+/** Options of reading a table from text. */
+export interface TextTableOptions {
+  /** With `false`, a quote is always text, as from a program that writes `"` for inches. Default: true. */
+  quotes?: boolean | undefined;
+}
+
 /**
  * Splits text into rows of strings, which stay as they were displayed: `12,5` is not made a number. Rows may end in
  * CRLF, LF or CR. As in Excel, quotes wrap only a cell that holds a tab or a line break, and are otherwise text.
  */
-export function parseTextTable(text: string): string[][] {
+export function parseTextTable(text: string, options: TextTableOptions = {}): string[][] {
   checkText('table', text);
+  // `texts.map(parseTextTable)` passes a number here.
+  const quotes = checkFlag('quotes', options?.quotes ?? true);
   const separators = new RegExp(SEPARATOR, 'g');
   const rows: string[][] = [];
   let row: string[] = [];
-  for (let at = 0, cells = 0; at < text.length || row.length > 0; at++) {
+  for (let at = text.startsWith('\ufeff') ? 1 : 0, cells = 0; at < text.length || row.length > 0; at++) {
     if (++cells > MAX_CELLS) throw malformed('the table', at, `it has more than ${MAX_CELLS} cells`);
-    const wrapped = text[at] === '"' ? readQuoted(text, at) : undefined;
+    const wrapped = quotes && text[at] === '"' ? readQuoted(text, at) : undefined;
     if (wrapped && SEPARATOR.test(text[wrapped.end] ?? '\n') && SEPARATOR.test(wrapped.value)) {
       row.push(wrapped.value);
       at = wrapped.end;
@@ -47,8 +55,10 @@ export function formatTextTable(rows: Table): string {
   });
   const wrap = (text: string): string => (SEPARATOR.test(text) ? quoted(text, '"') : text);
   const table = texts.map((row) => `${row.map(wrap).join('\t')}\r\n`).join('');
-  if (mayMislead) checkReadsBack(table, texts);
-  return table;
+  // A reader takes the first byte-order mark for the file's.
+  const marked = table.startsWith('\ufeff') ? `\ufeff${table}` : table;
+  if (mayMislead) checkReadsBack(marked, texts);
+  return marked;
 }
 
 /** The format has no way to say that the cells `"a` and `b"` are not one quoted cell. */

@@ -1,13 +1,12 @@
 // Commands as people mistype them, and as cmd.exe passes them on.
 
-import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect, IpcFormat, serve } from 'dde-bridge';
 import { expect, test } from 'vitest';
 import { WINDOWS } from '../../scripts/lib/paths.js';
 import { bytes } from '../support/helpers.js';
-import { cli, scratch, startCli } from '../support/processes.js';
+import { cli, launch, scratch, startCli } from '../support/processes.js';
 import { BACKENDS, owned, startServer, uniqueName } from '../support/transports.js';
 
 const [LOCAL] = BACKENDS;
@@ -92,14 +91,11 @@ if (WINDOWS) {
     const cwd = scratch();
     writeFileSync(join(cwd, 'dde.cmd'), `@"${process.execPath}" "%~dp0show.cjs" %*\r\n`);
     writeFileSync(join(cwd, 'show.cjs'), 'console.log(JSON.stringify(process.argv.slice(2)))');
-    const seen = examples.map((line) => {
-      const { stdout } = spawnSync('cmd.exe', ['/d', '/s', '/c', `"${line}"`], {
-        cwd,
-        encoding: 'utf8',
-        windowsVerbatimArguments: true,
-      });
-      return JSON.parse(stdout);
-    });
+    const seen = [];
+    for (const line of examples) {
+      writeFileSync(join(cwd, 'example.cmd'), `@${line}\r\n`);
+      seen.push(JSON.parse((await launch('cmd.exe', ['/d', '/c', 'example.cmd'], { cwd }).done).stdout));
+    }
     const meant = (line) =>
       [...line.matchAll(/"((?:[^"]|"")*)"|\S+/g)].map(([word, inner]) => inner?.replaceAll('""', '"') ?? word).slice(1);
     expect([seen, examples.join().includes("'")]).toEqual([examples.map(meant), false]);

@@ -59,6 +59,11 @@ describe.each(TRANSPORTS)('over $name', (transport) => {
     expect([await codeOf(client.requestText('Wide')), await client.requestText('Rubbish')]).toEqual(['ENCODING', '1']);
   });
 
+  test('requestTable can take quotes as text', async () => {
+    const { client } = await converse(transport, { onRequest: () => 'Bolt\t"\t10\r\nNut\t"\t20\r\n' });
+    expect(await requestTable(client, 'a', { quotes: false })).toHaveLength(2);
+  });
+
   test('a server that answers every format with text gives a table, at the first request', async () => {
     const onRequest = vi.fn(() => Buffer.from('12.5\tb\r\n\0'));
     const { client } = await converse(transport, { onRequest });

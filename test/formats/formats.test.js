@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { bytes, codeOf, failure, range } from '../support/helpers.js';
 
 const { decodeXlTable, encodeXlTable, formatCommand, formatLink, formatTextTable } = dde;
-const { parseCommands, parseLink, parseTextTable } = dde;
+const { parseCommands, parseLink, parseNumber, parseTextTable } = dde;
 
 const naming = (code, text) => ({ code, message: expect.stringContaining(text) });
 
@@ -105,6 +105,18 @@ describe('text tables', () => {
     expect(parseTextTable(text)).toEqual(rows);
   });
 
+  test('quotes can be plain text, and a byte-order mark is no part of a cell', () => {
+    const inches = 'Bolt\t"\t10\r\nNut\t"\t20\r\n';
+    expect(parseTextTable(inches, { quotes: false })).toEqual([
+      ['Bolt', '"', '10'],
+      ['Nut', '"', '20'],
+    ]);
+    expect([parseTextTable('\ufeffa\tb'), parseTextTable(formatTextTable([['\ufeffa']]))]).toEqual([
+      [['a', 'b']],
+      [['\ufeffa']],
+    ]);
+  });
+
   test('cells are written as Excel shows them', () => {
     const rows = [
       [1.5, true, null, undefined],
@@ -148,6 +160,20 @@ describe('command strings', () => {
     ['[AddItem(C:\\Apps (x86)\\a.exe,,3,)]', [['AddItem', 'C:\\Apps (x86)\\a.exe', '', '3', '']]],
     ['[Select(Offset([Book1]S!A1,")"))]', [['Select', 'Offset([Book1]S!A1,")")']]],
     ['[Note("((a))")]', [['Note', '((a))']]],
+    ['Open("C:\\a.cs")', [['Open', 'C:\\a.cs']]],
+    [
+      '[A("a")];[A("b")]; B(1);',
+      [
+        ['A', 'a'],
+        ['A', 'b'],
+        ['B', '1'],
+      ],
+    ],
+    ['[OpenDatabase C:\\My [old] files\\N.MDB ][Quit ]', [['OpenDatabase', 'C:\\My [old] files\\N.MDB'], ['Quit']]],
+    ['[OpenForm "a ] b"]', [['OpenForm', 'a ] b']]],
+    ['[FileOpen .Name = "C:\\a].doc", .ReadOnly = 1]', [['FileOpen', '.Name = "C:\\a].doc", .ReadOnly = 1']]],
+    ["[SENDOUT('MEAS 1,2)',13,10)]", [['SENDOUT', "'MEAS 1,2)'", '13', '10']]],
+    ["[Say('tis,John's)]", [['Say', "'tis", "John's"]]],
   ])('%j parses', (text, commands) => {
     expect(parseCommands(text)).toEqual(commands.map(([name, ...args]) => ({ name, args })));
   });
@@ -173,6 +199,12 @@ describe('links', () => {
     ['=MT4|BID!USDCHF', 'MT4', 'BID', 'USDCHF'],
     ["{=RSLinx|Line!'T4:0.ACC,L5,C1'}", 'RSLinx', 'Line', 'T4:0.ACC,L5,C1'],
     [" =@'RSS'|'7203.T'!現在値\r\n", 'RSS', '7203.T', '現在値'],
+    ["{=RSLinx| Line!'T4:0.ACC,L5,C1'}", 'RSLinx', 'Line', 'T4:0.ACC,L5,C1'],
+    ["='MT4' | BID ! EURUSD", 'MT4', 'BID', 'EURUSD'],
+    ["=A | ' b ' ! ' c '", 'A', ' b ', ' c '],
+    ['=DDE("soffice";"data.ods";"sheet1.A1")', 'soffice', 'data.ods', 'sheet1.A1'],
+    ['{=dde( "a", "b ""c""", "d", 1 )}', 'a', 'b "c"', 'd'],
+    ["='My App|Topic 1'!'item'", 'My App', 'Topic 1', 'item'],
     ['=user|tik!id1?req?AAPL_STK', 'user', 'tik', 'id1?req?AAPL_STK'],
   ])('%j is read', (text, service, topic, item) => {
     expect(parseLink(text)).toEqual({ service, topic, item });
@@ -190,6 +222,8 @@ describe('links', () => {
     ['=MT4|BID!EURUSD-MT4|ASK!EURUSD', 15],
     ['=SUM(A|B!C)', 4],
     ['{=A|B!C', 7],
+    ['=DDE("a";"b";A1)', 13],
+    ['=DDE("a";"b";"c")*2', 17],
   ])('%j is malformed at %i', async (text, position) => {
     expect(await failure(() => parseLink(text))).toMatchObject({ code: 'INVALID_DATA', position });
   });
@@ -199,5 +233,50 @@ describe('links', () => {
     expect(formatLink(link)).toBe('Excel|[Book1]Sheet1!R1C1');
     expect(formatLink(link, { formula: true })).toBe("=Excel|'[Book1]Sheet1'!'R1C1'");
     expect(formatLink({ service: '=a', topic: 'b!', item: "'c" })).toBe("'=a'|'b!'!'''c'");
+  });
+});
+
+describe('numbers', () => {
+  test.each([
+    [' -1.5\r\n', undefined, -1.5],
+    ['\u00a0+.5e2', undefined, 50],
+    ['007', undefined, 7],
+    ['1.234', undefined, 1.234],
+    ['12,5', ',', 12.5],
+    ['112.345,00', ',', 112345],
+    ['1\u202f234\u202f567,5', ',', 1234567.5],
+    ['1.234', ',', 1234],
+    ['1,234', '.', 1234],
+    ["\u22121'234.5", '.', -1234.5],
+    ['9007199254740992', undefined, 2 ** 53],
+  ])('%j with the mark %j is %d', (text, decimal, number) => {
+    expect(parseNumber(text, { decimal })).toBe(number);
+  });
+
+  test.each([
+    ...[
+      undefined,
+      '',
+      ' ',
+      'N/A',
+      '12,5',
+      '1,234',
+      '1 234',
+      '0x10',
+      'Infinity',
+      '1e999',
+      '5%',
+      '-',
+      '1541815603606036480',
+    ].map((text) => [text]),
+    ...['1.5', '12.34,5', '1.2345', '1234.567', '0.123', '1.234 567', '1,2,3', '1,5.0'].map((text) => [text, ',']),
+    ['12,5', '.'],
+    ['1,23,456', '.'],
+  ])('%j with the mark %j is none', (text, decimal) => {
+    expect(parseNumber(text, { decimal })).toBeUndefined();
+  });
+
+  test('another mark is refused', async () => {
+    expect(await codeOf(() => parseNumber('1', { decimal: ';' }))).toBe('INVALID_ARGUMENT');
   });
 });

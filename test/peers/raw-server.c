@@ -10,11 +10,12 @@
  *            [Exit CODE], which ends the process, and [Quit], which says goodbye first.
  *
  * With the argument "viewer" it is like SumatraPDF: it answers only to its exact names, with the topic atom 0, and
- * never answers a poke or a request that is not for text.
+ * never answers a poke or a request that is not for text. With "ticker LINKS ROUNDS" each link gets 0 at once, and
+ * when there are that many links they get 1 to ROUNDS, and the process dies. Items that start with Nope are refused.
  */
 #include "peer.h"
 
-#define MAX_LINKS 64
+#define MAX_LINKS 512
 
 typedef struct {
   WCHAR item[256];
@@ -42,6 +43,7 @@ static const BYTE TABLE[] = {
 
 static const WCHAR *service;
 static BOOL viewer;
+static int ticker_links, ticker_rounds;
 static int conversations, links, acknowledgements;
 static BYTE kept[4096];
 static size_t kept_size;
@@ -128,7 +130,7 @@ static void on_advise(Conversation *c, HGLOBAL block, ATOM atom, const WCHAR *it
   DDEADVISE options = *(DDEADVISE *)GlobalLock(block);
   GlobalUnlock(block);
   Link *link = find_link(c, item);
-  if (options.cfFormat != CF_TEXT || is(item, L"Nope") || is(item, L"Busy") || c->link_count == MAX_LINKS) {
+  if (options.cfFormat != CF_TEXT || !wcsncmp(item, L"Nope", 4) || is(item, L"Busy") || c->link_count == MAX_LINKS) {
     return post(c, WM_DDE_ACK, refusal(item), atom);
   }
   GlobalFree(block);
@@ -138,6 +140,10 @@ static void on_advise(Conversation *c, HGLOBAL block, ATOM atom, const WCHAR *it
   if (is(item, L"Early")) c->value = -3, advise(c, link);
   post(c, WM_DDE_ACK, DDE_FACK, atom);
   if (is(item, L"Pid")) c->value = GetCurrentProcessId(), advise(c, link);
+  if (ticker_links) advise(c, link);
+  if (!ticker_links || links < ticker_links) return;
+  for (int value = 1; value <= ticker_rounds; value++) advise_all(c, value), Sleep(20);
+  TerminateProcess(GetCurrentProcess(), 1);
 }
 
 static void on_execute(Conversation *c, HGLOBAL block) {
@@ -217,7 +223,8 @@ static LRESULT CALLBACK main_procedure(HWND window, UINT message, WPARAM client,
 
 int wmain(int count, WCHAR **arguments) {
   if (count < 2) return 2;
-  viewer = count > 2;
+  viewer = count == 3;
+  if (count == 5) ticker_links = _wtoi(arguments[3]), ticker_rounds = _wtoi(arguments[4]);
   service = arguments[1];
   /* An atom keeps the spelling of whoever adds it first. */
   GlobalAddAtomW(service), GlobalAddAtomW(L"Data"), GlobalAddAtomW(L"System");

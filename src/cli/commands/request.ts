@@ -1,13 +1,16 @@
 import { Option, type Command } from 'commander';
+import { EMPTY } from '../../common/data/bytes.js';
 import { sameFormat } from '../../common/data/format.js';
 import { labelOf } from '../../common/data/text.js';
-import { within } from '../../common/queues/waiting.js';
-import { hasCode } from '../../common/rules/errors.js';
+import { ignore, within } from '../../common/queues/waiting.js';
+import { failedTo, hasCode, invalidArgument } from '../../common/rules/errors.js';
 import { DEFAULT_TIMEOUT } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
 import { XLTABLE } from '../../formats/xltable.js';
 import {
+  connect,
   Connection,
+  formatLink,
   decodeXlTable,
   formatTextTable,
   IpcError,
@@ -19,11 +22,13 @@ import {
   type Update,
 } from '../../index.js';
 import { alignColumns } from '../support/columns.js';
-import { dataFields, print, printJson, printText } from '../support/output.js';
+import { exitCodeOf } from '../support/exit-codes.js';
+import { complain, dataFields, print, printJson, printText } from '../support/output.js';
 import { examples } from '../support/shell.js';
-import { addTargetFlags, oneLinkOf, withConnection, type TargetFlags } from '../support/target.js';
+import { addLinksFlags, allLinksOf, connectOptions, withConnection, type LinksFlags } from '../support/target.js';
+import { shownOf, styleOf } from '../watch/printer.js';
 
-interface Flags extends TargetFlags {
+interface Flags extends LinksFlags {
   wait?: true;
   table?: true;
   json?: true;
@@ -35,28 +40,64 @@ type Value = Pick<Update, 'format' | 'data'>;
 export function addRequest(program: Command): void {
   const command = program
     .command('request')
-    .description('print the value of an item')
-    .argument('[link]', 'Service|Topic!Item')
+    .description('print the value of one or more items')
+    .argument('[link...]', 'Service|Topic!Item')
     .option('--wait', 'take the first value from a link, for servers that answer requests with N/A')
     .option('--table', 'read a range: aligned columns on a terminal, and tabs in a pipe')
     .option('--json', 'print JSON: an object, or with --table an array of rows')
     .addOption(new Option('--raw', 'print the bytes as they were sent').conflicts(['table', 'json']));
-  addTargetFlags(command)
+  addLinksFlags(command)
     .addHelpText(
       'after',
       examples(
         "dde request 'Excel|[Book1]Sheet1!R1C1'",
         "dde request 'Excel|[Book1]Sheet1!R1C1:R4C3' --table --json",
         'dde request --service MT4 --topic BID --item EURUSD --wait',
+        'dde request --links plant.txt --json',
       ),
     )
-    .action(async (text: string | undefined, flags: Flags) => {
-      const link = oneLinkOf(text, flags);
+    .action(async (texts: string[], flags: Flags) => {
+      const links = await allLinksOf(texts, flags);
+      if (links.length > 1 || flags.links !== undefined) return requestAll(links, flags);
+      const [link] = links as [Link];
       await withConnection(link, flags, async (connection) => {
         if (flags.table) await printTable(await tableOf(connection, link.item, flags), flags);
         else await printValue(connection, link, await valueOf(connection, link.item, flags), flags);
       });
     });
+}
+
+/** Prints the values in the order of their links. One that fails is reported, and sets the exit code. */
+async function requestAll(links: readonly Link[], flags: Flags): Promise<void> {
+  if (flags.raw) throw invalidArgument('--raw takes one link, since bytes have no end');
+  const options = await connectOptions(links[0]!, flags);
+  const style = styleOf({ json: flags.json }, true);
+  const connections = new Map<string, Promise<Connection>>();
+  const close = (opening: Promise<Connection>): Promise<void> => opening.then((each) => each.disconnect(), ignore);
+  for (const link of links) {
+    const { service, topic, item } = link;
+    const key = `${service}\0${topic}`;
+    const opening = connections.get(key) ?? connect({ ...options, service, topic });
+    connections.set(key, opening);
+    try {
+      const connection = Object.assign(await opening, { onError: ignore });
+      const table = flags.table && (await tableOf(connection, item, flags));
+      const { format, data } = table ? { format: XLTABLE, data: EMPTY } : await valueOf(connection, item, flags);
+      const text = Connection.isTextFormat(format) ? connection.decodeText(data, format) : undefined;
+      const update = { ...link, format, data, text, time: Date.now() };
+      if (!(await print(style.row({ ...shownOf(update, false), table })))) break;
+    } catch (error) {
+      complain(
+        error instanceof IpcError && error.item === undefined
+          ? failedTo(`request ${quote(formatLink(link))}`, error, link)
+          : error,
+      );
+      process.exitCode ??= exitCodeOf(error);
+      // Later calls would wait behind the one that was not answered.
+      if (hasCode(error, 'TIMEOUT') && error.item !== undefined && connections.delete(key)) await close(opening);
+    }
+  }
+  await Promise.all([...connections.values()].map(close));
 }
 
 async function valueOf(

@@ -9,10 +9,12 @@ import {
   addInputFlag,
   backendOptions,
   checkHostFlag,
+  formatFlag,
   repeatable,
   type BackendFlags,
 } from '../support/flags.js';
 import { openInput, readLines } from '../support/input.js';
+import { checkNumbers } from '../support/json.js';
 import { complain, dataFields, printJson, tell } from '../support/output.js';
 import { examples } from '../support/shell.js';
 import { stopOnSignals, stopping, untilStopped } from '../support/stopping.js';
@@ -91,31 +93,34 @@ async function publish(server: Publisher, input: Readable, encoding: string | un
       if (typeof text !== 'string') throw text;
       // `copy` in cmd.exe ends a file with Ctrl-Z.
       const line = text.replace('\x1a', '').trim();
-      if (line !== '') server.set(...recordOf(line));
+      if (line !== '') publishRecord(server, line);
     } catch (error) {
       tell(`line ${number} is skipped: ${messageOf(error)}`);
     }
   }
 }
 
-function recordOf(line: string): [topic: string, item: string, value: Value] {
+/** Takes the lines of `dde watch --json` too, which have `table`, `text` or `base64` for the value. */
+function publishRecord(server: Publisher, line: string): void {
   let record: Partial<Record<string, unknown>> | null;
   try {
     record = JSON.parse(line) as typeof record;
   } catch (error) {
     throw invalidArgument(`it is not JSON (${messageOf(error)}). Each line must be ${SHAPE}`);
   }
+  const bytes = typeof record?.base64 === 'string' ? Buffer.from(record.base64, 'base64') : undefined;
+  if (record?.value === undefined && typeof record === 'object' && record)
+    record.value = record.table ?? record.text ?? bytes;
   const missing = ['topic', 'item', 'value'].find((key) => record?.[key] === undefined);
   if (missing) throw invalidArgument(`it has no "${missing}". Each line must be ${SHAPE}`);
-  const cells = new Set([record!.value].flat(2));
-  // JSON.parse rounds an integer that is too long for a double, such as an order id.
-  for (const [token] of line.replace(/\\./g, '').matchAll(/"[^"]*"|-?[\d.][\d.eE+-]*/g)) {
-    if (!cells.has(Number(token))) continue;
-    const inexact =
-      /^-?\d{16,}$/.test(token) && (!Number.isFinite(Number(token)) || BigInt(token) !== BigInt(Number(token)));
-    if (inexact || Math.abs(Number(token)) === Infinity) {
-      throw invalidArgument(`the number ${token.slice(0, 40)} would lose digits. Put it in quotes`);
-    }
-  }
-  return [record!.topic as string, record!.item as string, record!.value as Value];
+  checkNumbers(line, record!.value);
+  const { topic, item, value, format } = record as {
+    topic: string;
+    item: string;
+    value: Value;
+    format?: string | number;
+  };
+  server.set(topic, item, value, {
+    format: value === bytes && format !== undefined ? formatFlag(String(format)) : undefined,
+  });
 }

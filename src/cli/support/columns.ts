@@ -7,11 +7,27 @@ const WIDE =
 const graphemes = new Intl.Segmenter();
 
 /** How many columns of a terminal the text takes. */
-function widthOf(text: string): number {
+export function widthOf(text: string): number {
   if (/^[ -~]*$/.test(text)) return text.length;
   let width = 0;
   for (const { segment } of graphemes.segment(text)) width += WIDE.test(segment) ? 2 : 1;
   return width;
+}
+
+/** The text in exactly so many columns: padded, or cut with an ellipsis. */
+export function fit(text: string, width: number, toTheRight = false): string {
+  let kept = text;
+  if (widthOf(text) > width) {
+    let used = 1;
+    kept = '';
+    for (const { segment } of graphemes.segment(text)) {
+      if ((used += widthOf(segment)) > width) break;
+      kept += segment;
+    }
+    kept += width > 0 ? '…' : '';
+  }
+  const padding = ' '.repeat(Math.max(0, width - widthOf(kept)));
+  return toTheRight ? padding + kept : kept + padding;
 }
 
 /** A table for people: text to the left, numbers to the right. */
@@ -20,10 +36,7 @@ export function alignColumns(rows: Table): string {
   const widths: number[] = [];
   for (const row of texts) row.forEach((text, at) => (widths[at] = Math.max(widths[at] ?? 0, widthOf(text))));
   const lines = texts.map((row, index) =>
-    row.map((text, at) => {
-      const padding = ' '.repeat(widths[at]! - widthOf(text));
-      return typeof rows[index]![at] === 'number' ? padding + text : text + padding;
-    }),
+    row.map((text, at) => fit(text, widths[at]!, typeof rows[index]![at] === 'number')),
   );
   return lines.map((cells) => `${cells.join('  ').trimEnd()}\n`).join('');
 }

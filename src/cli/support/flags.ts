@@ -1,13 +1,12 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
 import { startTracing } from '../../common/conversation/trace.js';
-import { checkEncoding } from '../../common/data/code-pages.js';
 import { invalidArgument, systemCode } from '../../common/rules/errors.js';
 import { isThisMachine } from '../../common/rules/hosts.js';
 import { quote } from '../../common/rules/printable.js';
 import { IpcFormat, type ClientOptions, type Format, type Options } from '../../index.js';
 import { localBackend } from '../../select.js';
 import { WIRE_OPTIONS } from '../../tcp/options.js';
-import { openInput, readText } from './input.js';
+import { inputEncoding, openInput, readText } from './input.js';
 
 export interface BackendFlags extends Pick<Options, 'timeout' | 'encoding' | 'wire'> {
   dde?: true;
@@ -25,6 +24,12 @@ export interface ClientFlags extends BackendFlags, TokenFlags {
 export function wholeNumber(text: string): number {
   if (/^\d+$/.test(text) && Number(text) > 0) return Number(text);
   throw new InvalidArgumentError('It must be a whole number above 0.');
+}
+
+export function delimiterFlag(text: string): string {
+  const mark = ['tab', '\\t'].includes(text.toLowerCase()) ? '\t' : text;
+  if (/^[^\w"'\r\n.:-]$/.test(mark)) return mark;
+  throw new InvalidArgumentError('It must be one mark that no time or number has, such as ; or , or the word tab.');
 }
 
 export function repeatable(value: string, earlier: string[] = []): string[] {
@@ -64,8 +69,8 @@ export function addClientFlags(command: Command): Command {
 }
 
 export function addInputFlag(command: Command): Command {
-  const description = 'the code page of input that is neither UTF-8 nor UTF-16';
-  return command.option('--input-encoding <name>', description, checkEncoding);
+  const description = 'the encoding of input that is not UTF-8 and has no byte-order mark';
+  return command.option('--input-encoding <name>', description, inputEncoding);
 }
 
 export function backendOptions({ dde, sockets, timeout, encoding, wire }: BackendFlags): Options {

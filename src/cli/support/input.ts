@@ -20,6 +20,12 @@ const WIDE_STARTS = [
 ] as const;
 const UTF8_MARK = '\xef\xbb\xbf';
 
+/** Checks `--input-encoding`, which unlike a conversation's encoding may be a wide one. */
+export function inputEncoding(name: string): string {
+  const wide = /^(?:utf.?(16|32)|ucs.?2).?(le|be)?$/i.exec(name);
+  return wide ? `utf-${wide[1] ?? 16}${wide[2]?.toLowerCase() ?? 'le'}` : checkEncoding(name);
+}
+
 /** A line with its number, or why it cannot be read. */
 export interface Line {
   readonly number: number;
@@ -107,9 +113,15 @@ class TextSource {
   readonly #encoding: string;
 
   constructor(head: Buffer, encoding: string | undefined) {
-    const wide = WIDE_STARTS.find(([start]) => start.test(head.toString('hex', 0, 4)));
-    this.#wide = wide && wideDecoder(wide[1]);
-    this.#encoding = head.toString('latin1', 0, 3) === UTF8_MARK ? UTF8 : checkEncoding(encoding ?? UTF8);
+    const start = head.toString('hex', 0, 4);
+    const marked = head.toString('latin1', 0, 3) === UTF8_MARK;
+    const named = /^utf-(16|32)/.test(encoding ?? '') && !marked ? encoding : undefined;
+    // A mark comes before a name, and a name before a guess.
+    const found =
+      named && !/^(fffe|feff|0000feff)/.test(start) ? undefined : WIDE_STARTS.find(([each]) => each.test(start));
+    const wide = found?.[1] ?? named;
+    this.#wide = wide === undefined ? undefined : wideDecoder(wide);
+    this.#encoding = marked ? UTF8 : (encoding ?? UTF8);
   }
 
   units(chunk: Buffer): string {

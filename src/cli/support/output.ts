@@ -27,8 +27,12 @@ export function print(data: string | Uint8Array): Promise<boolean> {
 }
 
 /** One line of JSON. What could drive a terminal is escaped, which JSON allows. */
+export function jsonLine(value: unknown): string {
+  return `${printable(JSON.stringify(value))}\n`;
+}
+
 export function printJson(value: unknown): Promise<boolean> {
-  return print(`${printable(JSON.stringify(value))}\n`);
+  return print(jsonLine(value));
 }
 
 /** Text that ends in a line break. A terminal gets no control character but tabs and line ends. */
@@ -42,9 +46,29 @@ export function oneLine(text: string): string {
   return text.split('\t').map(printable).join('\t');
 }
 
+/** How many of the latest messages are kept while they cannot be shown. */
+const MAX_DIVERTED = 20;
+
+let diverted: ((line: string) => void) | undefined;
+
 /** One line on standard error. */
 export function tell(line: string): void {
-  process.stderr.write(`dde: ${printable(line)}\n`);
+  if (diverted) diverted(printable(line));
+  else process.stderr.write(`dde: ${printable(line)}\n`);
+}
+
+/** While the terminal is being drawn on, messages go to `show`. Returns how to end that, which prints the latest. */
+export function divertMessages(show: (line: string) => void): () => void {
+  const kept: string[] = [];
+  diverted = (line) => {
+    if (!process.stderr.isTTY) process.stderr.write(`dde: ${line}\n`);
+    else if (kept.push(line) > MAX_DIVERTED) kept.shift();
+    show(line);
+  };
+  return () => {
+    diverted = undefined;
+    kept.splice(0).forEach(tell);
+  };
 }
 
 export function complain(error: unknown, hint?: string): void {

@@ -15,6 +15,7 @@ import {
 } from '../../index.js';
 import {
   addClientFlags,
+  addInputFlag,
   checkHostFlag,
   clientOptions,
   formatFlag,
@@ -22,6 +23,7 @@ import {
   wholeNumber,
   type ClientFlags,
 } from './flags.js';
+import { readLinks } from './links-file.js';
 import { forShell } from './shell.js';
 import type { ValueFlags } from './value.js';
 
@@ -37,6 +39,11 @@ export interface TargetFlags extends ClientFlags {
   format?: Format;
 }
 
+export interface LinksFlags extends TargetFlags {
+  links?: string;
+  inputEncoding?: string;
+}
+
 export type Names = Omit<Link, 'item'>;
 
 export function addTargetFlags(command: Command, withItem = true): Command {
@@ -47,6 +54,10 @@ export function addTargetFlags(command: Command, withItem = true): Command {
     .option('--host <host>', 'the machine, when the service is a TCP port')
     .option('--pid <id>', 'the process, where several serve one name: see "dde list --processes"', wholeNumber);
   return addClientFlags(command);
+}
+
+export function addLinksFlags(command: Command): Command {
+  return addInputFlag(addTargetFlags(command.option('--links <file>', 'read the links from a file, one on each line')));
 }
 
 /** The names from a link or from the flags, and the items that go with them. */
@@ -63,10 +74,32 @@ export function namesOf(link: string | undefined, flags: TargetFlags): Names & {
   return { service: read.service, topic: read.topic, items: read.item === undefined ? items : [read.item] };
 }
 
-export function linksOf(link: string | undefined, flags: TargetFlags): Link[] {
+function linksOf(link: string | undefined, flags: TargetFlags): Link[] {
   const { service, topic, items } = namesOf(link, flags);
   if (items.length > 0) return items.map((item) => ({ service, topic, item }));
   throw invalidArgument(forShell("the item is missing. Write 'Service|Topic!Item', or add --item"));
+}
+
+/** The links of the arguments, the flags and the file. */
+export async function allLinksOf(texts: readonly string[], flags: LinksFlags): Promise<Link[]> {
+  const hint = texts.length > 1 && spellingOf(texts);
+  if (hint) throw invalidArgument(hint);
+  const named =
+    texts.length > 0
+      ? texts
+      : flags.links === undefined || (flags.service ?? flags.topic ?? flags.item)
+        ? [undefined]
+        : [];
+  const given = named.flatMap((text) => linksOf(text, flags));
+  return flags.links === undefined ? given : [...given, ...(await readLinks(flags.links, flags.inputEncoding))];
+}
+
+/** What to say of names that were given as separate arguments. */
+export function spellingOf([service, topic, item = 'Item']: readonly string[]): string | undefined {
+  const command = process.argv[2];
+  if (/[|=]/.test(service!)) return undefined;
+  const link = command === 'execute' ? `${service}|${topic}` : `${service}|${topic}!${item}`;
+  return `the names go in one link: ${forShell(`dde ${command} '${link}'`)}`;
 }
 
 export function oneLinkOf(link: string | undefined, flags: TargetFlags): Link {
@@ -82,6 +115,7 @@ export function linkAndValue(
   second: string | undefined,
   flags: TargetFlags & ValueFlags,
 ): [link: string | undefined, value: string] {
+  if (flags.table && second === undefined && flags.file === undefined) return [first === '-' ? undefined : first, '-'];
   if (flags.file !== undefined) {
     const extra = (flags.service ?? flags.topic) === undefined ? second : first;
     if (extra !== undefined) throw invalidArgument(`give the ${what} or --file, but not both`);

@@ -8,6 +8,7 @@ export interface ValueFlags {
   format?: Format;
   inputEncoding?: string;
   file?: string;
+  table?: true;
 }
 
 export function addValueFlags(command: Command, what: string): Command {

@@ -129,7 +129,7 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
   end(failure?: IpcError): void {
     if (this.connected) {
       this.connected = false;
-      if (failure) this.failure = this.explain('continue the conversation', failure) as IpcError;
+      if (failure) this.failure = this.explain('continue', failure) as IpcError;
       this.release();
       void this.#announceEnd();
       return;

@@ -8,50 +8,54 @@ import { isFull, MAX_QUEUED } from '../rules/limits.js';
 import { checkCount, checkFlag, type SubscribeOptions } from '../rules/options.js';
 
 /** The updates of a link, for `for await`. Leaving the loop closes it. */
-export interface Subscription extends AsyncIterator<Update, undefined, undefined>, AsyncDisposable {
-  [Symbol.asyncIterator](): Subscription;
+export interface Subscription<U extends Update = Update>
+  extends AsyncIterator<U, undefined, undefined>, AsyncDisposable {
+  [Symbol.asyncIterator](): Subscription<U>;
   /** Ends the loop, drops what is unread, and stops the link if nobody else uses it. It never rejects. */
   close(): Promise<void>;
 }
 
-type Step = IteratorResult<Update, undefined>;
-const DONE: Step = { done: true, value: undefined };
+type Step<U> = IteratorResult<U, undefined>;
+const DONE: Step<never> = { done: true, value: undefined };
 
 /** What is behind a queue. */
-export interface UpdateSource {
+interface UpdateSource<U> {
   /** Called once, when the queue takes no more updates. It never rejects. */
-  release(): Promise<void>;
+  release(): Promise<unknown>;
   /** Restates a failure for the reader. */
   explain(error: unknown): unknown;
+  /** Names an update's link, if the queue has more than one. */
+  keyOf?(update: U): string;
 }
 
 /** The bounded queue between a link and the loop that reads it. */
-export class UpdateQueue implements Subscription {
-  readonly #updates = new Fifo<Update>();
-  /** With `latest`, the unread update of each item. `#updates` then only keeps their order. */
-  readonly #latest: Map<string, Update> | undefined;
-  readonly #readers = new Fifo<Deferred<Step>>();
+export class UpdateQueue<U extends Update = Update> implements Subscription<U> {
+  readonly #updates = new Fifo<U>();
+  /** With `latest`, the unread update of each link. `#updates` then only keeps their order. */
+  readonly #latest: Map<string, U> | undefined;
+  readonly #readers = new Fifo<Deferred<Step<U>>>();
   readonly #limit: number;
-  readonly #source: UpdateSource;
+  readonly #source: UpdateSource<U>;
   #bytes = 0;
-  #released: Promise<void> | undefined;
+  #released: Promise<unknown> | undefined;
   #ended = false;
   #failure: unknown;
 
-  constructor({ limit = MAX_QUEUED, latest }: SubscribeOptions, source: UpdateSource) {
+  constructor({ limit = MAX_QUEUED, latest }: SubscribeOptions, source: UpdateSource<U>) {
     this.#limit = checkCount('limit', limit);
     this.#latest = checkFlag('latest', latest) ? new Map() : undefined;
     this.#source = source;
   }
 
-  push(update: Update): void {
+  push(update: U): void {
     if (this.#ended) return;
     const reader = this.#readers.shift();
     if (reader) {
       reader.resolve({ done: false, value: update });
     } else if (this.#latest) {
-      if (!this.#latest.has(update.item)) this.#updates.push(update);
-      this.#latest.set(update.item, update);
+      const key = this.#source.keyOf?.(update) ?? '';
+      if (!this.#latest.has(key)) this.#updates.push(update);
+      this.#latest.set(key, update);
     } else if (isFull(this.#updates.length, this.#bytes, update.data.length, this.#limit)) {
       const advice = 'Read faster, raise "limit", or use "latest: true"';
       this.end(new IpcError('OVERFLOW', `${this.#updates.length} updates were waiting to be read. ${advice}`));
@@ -78,22 +82,23 @@ export class UpdateQueue implements Subscription {
     this.end(failure);
   }
 
-  next(): Promise<Step> {
+  next(): Promise<Step<U>> {
     let update = this.#updates.shift();
     if (update && this.#latest) {
-      update = this.#latest.get(update.item)!;
-      this.#latest.delete(update.item);
+      const key = this.#source.keyOf?.(update) ?? '';
+      update = this.#latest.get(key)!;
+      this.#latest.delete(key);
     } else if (update) {
       this.#bytes -= update.data.length;
     }
     if (update) return Promise.resolve({ done: false, value: update });
     if (this.#ended) return this.#last();
-    const reader = deferred<Step>();
+    const reader = deferred<Step<U>>();
     this.#readers.push(reader);
     return reader.promise;
   }
 
-  async return(): Promise<Step> {
+  async return(): Promise<Step<U>> {
     await this.close();
     return DONE;
   }
@@ -111,7 +116,7 @@ export class UpdateQueue implements Subscription {
     return this.close();
   }
 
-  async #last(): Promise<Step> {
+  async #last(): Promise<Step<U>> {
     const failure = this.#failure;
     if (failure === undefined) return DONE;
     this.#failure = undefined;
@@ -144,14 +149,16 @@ export function makeUpdate(item: string, format: Format, data: Buffer, from: Pic
   try {
     return { item, format, data, text: isTextFormat(format) ? from.decode(data, format) : undefined };
   } catch (error) {
-    // Whoever wants only the bytes still gets them.
-    return {
-      item,
-      format,
-      data,
-      get text(): string {
-        throw error;
-      },
-    };
+    return unreadable({ item, format, data, text: undefined }, error);
   }
+}
+
+/** Makes reading an update's text throw. Whoever wants only the bytes still gets them. */
+export function unreadable<U extends Update>(update: U, error: unknown): U {
+  return {
+    ...update,
+    get text(): string {
+      throw error;
+    },
+  };
 }

@@ -1,0 +1,146 @@
+import { emitKeypressEvents, type Key } from 'node:readline';
+import { sameName } from '../../common/rules/names.js';
+import { printable } from '../../common/rules/printable.js';
+import { formatLink, parseNumber, type Link } from '../../index.js';
+import { fit, widthOf } from '../support/columns.js';
+import { divertMessages } from '../support/output.js';
+import { stop } from '../support/stopping.js';
+
+const REDRAW = 200;
+const TREND = 12;
+const BARS = '▁▂▃▄▅▆▇█';
+/** More of a value than any window shows. */
+const SHOWN = 300;
+/** The terminal's other screen, with no cursor and no wrapping, and the way back. */
+const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
+const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l';
+
+interface Row {
+  readonly link: Link;
+  readonly name: string;
+  /** The latest values, oldest first. */
+  readonly recent: string[];
+  time: number;
+  count: number;
+  error: string | undefined;
+}
+
+const keyOf = ({ service, topic, item }: Partial<Link>): string => `${service}\0${topic}\0${item}`;
+
+/** A table of the links, drawn in place. An update only changes its row, so a flood costs no drawing. */
+export class LiveTable {
+  readonly #rows = new Map<string, Row>();
+  readonly #timer = setInterval(() => this.#draw(), REDRAW);
+  readonly #restoreMessages = divertMessages((line) => (this.#note = line));
+  #note = '';
+  #top = 0;
+  #updates = 0;
+
+  constructor(links: readonly Link[]) {
+    for (const link of links) {
+      const name = printable(formatLink(link));
+      this.#rows.set(keyOf(link), { link, name, recent: [], time: 0, count: 0, error: undefined });
+    }
+    process.stdout.write(ENTER);
+    process.on('exit', this.close).on('SIGHUP', stop);
+    if (process.stdin.isTTY) {
+      emitKeypressEvents(process.stdin);
+      process.stdin.setRawMode(true).on('keypress', this.#press).resume();
+    }
+    this.#draw();
+  }
+
+  show(link: Link, value: string, time: number): void {
+    const row = this.#rows.get(keyOf(link));
+    if (!row) return;
+    if (row.recent.push(value.slice(0, SHOWN)) > TREND) row.recent.shift();
+    row.time = time;
+    row.count++;
+    row.error = undefined;
+    this.#updates++;
+  }
+
+  /** Sets the error of a link, or with no item, that of each link of a topic that has no other. */
+  mark(about: Partial<Link>, error: string | undefined, replaces: (old: string) => boolean = () => true): void {
+    const isAbout = ({ link }: Row): boolean =>
+      sameName(link.service, about.service!) && sameName(link.topic, about.topic!);
+    const rows = about.item === undefined ? [...this.#rows.values()].filter(isAbout) : [this.#rows.get(keyOf(about))];
+    for (const row of rows) if (row && (row.error === undefined || replaces(row.error))) row.error = error;
+  }
+
+  readonly close = (): void => {
+    clearInterval(this.#timer);
+    process.off('exit', this.close).off('SIGHUP', stop);
+    if (process.stdin.isTTY) process.stdin.off('keypress', this.#press).setRawMode(false).pause();
+    process.stdout.write(LEAVE);
+    this.#restoreMessages();
+  };
+
+  readonly #press = (_text: string, { name = '', ctrl }: Key): void => {
+    const page = this.#height();
+    const moves: Record<string, number> = {
+      up: -1,
+      down: 1,
+      pageup: -page,
+      pagedown: page,
+      space: page,
+      home: -Infinity,
+      end: Infinity,
+    };
+    if (name === 'q' || (ctrl && name === 'c')) return stop();
+    this.#top += moves[name] ?? 0;
+    this.#draw();
+  };
+
+  /** Without the heading and the foot. */
+  #height(): number {
+    return Math.max(1, (process.stdout.rows || 24) - 2);
+  }
+
+  #draw(): void {
+    // A terminal that is not keeping up skips frames.
+    if (process.stdout.writableLength > 0) return;
+    const [width, height] = [(process.stdout.columns || 80) - 1, this.#height()];
+    const all = [...this.#rows.values()];
+    const failing = all.filter(({ error }) => error);
+    // Where not all fit, those that need attention come first.
+    const rows = all.length > height ? [...failing, ...all.filter(({ error }) => !error)] : all;
+    this.#top = Math.max(0, Math.min(this.#top, rows.length - height));
+    const shown = rows.slice(this.#top, this.#top + height);
+    const cells = shown.map(({ name, recent, time, count, error }) => [
+      name,
+      printable(recent.at(-1) ?? ''),
+      count > 0 ? ageOf(time) : '',
+      String(count),
+      error ? printable(error) : trendOf(recent),
+    ]);
+    const table = [['LINK', 'VALUE', 'AGE', 'COUNT', 'TREND'], ...cells];
+    const widest = (column: number, most: number): number =>
+      Math.min(Math.floor(most), Math.max(...table.map((row) => widthOf(row[column]!))));
+    const [links, values, counts] = [widest(0, width * 0.4), widest(1, width * 0.2), widest(3, 12)];
+    const lines = table.map(([name, value, age, count, last]) =>
+      [fit(name!, links), fit(value!, values, true), fit(age!, 4, true), fit(count!, counts, true), last].join('  '),
+    );
+    const range = rows.length > height ? `${this.#top + 1}-${this.#top + shown.length} of ` : '';
+    const keys = process.stdin.isTTY ? `. ${range && 'Arrows scroll, '}q quits` : '';
+    lines.push(
+      `${range}${rows.length} links, ${failing.length} failing, ${this.#updates} updates${keys}. ${this.#note}`,
+    );
+    process.stdout.write(`\x1b[H${lines.map((line) => `${fit(line, width).trimEnd()}\x1b[K`).join('\r\n')}\x1b[J`);
+  }
+}
+
+function ageOf(time: number): string {
+  const seconds = Math.max(0, (Date.now() - time) / 1000);
+  const [size, unit] =
+    seconds < 100 ? [1, 's'] : seconds < 6000 ? [60, 'm'] : seconds < 360_000 ? [3600, 'h'] : [86_400, 'd'];
+  return `${Math.floor(seconds / size)}${unit}`;
+}
+
+/** A bar for each of the latest values, if they are numbers with either decimal mark. */
+function trendOf(recent: readonly string[]): string {
+  const numbers = recent.flatMap((text) => parseNumber(text) ?? parseNumber(text, { decimal: ',' }) ?? []);
+  if (numbers.length < Math.max(2, recent.length)) return '';
+  const [low, high] = [Math.min(...numbers), Math.max(...numbers)];
+  return numbers.map((number) => BARS[high === low ? 3 : Math.round(((number - low) / (high - low)) * 7)]).join('');
+}

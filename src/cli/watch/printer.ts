@@ -1,0 +1,82 @@
+// What `dde watch` writes for each update, and where.
+
+import { describeFormat, sameFormat } from '../../common/data/format.js';
+import { IpcError } from '../../common/rules/errors.js';
+import { printable } from '../../common/rules/printable.js';
+import { encodingOf } from '../../feed/watch/feed.js';
+import { cellText } from '../../formats/cells.js';
+import { XLTABLE } from '../../formats/xltable.js';
+import {
+  decodeXlTable,
+  formatLink,
+  formatTextTable,
+  parseTextTable,
+  type Table,
+  type WatchUpdate,
+} from '../../index.js';
+import { dataFields, jsonLine, oneLine } from '../support/output.js';
+import { COLUMNS, csvRow } from './csv.js';
+
+export interface PrintFlags {
+  json?: true;
+  csv?: true;
+  table?: true;
+  delimiter?: string;
+  output?: string;
+}
+
+/** An update as the command shows it. */
+export interface Shown {
+  readonly update: WatchUpdate;
+  readonly table: Table | undefined;
+  /** Text without its last line end, or bytes in hex. */
+  readonly value: string;
+}
+
+export interface Style {
+  readonly header?: string;
+  row(shown: Shown): string;
+}
+
+/** It throws if the update is no table, and one is wanted. */
+export function shownOf(update: WatchUpdate, asTable: boolean): Shown {
+  const { format, data, text } = update;
+  let table: Table | undefined;
+  if (asTable && text !== undefined) table = parseTextTable(text);
+  else if (asTable && !sameFormat(format, XLTABLE))
+    throw new IpcError('INVALID_DATA', `${describeFormat(format)} is no table`);
+  else if (asTable) table = decodeXlTable(data, { encoding: encodingOf(update) });
+  const whole = table ? formatTextTable(table) : text;
+  return { update, table, value: whole?.replace(/\r?\n$/, '') ?? data.toString('hex') };
+}
+
+/** @param named whether there are several links, so that a plain line has to say which it is of. */
+export function styleOf({ json, csv, output, delimiter = ',' }: PrintFlags, named: boolean): Style {
+  if (json) {
+    return {
+      row: ({ update: { service, topic, item, format, data, text, time }, table }) =>
+        jsonLine({ service, topic, item, ...(table ? { table } : dataFields(format, data, text)), time }),
+    };
+  }
+  if (csv ?? output !== undefined) {
+    // A terminal gets no control character, even in CSV.
+    const safe = output === undefined && process.stdout.isTTY ? oneLine : String;
+    return {
+      header: csvRow(COLUMNS, delimiter),
+      row: ({ update: { time, service, topic, item }, value }) =>
+        csvRow(
+          [new Date(time).toISOString(), service, topic, item, value].map((cell) => safe(cell)),
+          delimiter,
+        ),
+    };
+  }
+  return {
+    row({ update, table, value }) {
+      const prefix = named ? `${printable(formatLink(update))}\t` : '';
+      const lines = table?.map((cells) => cells.map((cell) => printable(cellText(cell))).join('\t')) ?? [
+        oneLine(value),
+      ];
+      return lines.map((line) => `${prefix}${line}\n`).join('');
+    },
+  };
+}

@@ -1,0 +1,51 @@
+import type { Update } from '../../common/links/subscription.js';
+import type { IpcError } from '../../common/rules/errors.js';
+import type { SubscribeOptions } from '../../common/rules/options.js';
+import type { Link } from '../../formats/links.js';
+import type { ConnectOptions } from '../../select.js';
+
+/** An update of a feed. The names are spelt as they were asked for. */
+export interface WatchUpdate extends Update {
+  readonly service: string;
+  readonly topic: string;
+  /** When it arrived, in milliseconds since 1970. */
+  readonly time: number;
+}
+
+/** What a feed is doing. Updates that a server makes between `disconnected` and `connected` are missed. */
+export type WatchStatus = (
+  | /** The links are running. `gap` is the time in milliseconds since `disconnected`, if that came before. */
+    { readonly state: 'connected'; readonly gap: number | undefined }
+    /** The conversation has ended. `error` says why, unless the server closed it. */
+  | { readonly state: 'disconnected'; readonly error: IpcError | undefined }
+  /** An attempt has failed, and the next comes in `delay` milliseconds. */
+  | { readonly state: 'waiting'; readonly error: IpcError; readonly attempt: number; readonly delay: number }
+) & {
+  /** With `links`, the service of the conversation that this is about. */
+  readonly service?: string;
+  /** With `links`, its topic. */
+  readonly topic?: string;
+};
+
+/** Options of {@link watch}, for the items of one topic. */
+export interface WatchOptions extends ConnectOptions, SubscribeOptions {
+  items: readonly string[];
+  /**
+   * Waits for a program that is not running, and restores the links after each loss. It is off by default, since
+   * starting a link can do something: in Interactive Brokers' TWS it can place an order.
+   */
+  reconnect?: boolean | undefined;
+  /** Requests each item every so many milliseconds, in place of linking to it, and gives only the changes. */
+  poll?: number | undefined;
+  /** Requests each value once when its link starts, for servers that send only changes. */
+  snapshot?: boolean | undefined;
+  onStatus?: ((status: WatchStatus) => void) | undefined;
+  /** Is told of an item that cannot be followed, or whose value cannot be read. The others then go on. */
+  onItemError?: ((error: IpcError) => void) | undefined;
+}
+
+/** Options of {@link watch}, for items of any topics and programs. */
+export interface WatchLinksOptions extends Omit<WatchOptions, 'service' | 'topic' | 'items'> {
+  /** Each is `Service|Topic!Item`, a formula pasted from Excel, or the three names. */
+  links: readonly (string | Link)[];
+}

@@ -1,0 +1,37 @@
+import { invalidArgument } from '../common/rules/errors.js';
+import { checkObject, checkText } from '../common/rules/options.js';
+import { describe } from '../common/rules/printable.js';
+
+/** Options of {@link parseNumber}. */
+export interface NumberOptions {
+  /** The decimal mark. With it, the other mark, a space or an apostrophe may group the thousands. */
+  decimal?: '.' | ',' | undefined;
+}
+
+const PLAIN = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
+const GROUPED = {
+  '.': /^[+-]?[1-9]\d{0,2}([,\u0020\u00a0\u202f'’])\d{3}(?:\1\d{3})*(?=\.\d*$|$)/,
+  ',': /^[+-]?[1-9]\d{0,2}([.\u0020\u00a0\u202f'’])\d{3}(?:\1\d{3})*(?=,\d*$|$)/,
+};
+
+/**
+ * The number in a text, or `undefined`. It ignores padding, and never guesses: `''`, `N/A` and, without `decimal`,
+ * `12,5` and `1,234` are no numbers. Nor is an integer that has too many digits to stay exact.
+ */
+export function parseNumber(text: string | undefined, options: NumberOptions = {}): number | undefined {
+  const { decimal } = checkObject('options', options);
+  if (decimal !== undefined && decimal !== '.' && decimal !== ',') {
+    throw invalidArgument(`decimal must be '.' or ',', not ${describe(decimal)}`);
+  }
+  if (text === undefined) return undefined;
+  let plain = checkText('number', text).trim().replace('\u2212', '-');
+  if (decimal) plain = plain.replace(GROUPED[decimal], (digits, mark: string) => digits.replaceAll(mark, ''));
+  if (decimal === ',') plain = plain.includes('.') ? '' : plain.replace(',', '.');
+  return PLAIN.test(plain) && isExact(plain) ? Number(plain) : undefined;
+}
+
+/** Whether a numeral survives as a double: it is finite, and an integer, such as an order id, prints as it was written. */
+export function isExact(numeral: string): boolean {
+  const [value, digits] = [Math.abs(Number(numeral)), /^[+-]?0*(\d*)$/.exec(numeral.slice(0, 400))?.[1] ?? ''];
+  return Number.isFinite(value) && (digits.length < 16 || String(value) === digits);
+}

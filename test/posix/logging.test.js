@@ -1,0 +1,133 @@
+// The logger against a real terminal, a real full disk and a real MQTT broker.
+
+import { once } from 'node:events';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { serve } from 'dde-bridge';
+import { expect, onTestFinished, test } from 'vitest';
+import { onPath, run } from '../../scripts/lib/commands.js';
+import { ROOT } from '../../scripts/lib/paths.js';
+import { range } from '../support/helpers.js';
+import { describeIf } from '../support/peers.js';
+import { CLI, cli, launch, node, scratch, startCli } from '../support/processes.js';
+import { owned, uniqueName } from '../support/transports.js';
+
+async function publishing() {
+  const server = owned(await serve({ service: uniqueName(), topics: ['Data'] }));
+  return { server, link: (item) => `${server.address.service}|Data!${item}` };
+}
+
+test('a file that cannot grow is an error, and keeps only whole rows', async () => {
+  const { server, link } = await publishing();
+  const output = join(scratch(), 'log.csv');
+  const program = launch('sh', [
+    '-c',
+    'trap "" XFSZ; ulimit -f 4; exec "$@"',
+    'sh',
+    process.execPath,
+    CLI,
+    'watch',
+    link('a'),
+    '--output',
+    output,
+  ]);
+  const ticker = setInterval(() => server.set('Data', 'a', 'x'.repeat(100)), 5);
+  expect(await program.done.finally(() => clearInterval(ticker))).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/largest size.*Nothing is logged from/),
+  });
+  expect(readFileSync(output, 'utf8')).toMatch(/,x{100}\r\n$/);
+  expect(await cli(['watch', link('a'), '--output', '/dev/full'])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('disk is full'),
+  });
+});
+
+test('a log that is deleted is an error, and no silent gap', async () => {
+  const { server, link } = await publishing();
+  const output = join(scratch(), 'log.csv');
+  const program = startCli(['watch', link('a'), '--output', output]);
+  await expect.poll(() => existsSync(output) && readFileSync(output, 'utf8')).toContain('value');
+  rmSync(output);
+  server.set('Data', 'a', 1);
+  expect(await program.done).toMatchObject({ code: 1, stderr: expect.stringContaining('deleted') });
+});
+
+describeIf(onPath('tmux'), 'tmux', 'dde watch --live', () => {
+  test('fits 500 links and a flood into the window, logs them, and leaves the terminal as it was', async () => {
+    const { server, link } = await publishing();
+    const folder = scratch();
+    const tmux = (...args) => run('tmux', ['-u', '-f', '/dev/null', '-S', join(folder, 'tmux'), ...args]);
+    const screen = () => tmux('capture-pane', '-p');
+    const state = () => tmux('display', '-p', '#{alternate_on} #{cursor_flag} #{wrap_flag}').trim();
+    const items = range(499).map((at) => `item${at}`);
+    writeFileSync(join(folder, 'links.txt'), [...items.map(link), link('x').replace('Data', 'Absent')].join('\n'));
+    tmux('new-session', '-d', '-x', '100', '-y', '12', '-c', folder, 'sh');
+    onTestFinished(() => tmux('kill-server'));
+    const command = `stty -g > before; '${process.execPath}' '${CLI}' watch --links links.txt --live --output log.csv; echo "ended $?"; stty -g > after`;
+    tmux('send-keys', 'echo earlier output', 'Enter', command, 'Enter');
+    for (const item of items) server.set('Data', item, 0);
+    await expect.poll(screen).toMatch(/1-10 of 500 links, 1 failing, 499 updates/);
+    for (const value of range(30)) for (const item of items) server.set('Data', item, value + 1);
+    server.set('Data', 'item1', '\u001b[2J日本語'.repeat(30));
+    await expect.poll(screen).toMatch(/15470 updates/);
+    const lines = screen().split('\n');
+    expect(lines.slice(0, 4)).toEqual(
+      [
+        /^LINK +VALUE +AGE +COUNT +TREND$/,
+        /Absent!x +0 +CONNECT_FAILED/,
+        /!item0 +30 +\ds +31 +▁.{10}█$/,
+        /!item1 +\\u001b\[2J日本語.*… .* 32$/,
+      ].map((line) => expect.stringMatching(line)),
+    );
+    tmux('send-keys', 'End');
+    await expect.poll(screen).toMatch(/!item498 .*\n491-500 of/);
+    tmux('resize-window', '-x', '40', '-y', '5');
+    await expect.poll(screen).toMatch(/^LINK.*\n(.+\n){3}\d+-\d+ of 500/);
+    tmux('resize-window', '-x', '100', '-y', '30');
+    expect(state()).toBe('1 0 0');
+    tmux('send-keys', 'C-c');
+    await expect.poll(screen).toMatch(/earlier output[^]*ended 0/);
+    await expect
+      .poll(() => existsSync(join(folder, 'after')) && readFileSync(join(folder, 'after'), 'utf8'))
+      .toBe(readFileSync(join(folder, 'before'), 'utf8'));
+    expect([state(), readFileSync(join(folder, 'log.csv'), 'utf8').split('\r\n').length]).toEqual(['0 1 1', 15_472]);
+  });
+
+  test('needs a terminal', async () => {
+    expect(await cli(['watch', 'A|B!C', '--live'])).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('terminal'),
+    });
+  });
+});
+
+const MOSQUITTO = onPath('mosquitto') ? 'mosquitto' : '/usr/sbin/mosquitto';
+
+describeIf(onPath('mosquitto') || existsSync(MOSQUITTO), 'mosquitto', 'the recipe from DDE to MQTT', () => {
+  test('publishes each value under its names', async () => {
+    const free = createServer();
+    await once(free.listen(0, '127.0.0.1'), 'listening');
+    const { port } = free.address();
+    await once(free.close(), 'close');
+    const settings = join(scratch(), 'mosquitto.conf');
+    writeFileSync(settings, `listener ${port} 127.0.0.1\nallow_anonymous true\n`);
+    await launch(MOSQUITTO, ['-c', settings]).said(/running/);
+
+    const url = `mqtt://127.0.0.1:${port}`;
+    const reader = await (await import('mqtt')).connectAsync(url);
+    onTestFinished(() => reader.endAsync(true));
+    const heard = [];
+    reader.on('message', (topic, message) => heard.push([topic, JSON.parse(message).value]));
+    await reader.subscribeAsync('dde/#');
+
+    const { server, link } = await publishing();
+    server.set('Data', 'EUR/USD', 1.0842);
+    node([join(ROOT, 'examples/dde-to-mqtt.js'), url, link('EUR/USD')]);
+    const topic = `dde/${server.address.service}/Data/EUR%2FUSD`;
+    await expect.poll(() => heard).toEqual([[topic, 1.0842]]);
+    server.set('Data', 'EUR/USD', 'N/A');
+    await expect.poll(() => heard.at(-1)).toEqual([topic, 'N/A']);
+  });
+});
