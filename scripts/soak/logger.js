@@ -37,7 +37,7 @@ async function inFolder(work) {
 export const logThroughRestarts = () =>
   inFolder(async (flags, rows) => {
     const rounds = scaled(50);
-    const services = [uniqueService(), uniqueService()];
+    const services = [`${uniqueService()}A`, `${uniqueService()}B`];
     const items = range(250).map((at) => (at % 25 === 3 ? `Nope${at}` : `item${at}`));
     const links = services.flatMap((service) => items.map((item) => `${service}|Data!${item}`));
     const logger = startNode('--expose-gc', '--import', PROBE, ...flags(links), '--reconnect');

@@ -230,10 +230,10 @@ describe('dde poke --table', () => {
 
   test.each([
     ['', /line 1 .*no cells/],
-    ['a,b\n"c\nd",e\nf\n', /line 4 .*1 cells, and line 1 has 2/],
+    ['a,b\n"c\nd",e\nf\n', /line 4 .*1 cell, and line 1 has 2/],
     ['sep=;\nTitle\na;b\n', /line 3 .*2 cells/],
     ['a,b\nc,"d\n', /line 2 .*never closed/],
-    ['[[1,2],\n[3]]', /line 2 .*1 cells/],
+    ['[[1,2],\n[3]]', /line 2 .*1 cell,/],
     ['[[12345678901234567891]]', /lose digits/],
     ['[{"a":1}]', /must be an array/],
   ])('sends nothing of %j', async (input, cause) => {

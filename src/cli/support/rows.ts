@@ -28,7 +28,10 @@ export async function readRows(input: string, flags: RowFlags): Promise<Cell[][]
   if (rows.length === 0 || rows[0]!.cells.length === 0) throw bad(1, 'the input has no cells');
   const [{ line, cells }] = rows as [Row<Cell>];
   const ragged = rows.find((row) => row.cells.length !== cells.length);
-  if (ragged) throw bad(ragged.line, `it has ${ragged.cells.length} cells, and line ${line} has ${cells.length}`);
+  if (ragged) {
+    const count = ragged.cells.length;
+    throw bad(ragged.line, `it has ${count} ${count === 1 ? 'cell' : 'cells'}, and line ${line} has ${cells.length}`);
+  }
   return rows.map((row) => row.cells);
 }
 
