@@ -88,6 +88,21 @@ describe.each(WAYS)('watch over $name', (transport) => {
     );
   });
 
+  test('waits for forty topics at once, with no warning', async () => {
+    const warned = vi.spyOn(process, 'emitWarning');
+    let open = false;
+    const { service, server } = await startServer(transport, { onStartAdvise: greet });
+    const accept = server.onAcceptConnection.bind(server);
+    server.onAcceptConnection = (topic) => (open ? accept(topic) : null);
+    const links = range(40).map((at) => `${service}|Topic${at}!${at}`);
+    const { feed, errors } = await watching(service, { links, reconnect: true });
+    await expect.poll(() => errors.length, { timeout: 30_000 }).toBe(40);
+    await sleep(400);
+    open = true;
+    expect((await texts(feed, 40)).sort()).toEqual(numerals(40).sort());
+    expect(warned.mock.calls).toEqual([]);
+  });
+
   test.each([true, false])(
     'after a restart without one item the others run, and it is tried again (handler: %s)',
     async (handled) => {

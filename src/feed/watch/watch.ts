@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { BackendFacts } from '../../common/backend.js';
 import type { Format } from '../../common/data/format.js';
 import { UpdateQueue, type Subscription } from '../../common/links/subscription.js';
@@ -36,6 +37,8 @@ export function watchPreferring(
   const byLinks = 'links' in options && options.links !== undefined;
   const topics = topicsOf(byLinks ? linksOf(options) : itemsOf(options as WatchOptions), clientBackend(options));
   const stop = new AbortController();
+  // Each topic waits on it.
+  setMaxListeners(0, stop.signal);
   let [hasRun, following] = [false, topics.length];
 
   const release = (): Promise<unknown> => {
