@@ -15,6 +15,7 @@ test.each([
   [['request', 'Plant', 'Line', 'Temp'], /dde request .Plant\|Line!Temp/],
   [['poke', 'Plant', 'Line', 'Temp', '5'], /dde poke .Plant\|Line!Temp/],
   [['poke', 'A|B!C', '-5,5'], /dde poke LINK -- -5,5/],
+  [['watch', 'package.json'], /--links FILE/],
   [['request', "'Excel"], /cmd\.exe/],
   [['request', '--service', "'My", "App'", '--topic', 'a', '--item', 'b'], /cmd\.exe/],
   [['poke', 'A|B!C', 'x', '--file', 'a.txt'], /not both/],
@@ -52,6 +53,11 @@ test('poke and execute take --file, as it was saved', async () => {
   }
   const text = '[Open("é")]';
   expect(received).toMatchObject([{ text }, { data: Buffer.from(`\ufeff${text}`, 'utf16le') }, { text }]);
+});
+
+test('a refused link names --poll', async () => {
+  const { service } = await startServer(LOCAL);
+  expect((await cli(['watch', `${service}|Data!Level`])).stderr).toMatch(/refused.* --poll/);
 });
 
 test('advice is given as flags, and --wait names the item that stayed still', async () => {

@@ -22,7 +22,7 @@ const AS_FLAGS = [
   [/(?:the format )?IpcFormat\.(\w+)/g, '--format $1'],
   [/encoding: 'auto'/g, '--encoding auto'],
   [/wire: '(\w+)'/g, '--wire $1'],
-  [/(with|another|use|Set) "(encoding|wire|bridge)"/g, '$1 --$2'],
+  [/(with|another|use|Set) "(encoding|wire|bridge|poll)"/g, '$1 --$2'],
   [/Use the bytes/g, 'Use --raw'],
 ] as const;
 

@@ -1,8 +1,10 @@
 // Which conversation a client command is about, and opening it.
 
+import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { hasCode, invalidArgument } from '../../common/rules/errors.js';
 import { sameName } from '../../common/rules/names.js';
+import { quote } from '../../common/rules/printable.js';
 import { readLink } from '../../formats/links.js';
 import {
   connect,
@@ -84,6 +86,8 @@ function linksOf(link: string | undefined, flags: TargetFlags): Link[] {
 export async function allLinksOf(texts: readonly string[], flags: LinksFlags): Promise<Link[]> {
   const hint = texts.length > 1 && spellingOf(texts);
   if (hint) throw invalidArgument(hint);
+  const file = texts.find((text) => !/[|=]/.test(text) && existsSync(text));
+  if (file) throw invalidArgument(`${quote(file)} is a file, and no link. To read links from it, use --links FILE`);
   const named =
     texts.length > 0
       ? texts

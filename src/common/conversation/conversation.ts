@@ -22,7 +22,7 @@ import { describe, quote } from '../rules/printable.js';
 
 const EXCEL_ITEMS =
   "Excel takes a cell as R1C1, not A1, in its own language's letters: Z1S1 in German, L1C1 in French, F1C1 in Spanish";
-const NO_LINKS = 'Some servers have no links, and have to be polled with requests';
+const NO_LINKS = 'Some servers have no links, and have to be polled, as watch does with "poll"';
 
 /** What a conversation calls on the user's connection. It reads nothing else of it, as a subclass may have changed that. */
 export interface Handlers {
