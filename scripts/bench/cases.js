@@ -1,141 +1,181 @@
-// What is measured, beside what, and the target for each.
+// What is measured, and beside what. `first` is the count of a case's first turn, and `most` bounds the later ones.
 
 import { randomBytes } from 'node:crypto';
-import { rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { startNode, startPeer, startWindowsNode, withServer } from '../lib/programs.js';
+import { startNode, startPeer, startWindowsNode } from '../lib/programs.js';
+import { logging, serving, stepping, takingTurns, uniqueName, uniquePath, withFreshServer } from './contenders.js';
 
-const ROLES = 'scripts/bench/roles.js';
-const role = (...args) => startNode(ROLES, ...args);
-const unique = () => `dde-bench-${randomBytes(6).toString('hex')}`;
+const OURS = 'scripts/bench/roles.js';
+const BARE = 'scripts/bench/bare.js';
 
-async function onSocket(startServer, work) {
-  const path = join(tmpdir(), unique());
-  return withServer(startServer(path), () => work(path)).finally(() => rmSync(path, { force: true }));
+async function onSocket(bench, ...server) {
+  const path = uniquePath(bench);
+  await serving(bench, () => (server[0] === 'wx-peer' ? startPeer : startNode)(...server, path));
+  return path;
 }
+
+async function onDde(bench, start = (service) => startPeer('raw-server', service)) {
+  const service = uniqueName();
+  await serving(bench, () => start(service));
+  return service;
+}
+
+const alone =
+  (...args) =>
+  (bench) =>
+    takingTurns(bench, () => startNode(...args));
 
 const pair =
-  (server, client, ...args) =>
-  () =>
-    onSocket(
-      (path) => role(server, path),
-      (path) => role(client, path, ...args).result(),
-    );
+  (script, server, client, ...args) =>
+  async (bench) =>
+    alone(script, client, await onSocket(bench, script, server), ...args)(bench);
 
-/** A C or C++ client warms up with a tenth of the work, and prints milliseconds. */
-const timed = async (program, step, count) =>
-  (count * 1000) / (await startPeer(...program, step, count / 10, step, count).result());
+const wx = (step) => async (bench) =>
+  stepping(step, 'wx-peer', 'client', await onSocket(bench, 'wx-peer', 'server'), 'Data');
 
-const wx = (step, count) => () =>
-  onSocket(
-    (path) => startPeer('wx-peer', 'server', path),
-    (path) => timed(['wx-peer', 'client', path, 'Data'], step, count),
-  );
+const logger = (argsOf) => async (bench) => {
+  const path = await onSocket(bench, OURS, 'server');
+  return logging(bench, (count, file) => startNode(...argsOf(path, count, file)));
+};
 
-function onRawServer(work) {
-  return () => {
-    const service = unique();
-    return withServer(startPeer('raw-server', service), () => work(service));
+const ourClient =
+  (role, ...args) =>
+  async (bench) => {
+    const service = await onDde(bench);
+    return takingTurns(bench, () => startWindowsNode([OURS, role, service, ...args]));
   };
+
+const cClient = (step) => async (bench) => stepping(step, 'ddeml-client-unicode', await onDde(bench), 'Data');
+
+const ourServer = (step) => async (bench) =>
+  stepping(step, 'raw-client', await onDde(bench, (service) => startWindowsNode([OURS, 'server', service])));
+
+const cServer = (step) => async () =>
+  withFreshServer('plain-server', (service) => stepping(step, 'raw-client', service));
+
+async function bridged(bench) {
+  const service = await onDde(bench);
+  process.env.DDE_BRIDGE_TOKEN = randomBytes(32).toString('hex');
+  const args = ['dist/cli.js', 'bridge', '--listen', '127.0.0.1:0', '--allow', service, '--allow-execute'];
+  const [, address] = await serving(bench, () => startWindowsNode(args), /listening on (\S+) /);
+  return alone(OURS, 'advises', service, address)(bench);
 }
 
-const ourDde = (name, ...args) => onRawServer((service) => startWindowsNode([ROLES, name, service, ...args]).result());
-const cDde = (step, count) => onRawServer((service) => timed(['ddeml-client-unicode', service, 'Data'], step, count));
-
-const bridgedAdvises = (count) =>
-  onRawServer((service) => {
-    process.env.DDE_BRIDGE_TOKEN = randomBytes(32).toString('hex');
-    const args = ['dist/cli.js', 'bridge', '--listen', '127.0.0.1:0', '--allow', service, '--allow-execute'];
-    const client = (bridge) => role('advises', service, count, bridge).result();
-    return withServer(startWindowsNode(args), client, /listening on (\S+) /);
-  });
-
-async function importTime() {
-  const script = "const start = performance.now(); await import('dde-bridge'); console.log(performance.now() - start)";
-  return startNode('--input-type=module', '-e', script).result();
-}
-
-const ONE_AT_A_TIME = pair('server', 'requests', 40_000, 1);
-
-/** Rates: ours must reach `target` times the peer's. */
-export const COMPARISONS = [
+/** These are measured in both placements. */
+export const ON_SOCKETS = [
   {
-    name: 'Unix socket, one request at a time',
-    ours: ONE_AT_A_TIME,
-    peer: wx('time-requests', 20_000),
-    against: 'wxWidgets',
-    target: 1.5,
+    name: 'One request at a time',
+    first: 3000,
+    ours: pair(OURS, 'server', 'requests', 1),
+    peers: { wxWidgets: wx('time-requests'), 'The bare pair': pair(BARE, 'server', 'requests', 1) },
   },
   {
-    name: 'Unix socket, one request at a time',
-    ours: ONE_AT_A_TIME,
-    peer: pair('echo-server', 'echo-client', 40_000),
-    against: 'node:net echo',
-    target: 0.7,
-  },
-  {
-    name: 'Unix socket, 256 in flight',
-    ours: pair('server', 'requests', 500_000, 256),
-    peer: () => role('messages', 150_000, 256).result(),
-    against: 'child_process',
-    target: 3,
+    name: '256 in flight',
+    first: 20_000,
+    ours: pair(OURS, 'server', 'requests', 256),
+    peers: {
+      'The bare pair': pair(BARE, 'server', 'requests', 256),
+      '`child_process`': (bench) => alone(BARE, 'messages', 256, ...bench.server)(bench),
+    },
   },
   {
     name: 'Advises into a subscription',
-    ours: pair('server', 'advises', 2_000_000),
-    peer: wx('time-advises', 30_000),
-    against: 'wxWidgets',
-    target: 25,
+    first: 5000,
+    ours: pair(OURS, 'server', 'advises'),
+    peers: { wxWidgets: wx('time-advises') },
   },
   {
     name: '16 MiB pokes',
-    ours: pair('server', 'pokes', 80),
-    peer: pair('copy-server', 'copy-client', 80),
-    against: 'bare socket',
-    target: 0.6,
+    first: 8,
+    ours: pair(OURS, 'server', 'pokes'),
+    peers: { 'A bare socket': pair(BARE, 'copy-server', 'pokes') },
   },
   {
-    name: 'DDE, one request at a time',
-    ours: ourDde('requests', 10_000, 1),
-    peer: cDde('time-requests', 10_000),
-    against: 'C client',
-    target: 0.6,
-  },
-  {
-    name: 'DDE, 64 outstanding',
-    ours: ourDde('requests', 10_000, 64),
-    peer: cDde('time-requests', 10_000),
-    against: 'C client',
-    target: 0.9,
-  },
-  {
-    name: 'DDE advises',
-    ours: ourDde('advises', 20_000),
-    peer: cDde('time-advises', 20_000),
-    against: 'C client',
-    target: 0.9,
-  },
-  {
-    name: 'Advises through the bridge',
-    ours: bridgedAdvises(20_000),
-    peer: ourDde('advises', 20_000),
-    against: 'our DDE client',
-    target: 0.8,
-  },
-  {
-    name: 'Decoding a 1000 x 100 XlTable',
-    ours: () => role('decode', 'xltable', 200).result(),
-    peer: () => role('decode', 'json', 200).result(),
-    against: 'JSON.parse',
-    target: 1,
+    name: 'Rows of the CSV log',
+    first: 100_000,
+    most: 100_000,
+    ours: logger((path, count, file) => [
+      'dist/cli.js',
+      'watch',
+      `${path}|Data!Tick${count}`,
+      '--count',
+      count,
+      '--output',
+      file,
+    ]),
+    peers: { 'A write stream': logger((...args) => [OURS, 'log', ...args]) },
   },
 ];
 
-/** Costs: each must stay under `limit`. */
+/** A flood must fit the queue of a subscription, and a C server's handles. */
+const UNDER_WINE = { first: 1500, most: 25_000 };
+
+export const ON_ONE_CORE = [
+  {
+    name: 'DDE client, one request at a time',
+    ...UNDER_WINE,
+    ours: ourClient('requests', 1),
+    peers: { 'A C client': cClient('time-requests') },
+  },
+  {
+    name: 'DDE client, 50 outstanding',
+    ...UNDER_WINE,
+    ours: ourClient('requests', 50),
+    peers: { 'A C client': cClient('time-requests') },
+  },
+  {
+    name: 'DDE client, advises',
+    ...UNDER_WINE,
+    ours: ourClient('advises'),
+    peers: { 'A C client': cClient('time-advises') },
+  },
+  {
+    name: 'DDE advises through the bridge',
+    ...UNDER_WINE,
+    ours: bridged,
+    peers: { 'Our DDE client': ourClient('advises') },
+  },
+  {
+    name: 'DDE server, requests',
+    ...UNDER_WINE,
+    ours: ourServer('time-requests'),
+    peers: { 'A C server': cServer('time-requests') },
+  },
+  {
+    name: 'DDE server, advises',
+    ...UNDER_WINE,
+    ours: ourServer('time-advises'),
+    peers: { 'A C server': cServer('time-advises') },
+  },
+  {
+    name: 'Decoding a 1000 x 100 XlTable',
+    first: 20,
+    ours: alone(OURS, 'decode', 'xltable'),
+    peers: { '`JSON.parse`': alone(OURS, 'decode', 'json') },
+  },
+];
+
+/** Each resolves to its samples. */
 export const COSTS = [
-  { name: 'Idle links on a socket', unit: '% of a core', measure: pair('server', 'idle'), limit: 1 },
-  { name: 'Idle links on DDE', unit: '% of a core', measure: ourDde('idle'), limit: 1 },
-  { name: 'Event-loop delay in a DDE flood, p99', unit: 'ms', measure: ourDde('delay', 20_000), limit: 10 },
-  { name: 'Importing the package', unit: 'ms', measure: importTime, limit: 30 },
+  {
+    name: '60 idle links on a socket, in % of a core',
+    measure: async (bench) => startNode(OURS, 'idle', await onSocket(bench, OURS, 'server')).result(),
+  },
+  {
+    name: '60 idle links on DDE, in % of a core',
+    measure: async (bench) => startWindowsNode([OURS, 'idle', await onDde(bench)]).result(),
+  },
+  {
+    name: "The event loop's delay in a DDE flood, at p99, in ms",
+    measure: async (bench) => startWindowsNode([OURS, 'delay', await onDde(bench)]).result(),
+  },
+  {
+    name: 'Importing the package, in ms',
+    async measure() {
+      const script =
+        "const start = performance.now(); await import('dde-bridge'); console.log(performance.now() - start)";
+      const samples = [];
+      while (samples.length < 5) samples.push(await startNode('--input-type=module', '-e', script).result());
+      return samples;
+    },
+  },
 ];

@@ -1,44 +1,21 @@
-// Each side of each case, as a process of its own. A client checks every value, and prints a rate for each second.
+// Our side of each case, as a process of its own. A client checks every value.
 
 import assert from 'node:assert/strict';
-import { fork } from 'node:child_process';
-import { once } from 'node:events';
-import { connect as connectSocket, createServer } from 'node:net';
+import { createWriteStream } from 'node:fs';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, Connection, decodeXlTable, encodeXlTable, Server } from 'dde-bridge';
 import { playRole } from '../lib/programs.js';
-
-const PRICE = '1.0842\r\n';
-const large = () => Buffer.alloc(16 * 2 ** 20, 'dde-bridge');
-
-/** Runs a tenth of the work to warm up, and then times all of it. The C and C++ clients are run in the same way. */
-async function rate(count, work) {
-  await work(Math.ceil(count / 10));
-  const start = performance.now();
-  await work(Number(count));
-  return (count * 1000) / (performance.now() - start);
-}
-
-/** Makes `count` calls with `width` of them outstanding. */
-function inFlight(width, call) {
-  return async (count) => {
-    const lane = async () => {
-      while (count-- > 0) await call();
-    };
-    await Promise.all(Array.from({ length: Number(width) }, lane));
-  };
-}
-
-function check(actual, expected) {
-  if (actual !== expected) assert.equal(actual, expected);
-}
+import { check, inFlight, large, PRICE, takeTurns } from './timing.js';
 
 async function asClient(service, work, bridge) {
   const token = process.env.DDE_BRIDGE_TOKEN;
   const client = await connect({ service, topic: 'Data', timeout: 120_000, bridge, token });
   return work(client).finally(() => client.disconnect());
 }
+
+const timeCalls = (service, width, call, expected) =>
+  asClient(service, (client) => takeTurns(inFlight(width, () => call(client), expected)));
 
 async function flooding(client) {
   const updates = await client.subscribe('Tick');
@@ -48,34 +25,21 @@ async function flooding(client) {
   };
 }
 
+/** `[Flood N]` advises 0 to N-1 on Tick. So does a link to the item TickN, on that item. */
 class Served extends Connection {
   #expected;
   onRequest = () => PRICE;
-  onStartAdvise = () => true;
   onPoke = (topic, item, data) => data.equals((this.#expected ??= large()));
+  onExec = (topic, text) => this.#flood('Tick', text);
+  onStartAdvise = (topic, item) => this.#flood(item, item);
 
-  onExec(topic, text) {
-    void this.#flood(Number(/\d+/.exec(text)));
+  #flood(item, words) {
+    const count = Number(/\d+/.exec(words));
+    setImmediate(async () => {
+      for (let value = 0; value < count; value++) await this.advise(item, String(value));
+    });
     return true;
   }
-
-  async #flood(count) {
-    for (let value = 0; value < count; value++) await this.advise('Tick', String(value));
-  }
-}
-
-async function listen(path, onSocket) {
-  await once(createServer(onSocket).listen(path), 'listening');
-  console.log('ready');
-}
-
-/** Sends a message on a bare socket, and gives the next chunk that comes back. */
-async function bareClient(path, count, sent, expected) {
-  let answered;
-  const socket = connectSocket(path).on('data', (chunk) => answered(chunk));
-  const call = async () =>
-    check((await new Promise((resolve) => ((answered = resolve), socket.write(sent)))).toString(), expected);
-  return rate(count, inFlight(1, call)).finally(() => socket.destroy());
 }
 
 /** Names, prices and counts, as a sheet has them. */
@@ -90,80 +54,59 @@ await playRole({
     console.log('ready');
   },
 
-  requests: (service, count, width) =>
-    asClient(service, (client) =>
-      rate(
-        count,
-        inFlight(width, async () => check(await client.requestText('Price'), PRICE)),
-      ),
-    ),
+  requests: (service, width) => timeCalls(service, width, (client) => client.requestText('Price'), PRICE),
 
-  advises: (service, count, bridge) => asClient(service, async (client) => rate(count, await flooding(client)), bridge),
+  advises: (service, bridge) => asClient(service, async (client) => takeTurns(await flooding(client)), bridge),
 
-  pokes(service, count) {
+  pokes(service) {
     const value = large();
-    return asClient(service, (client) =>
-      rate(
-        count,
-        inFlight(1, () => client.poke('Large', value)),
-      ),
-    );
+    return timeCalls(service, 1, (client) => client.poke('Large', value));
   },
 
-  'echo-server': (path) => listen(path, (socket) => socket.on('data', (chunk) => socket.write(chunk))),
-  'echo-client': (path, count) => bareClient(path, count, Buffer.from(PRICE), PRICE),
+  /** The logger that a user would write, with no quoting and no care for a full disk. */
+  log: (service, count, file) =>
+    asClient(service, async (client) => {
+      const log = createWriteStream(file);
+      log.write('time,service,topic,item,value\r\n');
+      for await (const { item, text } of await client.subscribe(`Tick${count}`)) {
+        log.write(`${new Date().toISOString()},${service},Data,${item},${text}\r\n`);
+        if (--count === 0) break;
+      }
+      log.end();
+    }),
 
-  'copy-server'(path) {
-    const expected = large();
-    let at = 0;
-    return listen(path, (socket) =>
-      socket.on('data', (chunk) => {
-        assert(chunk.equals(expected.subarray(at, (at += chunk.length))));
-        if ((at %= expected.length) === 0) socket.write('k');
-      }),
-    );
-  },
-  'copy-client': (path, count) => bareClient(path, count, large(), 'k'),
-
-  'message-child': () => void process.on('message', () => process.send(PRICE)),
-  async messages(count, width) {
-    const child = fork(process.argv[1], ['message-child']);
-    const waiting = [];
-    child.on('message', (value) => waiting.shift()(value));
-    const call = async () => check(await new Promise((resolve) => (waiting.push(resolve), child.send('Price'))), PRICE);
-    return rate(count, inFlight(width, call)).finally(() => child.disconnect());
-  },
-
-  decode(codec, count) {
+  decode(codec) {
     const rows = sheet();
     const [input, decode] =
       codec === 'json' ? [JSON.stringify(rows), JSON.parse] : [encodeXlTable(rows), decodeXlTable];
     assert.deepEqual(decode(input), rows);
-    return rate(
-      count,
-      inFlight(1, () => check(decode(input)[999][96], 'Item 999')),
-    );
+    const lastName = () => decode(input)[999][96];
+    return takeTurns(inFlight(1, lastName, 'Item 999'));
   },
 
   /** Percent of a core, with sixty links that bring nothing. */
   idle: (service) =>
     asClient(service, async (client) => {
-      await Promise.all(Array.from({ length: 60 }, (_, at) => client.startAdvise(`item${at}`)));
-      await sleep(1000);
+      await Promise.all(Array.from({ length: 60 }, (_, at) => client.startAdvise(`item${'x'.repeat(at)}`)));
+      await sleep(500);
       const before = process.cpuUsage();
-      await sleep(5000);
+      await sleep(3000);
       const { user, system } = process.cpuUsage(before);
-      return (user + system) / 50_000;
+      return [(user + system) / 30_000];
     }),
 
-  /** The 99th percentile of the event loop's delay in a flood, in milliseconds. It includes the 1 ms between samples. */
-  delay: (service, count) =>
+  /** The 99th percentile of the event loop's delay in each of five floods. It includes the 1 ms between samples. */
+  delay: (service) =>
     asClient(service, async (client) => {
-      const flood = await flooding(client);
-      const histogram = monitorEventLoopDelay({ resolution: 1 });
-      histogram.enable();
-      await flood(count);
-      histogram.disable();
-      return histogram.percentile(99) / 1e6;
+      const [flood, samples] = [await flooding(client), []];
+      await flood(3000);
+      while (samples.length < 5) {
+        const histogram = monitorEventLoopDelay({ resolution: 1 });
+        histogram.enable();
+        await flood(3000);
+        histogram.disable();
+        samples.push(histogram.percentile(99) / 1e6);
+      }
+      return samples;
     }),
 });

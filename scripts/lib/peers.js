@@ -1,4 +1,4 @@
-// Builds the test programs under test/peers, which share no code with the package.
+// Builds the programs that the tests and the benchmark talk to, which share no code with the package.
 
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -19,6 +19,8 @@ const WINDOWS_PEERS = {
   'sheet-client': ['sheet-client.c'],
   oddities: ['oddities.c'],
   progman: ['progman.c'],
+  'raw-client': ['../../scripts/bench/raw-client.c'],
+  'plain-server': ['../../scripts/bench/plain-server.c'],
 };
 
 function build(name, inputs, compile) {

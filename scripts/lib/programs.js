@@ -15,6 +15,12 @@ function tracked(start) {
   const { child, exited } = start((bytes) => ((output += bytes), onChange()));
   const timer = setTimeout(() => child.kill('SIGKILL'), PATIENCE);
   const ended = exited.finally(() => clearTimeout(timer));
+  /** Waits for it to succeed, and gives what it printed. */
+  async function finished() {
+    const code = await ended;
+    if (code !== 0) throw new Error(`it ended with ${code}:\n${output}`);
+    return output;
+  }
   return {
     /** Waits until it prints something. */
     said: (pattern) =>
@@ -23,12 +29,9 @@ function tracked(start) {
         onChange();
         ended.then(() => reject(new Error(`it ended without printing ${pattern}:\n${output}`)));
       }),
+    finished,
     /** Waits for it to succeed, and gives its last line as JSON. */
-    async result() {
-      const code = await ended;
-      if (code !== 0) throw new Error(`it ended with ${code}:\n${output}`);
-      return JSON.parse(output.trim().split('\n').at(-1));
-    },
+    result: async () => JSON.parse((await finished()).trim().split('\n').at(-1)),
     /** Resolves when it has ended by itself. */
     ended,
     child,
