@@ -4,10 +4,11 @@ import type { Format } from '../data/format.js';
 import { hasCode, IpcError, messageOf, neverSent, reasonOf, reword } from '../rules/errors.js';
 import { isFull, LINGER, STALL, WINDOW, WINDOW_BYTES } from '../rules/limits.js';
 import { quote } from '../rules/printable.js';
+import { Deadlines, type Waiter } from './deadlines.js';
 import { Fifo } from './fifo.js';
 import { aborted, deferred, ignore, onAbort, timedOut, whileProgressing, type Deferred } from './waiting.js';
 
-class PendingCall implements Transaction {
+class PendingCall implements Transaction, Waiter<PendingCall> {
   kind!: CallKind;
   item!: string;
   format!: Format;
@@ -16,7 +17,9 @@ class PendingCall implements Transaction {
   ack!: boolean;
   size!: number;
   sent = false;
-  timer: NodeJS.Timeout | undefined;
+  since = 0;
+  earlier: PendingCall | undefined;
+  later: PendingCall | undefined;
   stopListening: () => void = ignore;
 
   constructor(
@@ -24,6 +27,7 @@ class PendingCall implements Transaction {
     readonly owner: PendingCalls,
     readonly resolve: (data: Buffer) => void,
     readonly reject: (error: IpcError) => void,
+    readonly timeout = 0,
     public instead?: () => Call,
   ) {
     this.become(call);
@@ -39,10 +43,6 @@ class PendingCall implements Transaction {
   }
 }
 
-function expire(call: PendingCall, timeout: number): void {
-  call.owner.giveUp(call, timedOut(timeout));
-}
-
 /**
  * A client's calls, from being made to being answered. They go to the peer in order, a window at a time. A call that
  * is given up keeps its place at the peer, so its late reply can never answer another.
@@ -50,7 +50,7 @@ function expire(call: PendingCall, timeout: number): void {
 export class PendingCalls {
   readonly #channel: ClientChannel;
   readonly #unsent = new Fifo<PendingCall>();
-  readonly #unsettled = new Set<PendingCall>();
+  readonly #unsettled = new Deadlines<PendingCall>((call) => this.giveUp(call, timedOut(call.timeout)));
   #unsettledBytes = 0;
   #inFlight = 0;
   #inFlightBytes = 0;
@@ -80,8 +80,7 @@ export class PendingCalls {
   make(call: Call, timeout: number, signal?: AbortSignal, instead?: () => Call): Promise<Buffer> {
     this.checkRoom(call.data.length, signal);
     return new Promise((resolve, reject) => {
-      const pending = new PendingCall(call, this, resolve, reject, instead);
-      pending.timer = setTimeout(expire, timeout, pending, timeout);
+      const pending = new PendingCall(call, this, resolve, reject, timeout, instead);
       if (signal) pending.stopListening = onAbort(signal, () => this.giveUp(pending, aborted(signal)));
       this.#add(pending);
     });
@@ -102,7 +101,7 @@ export class PendingCalls {
 
   /** Rejects the calls that only read, and waits for the pokes and executes while they make progress. */
   async finishWrites(error: IpcError): Promise<void> {
-    for (const call of this.#unsettled) if (!isWrite(call.kind)) this.giveUp(call, error);
+    this.#unsettled.forEach((call) => isWrite(call.kind) || this.giveUp(call, error));
     if (this.#unsettled.size === 0) return;
     this.#drained = deferred();
     const progress = (): number => this.#channel.progress - this.#unsettled.size;
@@ -111,12 +110,13 @@ export class PendingCalls {
 
   rejectAll(error: IpcError): void {
     this.#unsent.takeAll();
-    for (const call of this.#unsettled) {
+    this.#unsettled.forEach((call) => {
       const mayHaveRun = isWrite(call.kind) && call.sent && !this.#channel.withdraw(call);
       const reason = `${reasonOf(error)}. The ${call.kind === 'poke' ? 'poke' : 'command'} was sent, and may have run`;
       const { cause, nativeCode } = error;
       this.#settle(call, mayHaveRun ? new IpcError(error.code, reason, { cause, nativeCode }) : error);
-    }
+    });
+    this.#unsettled.stop();
   }
 
   finish(call: PendingCall, outcome: Outcome): void {
@@ -185,7 +185,7 @@ export class PendingCalls {
       const second = instead();
       this.#unsettledBytes += second.data.length - call.size;
       call.become(second);
-      call.timer?.refresh();
+      this.#unsettled.restart(call);
       this.#send(call);
     } catch (error) {
       this.#settle(call, error instanceof IpcError ? error : new IpcError('INVALID_DATA', messageOf(error)));
@@ -195,7 +195,6 @@ export class PendingCalls {
   #settle(call: PendingCall, outcome: Outcome): void {
     if (!this.#unsettled.delete(call)) return;
     this.#unsettledBytes -= call.size;
-    clearTimeout(call.timer);
     call.stopListening();
     if (outcome instanceof IpcError) call.reject(outcome);
     else call.resolve(outcome);
