@@ -163,13 +163,11 @@ export class ConnectionBase implements AsyncDisposable {
 
   /** Sends a new value to this client, if it has a link to the item. Resolves when there is room for the next. */
   advise(item: string, data: Data, options: CallOptions = NO_OPTIONS): Promise<void> {
-    const fail = (error: unknown): never => {
-      throw this.#explain('advise', error, item);
-    };
     try {
-      return this.#side(ServerSide, 'server').advise(item, data, options)?.catch(fail) ?? ROOM;
+      const room = this.#server().advise(item, data, options);
+      return room ? this.#explained('advise', room, item) : ROOM;
     } catch (error) {
-      return ROOM.then(() => fail(error));
+      return this.#explained('advise', Promise.reject(error), item);
     }
   }
 
@@ -267,13 +265,24 @@ export class ConnectionBase implements AsyncDisposable {
   }
 
   #client(): ClientSide {
-    return this.#side(ClientSide, 'client');
+    if (this.#conversation instanceof ClientSide) return this.#conversation;
+    throw this.#notThe('client');
   }
 
-  #side<T>(side: abstract new (setup: never) => T, name: string): T {
-    if (this.#conversation instanceof side) return this.#conversation;
-    if (this.#conversation) throw new IpcError('UNSUPPORTED', `only the ${name} of a conversation can do that`);
-    throw new IpcError('DISCONNECTED', 'the connection has no conversation. Get one from connect() or a Server');
+  #server(): ServerSide {
+    if (this.#conversation instanceof ServerSide) return this.#conversation;
+    throw this.#notThe('server');
+  }
+
+  #notThe(side: string): IpcError {
+    if (this.#conversation) return new IpcError('UNSUPPORTED', `only the ${side} of a conversation can do that`);
+    return new IpcError('DISCONNECTED', 'the connection has no conversation. Get one from connect() or a Server');
+  }
+
+  #explained(action: string, work: Promise<void>, item: string): Promise<void> {
+    return work.catch((error: unknown) => {
+      throw this.#explain(action, error, item);
+    });
   }
 
   #explain(action: string, error: unknown, item?: string): unknown {
@@ -298,7 +307,7 @@ export class ConnectionBase implements AsyncDisposable {
       conversationOf: (connection) => connection.#conversation,
       explain: (connection, ...rest) => connection.#explain(...rest),
       client: (connection) => connection.#client(),
-      server: (connection) => connection.#side(ServerSide, 'server'),
+      server: (connection) => connection.#server(),
     };
   }
 }

@@ -11,6 +11,10 @@ export const MAX_STRING = 64 * KIB;
 /** The most that Node reads at once. Room for one more read saves copying a large message at its end. */
 const READ_SIZE = 64 * KIB;
 
+// Buffer's own methods check their arguments, which costs more than the work.
+const uint16 = (bytes: Buffer, at: number): number => bytes[at]! | (bytes[at + 1]! << 8);
+const uint32 = (bytes: Buffer, at: number): number => uint16(bytes, at) + uint16(bytes, at + 2) * 0x10000;
+
 /** Turns bytes, split anywhere, into messages. It knows no socket. */
 export class Decoder {
   /** May be changed between messages. */
@@ -72,7 +76,7 @@ export class Decoder {
     this.#at = this.#start + 1;
     if (this.layout.framed !== false && !this.#readMark()) return undefined;
     const read = message(code);
-    for (const field of fields) if (!this.#read(field, read)) return undefined;
+    for (let index = 0; index < fields.length; index++) if (!this.#read(fields[index]!, read)) return undefined;
     this.#start = this.#at;
     this.#needed = 1;
     if (this.#start === this.#end) this.#buffer = EMPTY;
@@ -112,7 +116,7 @@ export class Decoder {
     if (field === 'format') return this.#readFormat(into);
     if (field === 'timeout') {
       if (!this.#has(4)) return false;
-      into.timeout = this.#buffer.readUInt32LE((this.#at += 4) - 4);
+      into.timeout = uint32(this.#buffer, (this.#at += 4) - 4);
       return true;
     }
     if (!this.#has(1)) return false;
@@ -125,7 +129,7 @@ export class Decoder {
 
   #readData(into: Message): boolean {
     if (!this.#has(4)) return false;
-    const size = this.#buffer.readUInt32LE(this.#at);
+    const size = uint32(this.#buffer, this.#at);
     if (size > this.#maxPayload) throw tooLarge(size, this.#maxPayload);
     if (!this.#has(4 + size)) return false;
     into.data = partOf(this.#buffer, this.#at + 4, (this.#at += 4 + size));
@@ -134,7 +138,7 @@ export class Decoder {
 
   #readFormat(into: Message): boolean {
     if (!this.#has(2)) return false;
-    const number = this.#buffer.readUInt16LE(this.#at);
+    const number = uint16(this.#buffer, this.#at);
     this.#at += 2;
     const format = number === NAMED_FORMAT ? this.#readString() : (number as IpcFormat);
     if (format !== undefined) into.format = format;
@@ -143,7 +147,7 @@ export class Decoder {
 
   #readString(): string | undefined {
     if (!this.#has(4)) return undefined;
-    const size = this.#buffer.readUInt32LE(this.#at);
+    const size = uint32(this.#buffer, this.#at);
     if (size > MAX_STRING) {
       throw new IpcError('TOO_LARGE', `the peer sent a name of ${size} bytes, and the limit is ${MAX_STRING}`);
     }

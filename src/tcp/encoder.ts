@@ -27,18 +27,22 @@ export class Encoder {
     const characters = name.length + note.length + (typeof format === 'string' ? format.length : 0);
     this.#reserve(FIXED_BYTES + characters * 3 + (data.length > MAX_INLINE ? 0 : data.length));
     const slab = this.#slab;
-    slab[this.#end++] = code;
-    if (layout.framed) this.#addNumber(FRAME_MARK, 3);
-    for (const field of layout.fields[code]!) {
-      if (field === 'name') this.#addString(name);
-      else if (field === 'data') this.#addData(data);
+    let at = this.#end;
+    slab[at++] = code;
+    if (layout.framed) at = slab.writeUIntLE(FRAME_MARK, at, 3);
+    const fields = layout.fields[code]!;
+    for (let index = 0; index < fields.length; index++) {
+      const field = fields[index];
+      if (field === 'name') at = putString(slab, at, name);
+      else if (field === 'data') at = this.#putData(putUint32(slab, at, data.length), data);
       else if (field === 'format') {
-        this.#addNumber(typeof format === 'string' ? NAMED_FORMAT : format, 2);
-        if (typeof format === 'string') this.#addString(format);
-      } else if (field === 'note') this.#addString(note);
-      else if (field === 'timeout') this.#addNumber(timeout, 4);
-      else slab[this.#end++] = field === 'flags' ? flags : field === 'version' ? version : (format as number);
+        at = putUint16(slab, at, typeof format === 'string' ? NAMED_FORMAT : format);
+        if (typeof format === 'string') at = putString(slab, at, format);
+      } else if (field === 'note') at = putString(slab, at, note);
+      else if (field === 'timeout') at = putUint32(slab, at, timeout);
+      else slab[at++] = field === 'flags' ? flags : field === 'version' ? version : (format as number);
     }
+    this.#end = at;
   }
 
   take(): Buffer[] {
@@ -49,31 +53,13 @@ export class Encoder {
     return chunks;
   }
 
-  #addNumber(value: number, size: number): void {
-    const slab = this.#slab;
-    const end = this.#end;
-    for (let at = 0; at < size; at++) slab[end + at] = value >>> (8 * at);
-    this.#end = end + size;
-  }
-
-  #addString(text: string): void {
-    const slab = this.#slab;
-    const from = this.#end + 4;
-    let size = 0;
-    if (text.length <= SHORT) {
-      for (let code; size < text.length && (code = text.charCodeAt(size)) < 0x80;) slab[from + size++] = code;
-    }
-    if (size < text.length) size = slab.write(text, from);
-    this.#addNumber(size, 4);
-    this.#end += size;
-  }
-
-  #addData(data: Buffer): void {
-    this.#addNumber(data.length, 4);
-    if (data.length <= MAX_INLINE) return void (this.#end = copyBytes(data, 0, data.length, this.#slab, this.#end));
+  #putData(at: number, data: Buffer): number {
+    if (data.length <= MAX_INLINE) return copyBytes(data, 0, data.length, this.#slab, at);
+    this.#end = at;
     this.#cut();
     this.#chunks.push(data);
     this.#chunkBytes += data.length;
+    return at;
   }
 
   #reserve(size: number): void {
@@ -89,4 +75,26 @@ export class Encoder {
     this.#chunkBytes += this.#end - this.#start;
     this.#start = this.#end;
   }
+}
+
+// These return where they stopped. Buffer's own methods check their arguments, which costs more than the work.
+
+function putUint16(slab: Buffer, at: number, value: number): number {
+  slab[at] = value;
+  slab[at + 1] = value >>> 8;
+  return at + 2;
+}
+
+function putUint32(slab: Buffer, at: number, value: number): number {
+  return putUint16(slab, putUint16(slab, at, value), value >>> 16);
+}
+
+function putString(slab: Buffer, at: number, text: string): number {
+  const from = at + 4;
+  let size = 0;
+  if (text.length <= SHORT) {
+    for (let code; size < text.length && (code = text.charCodeAt(size)) < 0x80;) slab[from + size++] = code;
+  }
+  if (size < text.length) size = slab.write(text, from);
+  return putUint32(slab, at, size) + size;
 }

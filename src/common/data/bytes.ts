@@ -1,3 +1,5 @@
+// The global Buffer is a getter, which shows in the cost of a small message.
+import { Buffer } from 'node:buffer';
 import { invalidArgument } from '../rules/errors.js';
 import { MIB } from '../rules/limits.js';
 import { describe } from '../rules/printable.js';
@@ -38,17 +40,15 @@ export function copyBytes(from: Buffer, start: number, end: number, to: Buffer, 
   return at;
 }
 
+/** An array of each length, to spread. Joining characters makes a string for each. */
+const CODES = Array.from({ length: SHORT + 1 }, (_, length) => new Array<number>(length).fill(0));
+
 /** The text of a short run of bytes, if all of them are ASCII. */
 export function shortAscii(bytes: Buffer, start: number, end: number): string | undefined {
-  // V8 joins strings of more than 12 characters lazily, which moves the cost to the reader.
-  if (end - start > 12) return undefined;
-  let text = '';
-  for (let at = start; at < end; at++) {
-    const byte = bytes[at]!;
-    if (byte > 0x7f) return undefined;
-    text += String.fromCharCode(byte);
-  }
-  return text;
+  if (end - start > SHORT) return undefined;
+  const codes = CODES[end - start]!;
+  for (let at = start; at < end; at++) if ((codes[at - start] = bytes[at]!) > 0x7f) return undefined;
+  return String.fromCharCode(...codes);
 }
 
 export const WORTH_RECYCLING = MIB;

@@ -1,4 +1,4 @@
-import { isAscii as isAsciiBytes, isUtf8 } from 'node:buffer';
+import { Buffer, isAscii as isAsciiBytes, isUtf8 } from 'node:buffer';
 import { invalidArgument, IpcError } from '../rules/errors.js';
 import { SHORT, shortAscii } from './bytes.js';
 import { decodeString, encodeString, UTF8, wellFormed } from './code-pages.js';
