@@ -1,5 +1,4 @@
 import type { CallKind, Channel, Sink, Traits } from '../common/backend.js';
-import { asBuffer, EMPTY } from '../common/data/bytes.js';
 import { codePageName } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, type Format } from '../common/data/format.js';
 import { deferred, whileProgressing } from '../common/queues/waiting.js';
@@ -13,10 +12,6 @@ import { GetACP, ON_WINE } from './win32/kernel32.js';
 import { checkMessageSize } from './wine/message-size.js';
 
 export const ANSI = codePageName(GetACP());
-
-export function received(data: Uint8Array | undefined): Buffer {
-  return data ? asBuffer(data) : EMPTY;
-}
 
 /** What the two ends of a DDE conversation share, on the event loop. */
 export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {

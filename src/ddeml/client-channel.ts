@@ -1,18 +1,19 @@
 import type { CallKind, ClientChannel, ClientSink, Transaction } from '../common/backend.js';
+import { EMPTY } from '../common/data/bytes.js';
 import { decodeString, encodeString } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, type Format } from '../common/data/format.js';
 import { decodeText, encodeText, labelled } from '../common/data/text.js';
 import { Fifo } from '../common/queues/fifo.js';
 import { faultOf, IpcError } from '../common/rules/errors.js';
 import type { Settings } from '../common/rules/options.js';
-import { ANSI, DdeChannel, received } from './channel.js';
+import { ANSI, DdeChannel } from './channel.js';
 import type { DdeThread } from './dde-thread.js';
-import { crossing, errorOf, Fate, type Event, type Peer } from './protocol.js';
+import { errorOf, Fate, type Event, type Peer } from './protocol.js';
 
 /** The client's end of a DDE conversation, on the event loop. */
 export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientChannel {
   readonly #unfinished = new Fifo<Transaction>();
-  readonly #slots = new WeakMap<Transaction, number>();
+  readonly #slots = new Map<Transaction, number>();
   #sent = 0;
 
   constructor(
@@ -31,13 +32,13 @@ export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientCh
 
   send(transaction: Transaction): void {
     const { kind, item, format, warm, ack } = transaction;
-    const data = crossing(kind === 'execute' ? this.#command(transaction.data, format) : transaction.data);
+    const data = kind === 'execute' ? this.#command(transaction.data, format) : transaction.data;
     this.#unfinished.push(transaction);
     // No more calls than there are slots are on their way, and they finish in order.
     const slot = this.#sent++ % this.fates.length;
     this.#slots.set(transaction, slot);
     Atomics.store(this.fates, slot, Fate.WAITING);
-    this.thread.send({ type: 'call', id: this.id, slot, call: { kind, item, format, data, warm, ack } });
+    this.thread.send({ type: 'call', id: this.id, slot, kind, item, format, data, warm, ack });
   }
 
   withdraw(transaction: Transaction): boolean {
@@ -46,12 +47,12 @@ export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientCh
   }
 
   protected handle(event: Event, sink: ClientSink): void {
-    if (event.type === 'update') sink.update(event.item, event.format, received(event.data));
+    if (event.type === 'update') sink.update(event.item, event.format, event.data ?? EMPTY);
     else if (event.type === 'finished') {
       const transaction = this.#unfinished.shift()!;
       this.#slots.delete(transaction);
       transaction.finish(
-        event.failure ? errorOf(event.failure) : labelled(received(event.data), event.label),
+        event.failure ? errorOf(event.failure) : labelled(event.data ?? EMPTY, event.label),
         event.status,
       );
     }

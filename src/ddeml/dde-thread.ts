@@ -1,5 +1,6 @@
 import { isMainThread, MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
 import { ignore } from '../common/queues/waiting.js';
+import { pack, unpack } from './crossing.js';
 import { stopAtExit } from './exit.js';
 import { failureOf, Phase, Slot, type Batch, type Command, type Event, type ThreadData } from './protocol.js';
 import { CloseHandle, CreateEventW, ON_WINE, SetEvent } from './win32/kernel32.js';
@@ -24,7 +25,7 @@ export class DdeThread {
   readonly #routes = new Map<number, (event: Event) => void>();
   /** The open ids that somebody waits on. */
   readonly #awaited = new Set<number>();
-  #commands: Command[] = [];
+  #commands: unknown[] = [];
   #running = true;
 
   constructor(role: ThreadData['role']) {
@@ -83,7 +84,8 @@ export class DdeThread {
 
   /** Commands of one turn of the event loop cross together. */
   send(command: Command): void {
-    if (this.#commands.push(command) === 1) process.nextTick(this.#flush);
+    if (this.#commands.length === 0) process.nextTick(this.#flush);
+    pack(this.#commands, command);
   }
 
   /** Takes the events that have arrived, without waiting for the event loop to get to them. */
@@ -113,7 +115,8 @@ export class DdeThread {
     else Atomics.notify(this.#state, Slot.MAIL);
   };
 
-  #receive({ events, kib }: Batch): void {
+  #receive([kib, ...packed]: Batch): void {
+    const events = unpack<Event>(packed);
     Atomics.sub(this.#state, Slot.UNREAD, events.length);
     Atomics.sub(this.#state, Slot.UNREAD_KIB, kib);
     for (const event of events) this.#routes.get(event.id)?.(event);

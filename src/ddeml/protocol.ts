@@ -1,7 +1,7 @@
 // What the event loop and a DDE thread say to each other. Names and bytes cross; handles never do.
 
 import type { MessagePort } from 'node:worker_threads';
-import type { Call, ServerFilter, ServerInfo, Target } from '../common/backend.js';
+import type { Call, CallKind, ServerFilter, ServerInfo, Target } from '../common/backend.js';
 import type { Format } from '../common/data/format.js';
 import { IpcError, messageOf, notLoaded, systemCode, type IpcErrorCode } from '../common/rules/errors.js';
 
@@ -56,13 +56,7 @@ export function errorOf({ code, message, nativeCode }: Failure): IpcError {
   return new IpcError(code, message, { nativeCode });
 }
 
-export type CrossingCall = Omit<Call, 'data'> & { readonly data: Uint8Array | undefined };
-
-/** Posting a view copies all the memory behind it, which for a small Buffer is Node's whole pool. */
-export function crossing(bytes: Uint8Array): Uint8Array | undefined {
-  if (bytes.length === 0) return undefined;
-  return bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
-}
+type Bytes = Buffer | undefined;
 
 export interface Peer {
   readonly unicode: boolean;
@@ -81,11 +75,11 @@ export type Command = { readonly id: number } &
     | { type: 'connect'; target: Target; maxPayload: number; fates: Uint8Array; force: boolean }
     | { type: 'ping' }
     | { type: 'list'; filter: ServerFilter; timeout: number }
-    | { type: 'call'; slot: number; call: CrossingCall }
+    | ({ type: 'call'; slot: number; data: Bytes } & Omit<Call, 'data'>)
     | { type: 'serve'; service: string; maxPayload: number }
     | { type: 'accepted'; ticket: number; accepted: Accepted[] }
-    | { type: 'answer'; status: 'done' | 'busy' | 'refused'; data: Uint8Array | undefined }
-    | { type: 'advise'; item: string; format: Format; data: Uint8Array }
+    | { type: 'answer'; status: 'done' | 'busy' | 'refused'; data: Bytes }
+    | { type: 'advise'; item: string; format: Format; data: Bytes }
     | { type: 'disconnect' }
   );
 
@@ -95,12 +89,12 @@ export type Event = { readonly id: number } & (
   | { type: 'hung'; programs: string[] }
   | { type: 'listed'; servers: ServerInfo[] }
   /** `label` is the format of a reply, if not the one that was asked for. */
-  | { type: 'finished'; data: Uint8Array | undefined; failure: Failure | undefined; status?: number; label?: Format }
-  | { type: 'update'; item: string; format: Format; data: Uint8Array | undefined }
+  | { type: 'finished'; data: Bytes; failure: Failure | undefined; status?: number; label?: Format }
+  | { type: 'update'; item: string; format: Format; data: Bytes }
   | { type: 'serving' }
   | { type: 'accept'; ticket: number; topic: string | undefined; wild: boolean }
   /** `fragile`: an update that comes during one of this client's calls would fail that call. */
-  | { type: 'call'; call: CrossingCall; fragile: boolean }
+  | { type: 'called'; kind: CallKind; item: string; format: Format; data: Bytes; fragile: boolean }
   /** So many updates have been posted. With none, a client that is being closed has taken an earlier one. */
   | { type: 'advised'; count: number }
   /** The last event of its id. */
@@ -111,7 +105,4 @@ export type CommandOf<T extends Command['type']> = Extract<Command, { type: T }>
 export type EventOf<T extends Event['type']> = Extract<Event, { type: T }>;
 
 /** Events cross in batches, since each wake-up is costly. */
-export interface Batch {
-  readonly events: Event[];
-  readonly kib: number;
-}
+export type Batch = [kib: number, ...events: unknown[]];

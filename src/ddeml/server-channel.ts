@@ -7,13 +7,14 @@ import {
   type ServerChannel,
   type ServerSink,
 } from '../common/backend.js';
+import { EMPTY } from '../common/data/bytes.js';
 import { IpcFormat, type Format } from '../common/data/format.js';
 import { decodeText, encodeText } from '../common/data/text.js';
 import { QuietGate } from '../common/queues/quiet-gate.js';
 import { IpcError } from '../common/rules/errors.js';
 import { MIB } from '../common/rules/limits.js';
-import { ANSI, DdeChannel, received } from './channel.js';
-import { crossing, type CrossingCall, type Event } from './protocol.js';
+import { ANSI, DdeChannel } from './channel.js';
+import type { Event, EventOf } from './protocol.js';
 
 /** How long after an answer a fragile client is given to make its next call. */
 const QUIET = 100;
@@ -39,35 +40,34 @@ export class DdeServerChannel extends DdeChannel<ServerSink> implements ServerCh
     this.#gate?.answered();
     const failed = outcome instanceof IpcError;
     const status = !failed ? 'done' : outcome.code === 'BUSY' ? 'busy' : 'refused';
-    this.thread.send({ type: 'answer', id: this.id, status, data: failed ? undefined : crossing(outcome) });
+    this.thread.send({ type: 'answer', id: this.id, status, data: failed ? undefined : outcome });
   }
 
   advise(link: ServedLink, format: Format, data: Buffer): void {
-    this.thread.send({ type: 'advise', id: this.id, item: link.item, format, data: crossing(data)! });
+    this.thread.send({ type: 'advise', id: this.id, item: link.item, format, data });
   }
 
   protected handle(event: Event, sink: ServerSink): void {
-    if (event.type === 'call') {
-      if (event.fragile && event.call.kind !== 'stop')
-        (this.#gate ??= new QuietGate(QUIET, () => sink.advance(0))).called();
-      sink.call(this.#callOf(event.call));
+    if (event.type === 'called') {
+      if (event.fragile && event.kind !== 'stop') (this.#gate ??= new QuietGate(QUIET, () => sink.advance(0))).called();
+      sink.call(this.#callOf(event));
     } else if (event.type === 'advised') {
       this.progress++;
       sink.advance(event.count);
     }
   }
 
-  #callOf({ kind, item, format, data }: CrossingCall): Call {
+  #callOf({ kind, item, format, data = EMPTY }: EventOf<'called'>): Call {
     if (kind === 'execute' && !this.peer.unicode && (this.encoding !== ANSI || this.settings.utf8 === 'read')) {
       try {
         // DDEML has read an ANSI client's bytes in the system's code page. The handler gets them back as they were.
-        const bytes = encodeText(decodeText(received(data), format, ANSI), IpcFormat.TEXT, ANSI);
+        const bytes = encodeText(decodeText(data, format, ANSI), IpcFormat.TEXT, ANSI);
         return makeCall(kind, item, IpcFormat.TEXT, bytes);
       } catch {
         // The bytes cannot be recovered, and no text is better than wrong text.
-        return makeCall(kind, item, IpcFormat.PRIVATE, received(data));
+        return makeCall(kind, item, IpcFormat.PRIVATE, data);
       }
     }
-    return makeCall(kind, item, format, received(data));
+    return makeCall(kind, item, format, data);
   }
 }

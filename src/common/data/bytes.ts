@@ -44,7 +44,7 @@ export function copyBytes(from: Buffer, start: number, end: number, to: Buffer, 
 const CODES = Array.from({ length: SHORT + 1 }, (_, length) => new Array<number>(length).fill(0));
 
 /** The text of a short run of bytes, if all of them are ASCII. */
-export function shortAscii(bytes: Buffer, start: number, end: number): string | undefined {
+export function shortAscii(bytes: Uint8Array, start: number, end: number): string | undefined {
   if (end - start > SHORT) return undefined;
   const codes = CODES[end - start]!;
   for (let at = start; at < end; at++) if ((codes[at - start] = bytes[at]!) > 0x7f) return undefined;

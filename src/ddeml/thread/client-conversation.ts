@@ -1,8 +1,9 @@
+import type { CallKind } from '../../common/backend.js';
 import type { Format, IpcFormat } from '../../common/data/format.js';
 import { LinkTable } from '../../common/links/link-table.js';
 import { Fifo } from '../../common/queues/fifo.js';
 import { hasCode, IpcError, neverSent, PLAIN_REFUSAL } from '../../common/rules/errors.js';
-import { failureOf, Fate, type CommandOf, type CrossingCall } from '../protocol.js';
+import { failureOf, Fate, type CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { fromClipboardFormat, toClipboardFormat } from './clipboard-formats.js';
@@ -27,7 +28,7 @@ const TYPES = {
 export class ClientConversation {
   readonly #waiting = new Fifo<CommandOf<'call'>>();
   readonly #links = new LinkTable<{ item: string; format: IpcFormat; name: Name }>(true);
-  #inFlight: { kind: CrossingCall['kind']; request: Request } | undefined;
+  #inFlight: { kind: CallKind; request: Request } | undefined;
   #over = false;
 
   constructor(
@@ -102,7 +103,7 @@ export class ClientConversation {
       try {
         if (Atomics.compareExchange(this.fates, next.slot, Fate.WAITING, Fate.BEGUN) !== Fate.WAITING)
           throw neverSent();
-        this.#begin(next.call);
+        this.#begin(next);
       } catch (error) {
         if (hasCode(error, 'DISCONNECTED')) return this.instance.pump.later(LAST_WORDS, () => this.giveUp(error));
         this.#releaseInFlight();
@@ -111,7 +112,7 @@ export class ClientConversation {
     }
   }
 
-  #begin({ kind, item, format: named, data, warm, ack }: CrossingCall): void {
+  #begin({ kind, item, format: named, data, warm, ack }: CommandOf<'call'>): void {
     // An execute has no item, and its format must be 0.
     const format = kind === 'execute' ? 0 : toClipboardFormat(named);
     if (kind === 'stop' && !this.#links.find(item, format as IpcFormat)) return this.#finish(undefined);
@@ -123,7 +124,7 @@ export class ClientConversation {
     this.instance.pump.awaitPeer();
   }
 
-  #noteLink(kind: CrossingCall['kind'], { item, format }: Request): void {
+  #noteLink(kind: CallKind, { item, format }: Request): void {
     if (!item || (kind !== 'start' && kind !== 'stop')) return;
     const link = this.#links.find(item.text, format as IpcFormat);
     if (kind === 'start' && !link) {
@@ -140,7 +141,7 @@ export class ClientConversation {
     if (item) this.instance.names.release(item);
   }
 
-  #finish(data: Uint8Array | undefined, error?: unknown, status?: number, label?: Format): void {
+  #finish(data: Buffer | undefined, error?: unknown, status?: number, label?: Format): void {
     const failure = error === undefined ? undefined : failureOf(error);
     const { mailbox } = this.instance.pump;
     const event = { type: 'finished', id: this.id, data, failure, status, label } as const;

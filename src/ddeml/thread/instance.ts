@@ -1,4 +1,4 @@
-import { asBuffer } from '../../common/data/bytes.js';
+import { asBuffer, copyBytes } from '../../common/data/bytes.js';
 import { describeCharacter } from '../../common/data/code-pages.js';
 import { IpcError, tooLarge } from '../../common/rules/errors.js';
 import { freeCallback, POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
@@ -54,7 +54,7 @@ export interface Advice {
 const NO_BYTES = new Uint8Array(1);
 
 /** Most values fit, and are then read with one call. */
-const SCRATCH = new Uint8Array(1024);
+const SCRATCH = Buffer.alloc(1024);
 
 const LAYOUT = STRUCTURES[POINTER_SIZE as 4 | 8];
 
@@ -175,14 +175,14 @@ export class Instance {
   }
 
   /** Copies the data of a callback, whose handle stays the system's. */
-  readData(data: Handle, maxPayload: number): Uint8Array | undefined {
+  readData(data: Handle, maxPayload: number): Buffer | undefined {
     const copied = data === 0 ? 0 : user32.DdeGetData(data, SCRATCH, SCRATCH.length, 0);
     const size = copied < SCRATCH.length ? copied : user32.DdeGetData(data, null, 0, 0);
     if (size === 0) return undefined;
     if (size > maxPayload) throw tooLarge(size, maxPayload);
-    if (size === copied) return SCRATCH.slice(0, size);
-    const bytes = new Uint8Array(size);
-    user32.DdeGetData(data, bytes, size, 0);
+    const bytes = Buffer.alloc(size);
+    if (size === copied) copyBytes(SCRATCH, 0, size, bytes, 0);
+    else user32.DdeGetData(data, bytes, size, 0);
     return bytes;
   }
 

@@ -1,12 +1,14 @@
 import { receiveMessageOnPort } from 'node:worker_threads';
 import { KIB, MAX_QUEUED, MAX_QUEUED_BYTES } from '../../common/rules/limits.js';
+import { pack, unpack } from '../crossing.js';
 import { failureOf, Slot, type Batch, type Command, type Event, type ThreadData } from '../protocol.js';
 
 /** The thread's end of the port. Its event loop never runs, so it fetches commands by itself. */
 export class Mailbox {
   readonly #data: ThreadData;
   #commands: Command[] = [];
-  #events: Event[] = [];
+  #batch: Batch = [0];
+  #events = 0;
   #bytes = 0;
   #urgent = false;
   #flushedAt = 0;
@@ -53,7 +55,7 @@ export class Mailbox {
 
   /** When the events that are waiting must go, if there are any. */
   flushDue(interval: number): number {
-    return this.#events.length === 0 ? Infinity : this.#urgent ? 0 : this.#flushedAt + interval;
+    return this.#events === 0 ? Infinity : this.#urgent ? 0 : this.#flushedAt + interval;
   }
 
   emit(event: Event, bytes = 0): void {
@@ -63,7 +65,8 @@ export class Mailbox {
 
   /** For an event that more are likely to follow, so that it may wait a moment to cross with them. */
   emitInStream(event: Event, bytes = 0): void {
-    this.#events.push(event);
+    pack(this.#batch, event);
+    this.#events++;
     this.#bytes += bytes;
   }
 
@@ -72,14 +75,15 @@ export class Mailbox {
   }
 
   flush(): void {
-    if (this.#events.length === 0) return;
-    const batch: Batch = { events: this.#events, kib: Math.floor(this.#bytes / KIB) };
-    this.#events = [];
-    this.#bytes = 0;
+    if (this.#events === 0) return;
+    const batch = this.#batch;
+    batch[0] = Math.floor(this.#bytes / KIB);
+    Atomics.add(this.#data.state, Slot.UNREAD, this.#events);
+    Atomics.add(this.#data.state, Slot.UNREAD_KIB, batch[0]);
+    this.#batch = [0];
+    this.#events = this.#bytes = 0;
     this.#urgent = false;
     this.#flushedAt = performance.now();
-    Atomics.add(this.#data.state, Slot.UNREAD, batch.events.length);
-    Atomics.add(this.#data.state, Slot.UNREAD_KIB, batch.kib);
     this.#data.port.postMessage(batch);
   }
 
@@ -102,7 +106,7 @@ export class Mailbox {
   #fetch(): void {
     if (Atomics.exchange(this.#data.state, Slot.MAIL, 0) === 0) return;
     for (let received; (received = receiveMessageOnPort(this.#data.port));) {
-      for (const command of received.message as Command[]) this.#commands.push(command);
+      for (const command of unpack<Command>(received.message as unknown[])) this.#commands.push(command);
     }
   }
 }

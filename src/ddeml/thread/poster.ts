@@ -29,7 +29,7 @@ interface Link {
   readonly format: IpcFormat;
   readonly name: Name;
   /** The value that the next XTYP_ADVREQ gets. On an acknowledged link that comes later, by itself. */
-  latest: Uint8Array | undefined;
+  latest: Buffer | undefined;
   /** Whether DDEML has asked for a value since the link's last start. For a warm link it need not. */
   asked: boolean;
 }
@@ -69,7 +69,7 @@ export class Poster {
     const item = this.instance.names.read(hsz);
     const known = this.#links.find(item, format as IpcFormat);
     if (known) {
-      if (this.#unacknowledged.delete(known)) this.#owed.push({ item, format: known.format, data: known.latest! });
+      if (this.#unacknowledged.delete(known)) this.#owed.push({ item, format: known.format, data: known.latest });
       known.latest = undefined;
       known.asked = false;
       return true;
@@ -185,7 +185,10 @@ export class Poster {
   }
 
   #progressed(count: number): void {
-    this.instance.pump.mailbox.emit({ type: 'advised', id: this.id, count });
+    const { mailbox } = this.instance.pump;
+    const event = { type: 'advised', id: this.id, count } as const;
+    if (this.#queue.length > 0) mailbox.emitInStream(event);
+    else mailbox.emit(event);
     this.#closeBy &&= performance.now() + LINGER;
   }
 

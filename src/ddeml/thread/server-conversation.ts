@@ -72,14 +72,13 @@ export class ServerConversation {
     });
   }
 
-  #emit(kind: CallKind, { hsz2, format: number }: Callback, data?: Uint8Array): void {
+  #emit(kind: CallKind, { hsz2, format: number }: Callback, data?: Buffer): void {
     // DDEML gives a Unicode instance its commands in UTF-16, whatever the client sent.
     const item = kind === 'execute' ? '' : this.instance.names.read(hsz2);
     const format = kind === 'execute' ? IpcFormat.UTF16TEXT : fromClipboardFormat(number);
-    const call = { kind, item, format, data, warm: false, ack: false };
     // A client of ours shows that it is one only once it has connected.
     const fragile = (this.#fragile ??= this.instance.isFragile(this.instance.windowsOf(this.handle).partner));
-    this.instance.pump.mailbox.emit({ type: 'call', id: this.id, call, fragile }, data?.length);
+    this.instance.pump.mailbox.emit({ type: 'called', id: this.id, kind, item, format, data, fragile }, data?.length);
   }
 
   #deliver({ status, data }: CommandOf<'answer'>, kind: CallKind, { hsz2, format }: Callback): Handle {

@@ -1,0 +1,60 @@
+// How commands and events cross between threads. Cloning an object, with its keys and a byte array, costs ten times
+// what its values do. So those that come in streams go as a row of plain values, and a short text as a string.
+
+import { Buffer } from 'node:buffer';
+import { asBuffer, shortAscii } from '../common/data/bytes.js';
+import type { Command, Event } from './protocol.js';
+
+type Message = Command | Event;
+type Fields = Record<string, unknown>;
+type Rows = { readonly [M in Message as M['type']]?: readonly Exclude<keyof M, 'type' | 'id' | 'data'>[] };
+
+/** What a row has after its type, its id and its data. */
+const ROWS: Partial<Record<Message['type'], readonly string[]>> = {
+  call: ['slot', 'kind', 'item', 'format', 'warm', 'ack'],
+  answer: ['status'],
+  advise: ['item', 'format'],
+  called: ['kind', 'item', 'format', 'fragile'],
+  finished: ['failure', 'status', 'label'],
+  update: ['item', 'format'],
+} satisfies Rows;
+
+/** Adds a message to a batch. Data of no bytes arrives as `undefined`. */
+export function pack(batch: unknown[], message: Message): void {
+  const row = ROWS[message.type];
+  if (!row) return void batch.push(message);
+  batch.push(message.type, message.id, packBytes((message as { data?: Uint8Array }).data));
+  for (const field of row) batch.push((message as Fields)[field]);
+}
+
+export function unpack<M extends Message>(batch: readonly unknown[]): M[] {
+  const messages: M[] = [];
+  for (let at = 0; at < batch.length;) {
+    const first = batch[at++];
+    if (typeof first !== 'string') {
+      messages.push(first as M);
+      continue;
+    }
+    const message: Fields = { type: first, id: batch[at++], data: unpackBytes(batch[at++] as PackedBytes) };
+    for (const field of ROWS[first as M['type']]!) message[field] = batch[at++];
+    messages.push(message as M);
+  }
+  return messages;
+}
+
+type PackedBytes = string | Uint8Array | undefined;
+
+function packBytes(bytes: Uint8Array | undefined): PackedBytes {
+  if (!bytes || bytes.length === 0) return undefined;
+  // Posting a view copies all the memory behind it, which for a small Buffer is Node's whole pool.
+  return (
+    shortAscii(bytes, 0, bytes.length) ?? (bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes))
+  );
+}
+
+function unpackBytes(packed: PackedBytes): Buffer | undefined {
+  if (typeof packed !== 'string') return packed && asBuffer(packed);
+  const bytes = Buffer.alloc(packed.length);
+  for (let at = 0; at < packed.length; at++) bytes[at] = packed.charCodeAt(at);
+  return bytes;
+}
