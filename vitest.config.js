@@ -1,10 +1,9 @@
 import { defineConfig } from 'vitest/config';
 
-const HABITS = ['test/{contract,model,feed,habits}/*.test.js', 'test/windows/programs.test.js'];
-
+// scripts/lib/suites.js says which files each run takes.
 export default defineConfig({
   test: {
-    include: process.env.DDE_HABITS ? HABITS : ['test/**/*.test.js'],
+    include: ['test/**/*.test.js'],
     // Suites under test/windows need user32, and those under test/posix need Unix sockets, Debian's wx or Wine.
     exclude: [
       `test/${process.platform === 'win32' ? 'posix' : 'windows'}/**`,
@@ -17,8 +16,6 @@ export default defineConfig({
     globalSetup: process.platform === 'win32' ? ['test/support/spellings.js'] : [],
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    // Under Wine, Vite never finishes closing, and this is how long each run waits for it.
-    teardownTimeout: 2000,
     expect: { requireAssertions: true, poll: { timeout: 15_000, interval: 20 } },
   },
 });

@@ -1,62 +1,49 @@
-// Runs the suite natively and, on Linux, again in Windows Node under Wine, and then the DDE contract on a model of
-// Windows' habits. Arguments go to vitest. TEST_ON names the runs to make: native, wine or habits.
+// npm test [-- WORD… FLAG…]: runs the tests natively and, on Linux, in Windows Node under Wine, as that is and with
+// Windows' habits. It takes the quick files, or with --slow the others, or with --all both. Words pick among all files,
+// and other flags go to vitest. TEST_ON names the runs to make: native, wine or habits.
 
-import { spawnSync } from 'node:child_process';
-import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { buildHabitsThread } from './lib/habits.js';
-import { INSTALL_HINT, ROOT, WINDOWS } from './lib/paths.js';
+import { pinToNativeCore, runNatively, runSideBySide } from './lib/jobs.js';
+import { INSTALL_HINT, WINDOWS } from './lib/paths.js';
 import { buildPeers } from './lib/peers.js';
-import { hasWine, spawnWindowsNode, STAGE, withWine } from './lib/wine.js';
+import { filesOf, RUN_NAMES } from './lib/suites.js';
+import { hasWine, STAGE, withWine } from './lib/wine.js';
 
-const filters = process.argv.slice(2);
-// A filter may match files of only one of the two runs.
-const vitest = [
-  'node_modules/vitest/vitest.mjs',
-  'run',
-  ...(filters.length > 0 ? ['--passWithNoTests'] : []),
-  ...filters,
-];
+const PARTS = { '--slow': 'slow', '--all': 'all' };
+const args = process.argv.slice(2);
+const others = args.filter((arg) => !Object.hasOwn(PARTS, arg));
+const firstFlag = others.findIndex((arg) => arg.startsWith('-'));
+const flags = firstFlag < 0 ? [] : others.splice(firstFlag);
+const part = PARTS[args.findLast((arg) => Object.hasOwn(PARTS, arg))] ?? (args.length > 0 ? 'all' : 'quick');
+
+const wanted = process.env.TEST_ON ? process.env.TEST_ON.split(',') : RUN_NAMES;
+const [native, wine, habits] = RUN_NAMES.map((run) => (wanted.includes(run) ? filesOf(run, part, others) : []));
+if (native.length + wine.length + habits.length === 0) {
+  console.error(`No test file fits. Give part of a file's path, and in TEST_ON some of ${RUN_NAMES}`);
+  process.exit(2);
+}
+
 const results = new Map();
-const wanted = (run) => (process.env.TEST_ON || run).split(',').includes(run);
-
-function runNatively() {
-  if (!wanted('native')) return;
-  results.set('native', spawnSync(process.execPath, vitest, { cwd: ROOT, stdio: 'inherit' }).status === 0);
-}
-
-async function runUnderWine() {
-  if (!wanted('wine')) return;
-  console.log('\nThe same suite, and the DDE suites, in Windows Node under Wine:');
-  results.set('Wine', (await spawnWindowsNode(vitest).exited) === 0);
-}
-
-async function runWithHabits() {
-  if (!wanted('habits')) return;
-  console.log("\nThe DDE contract again, with Wine's layer cut down and Windows' habits put in:");
-  await buildHabitsThread(join(STAGE, 'dist/chunks/dde-thread.js'));
-  results.set('habits', (await spawnWindowsNode(vitest, { env: { DDE_HABITS: '1' } }).exited) === 0);
-}
-
 buildPeers();
 if (hasWine()) {
+  pinToNativeCore();
   await withWine(async () => {
-    runNatively();
-    await runUnderWine();
-    await runWithHabits();
+    const passed = await runSideBySide({ name: 'Wine', files: wine }, native, flags);
+    if (native.length > 0) results.set('native', passed.native);
+    if (wine.length > 0) results.set('Wine', passed.wine);
+    if (habits.length === 0) return;
+    await buildHabitsThread(join(STAGE, 'dist/chunks/dde-thread.js'));
+    const run = { name: "Windows' habits", files: habits, env: { DDE_HABITS: '1' } };
+    results.set('habits', (await runSideBySide(run, [], flags)).wine);
   });
 } else {
-  runNatively();
-  if (!WINDOWS) {
-    const suites = [
-      'every shared suite on DDE',
-      'test/habits',
-      ...readdirSync(join(ROOT, 'test/windows')).map((name) => `test/windows/${name}`),
-    ];
-    for (const suite of suites) console.log(`SKIPPED ${suite}: it needs Wine and MinGW; ${INSTALL_HINT}`);
-    if (process.env.CI === 'true') results.set('Wine', false);
-  }
+  if (native.length > 0) results.set('native', (await runNatively(native, flags)) === 0);
+  const skipped = WINDOWS ? [] : [...new Set([...wine, ...habits])];
+  for (const file of skipped) console.log(`SKIPPED ${file} on DDE: it needs Wine and MinGW; ${INSTALL_HINT}`);
+  if (skipped.length > 0 && process.env.CI === 'true') results.set('Wine', false);
 }
 
 for (const [name, passed] of results) console.log(`${name} run: ${passed ? 'passed' : 'FAILED'}`);
+if (part === 'quick') console.log('The loads, the installs and the model of Windows are in npm run test:slow');
 process.exitCode = [...results.values()].every(Boolean) ? 0 : 1;

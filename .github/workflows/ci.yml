@@ -12,7 +12,7 @@ jobs:
       matrix:
         include:
           - { os: ubuntu-latest, command: bash .ci/run }
-          - { os: windows-latest, command: npm test }
+          - { os: windows-latest, command: npm test -- --all }
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     steps:

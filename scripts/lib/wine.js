@@ -2,7 +2,7 @@
 
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, cpSync, existsSync, mkdirSync, openSync, readSync, renameSync, rmSync } from 'node:fs';
+import { closeSync, cpSync, existsSync, mkdirSync, openSync, readSync, renameSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { announce, npm, onPath, run, whenChanged } from './commands.js';
 import { CACHE, PEERS, ROOT } from './paths.js';
@@ -38,47 +38,71 @@ function windowsPath(path) {
 }
 
 // Wine's background processes inherit stdio, and would keep a pipe open.
-const wine = (...args) => run('wine', args, { env: wineEnv(), stdio: 'ignore' });
-const wineserver = (flag) => spawnSync('wineserver', [flag], { env: wineEnv(), stdio: 'ignore', timeout: 60_000 });
+const wine = (prefix, ...args) => run('wine', args, { env: wineEnv({ WINEPREFIX: prefix }), stdio: 'ignore' });
 
-/** Ends every process of this checkout's prefix. */
-function stopWine() {
-  wineserver('-k');
-  wineserver('-w');
+/** The prefixes that have been started. */
+const started = new Set();
+
+/** Ends every process of a prefix. */
+function stop(prefix) {
+  const options = { env: wineEnv({ WINEPREFIX: prefix }), stdio: 'ignore', timeout: 60_000 };
+  for (const flag of ['-k', '-w']) spawnSync('wineserver', [flag], options);
 }
 
-/** Sets up what is missing, and starts Wine's services, so that no test pays for their start or holds their pipes. */
-function startWine() {
+/** Starts Wine's services, so that no test pays for their start or holds their pipes. */
+function start(prefix) {
+  started.add(prefix);
+  // Wine's server and desktop stop after their last program, and the next waits seconds for them. This one stays.
+  wine(prefix, 'start', 'notepad');
+}
+
+function createPrefix() {
   const shim = join(ROOT, 'scripts/lib/bcryptprimitives.c');
   whenChanged(join(PREFIX, '.stamp'), [shim], () => {
     announce('creating a Wine prefix');
     mkdirSync(PREFIX, { recursive: true });
-    wine('wineboot', '-i');
-    wine('winecfg', '-v', 'win10');
+    wine(PREFIX, 'wineboot', '-i');
+    wine(PREFIX, 'winecfg', '-v', 'win10');
     // Without a display or the null driver no window can be made, and every connect fails.
-    wine('reg', 'add', 'HKCU\\Software\\Wine\\Drivers', '/v', 'Graphics', '/d', 'null', '/f');
+    wine(PREFIX, 'reg', 'add', 'HKCU\\Software\\Wine\\Drivers', '/v', 'Graphics', '/d', 'null', '/f');
     run(MINGW, ['-shared', '-o', join(PREFIX, 'drive_c/windows/system32/bcryptprimitives.dll'), shim, '-ladvapi32']);
-    stopWine();
+    stop(PREFIX);
   });
-  // Wine's server and desktop stop after their last program, and the next waits seconds for them. This one stays.
-  wine('start', 'notepad');
+}
+
+/**
+ * Starts one more Wine, within `withWine`, on the cores that this process has now. It shares the files of the first, and
+ * has its own windows and atoms. Returns the environment that reaches it.
+ */
+export function startAnotherWine() {
+  const prefix = `${PREFIX}-${started.size}`;
+  stop(prefix);
+  rmSync(prefix, { recursive: true, force: true });
+  mkdirSync(prefix);
+  for (const name of ['system.reg', 'user.reg', 'userdef.reg', '.update-timestamp'])
+    cpSync(join(PREFIX, name), join(prefix, name));
+  symlinkSync(join(PREFIX, 'drive_c'), join(prefix, 'drive_c'));
+  start(prefix);
+  return { WINEPREFIX: prefix };
 }
 
 /** Runs `work` with the prefix started and the stage up to date, and leaves no process behind. */
 export async function withWine(work) {
   const interrupted = () => {
-    stopWine();
+    started.forEach(stop);
     process.exit(130);
   };
   process.once('SIGINT', interrupted).once('SIGTERM', interrupted);
   try {
-    startWine();
+    started.add(PREFIX);
+    createPrefix();
+    start(PREFIX);
     windowsNode();
     stage();
     return await work();
   } finally {
     process.off('SIGINT', interrupted).off('SIGTERM', interrupted);
-    stopWine();
+    started.forEach(stop);
   }
 }
 

@@ -1,5 +1,5 @@
 import { IpcError, serve, watch } from 'dde-bridge';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { codeOf, failure, range, take, texts } from '../support/helpers.js';
 import { BACKENDS, owned, startServer, TCP, uniqueName } from '../support/transports.js';
 
@@ -86,12 +86,15 @@ describe('watch', () => {
       onPoke: other,
       onExecute: other,
     });
+    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    onTestFinished(() => warn.mockRestore());
     owned(watch({ ...options, service, reconnect: true, onStatus }));
     await expect.poll(() => onStatus).toHaveBeenCalled();
     server.connections[0].destroy(new IpcError('DISCONNECTED', 'crash'));
     const told = () => onStatus.mock.calls.map(([{ state, error }]) => error?.code ?? state);
     await expect.poll(told).toEqual(['connected', 'DISCONNECTED', 'BUSY', 'REFUSED', 'connected']);
     expect(other).not.toHaveBeenCalled();
+    expect(warn.mock.calls).toMatchObject([[{ code: 'BUSY' }], [{ code: 'REFUSED' }]]);
   });
 
   test('starts its backoff afresh after a conversation that brought an update', async () => {

@@ -2,7 +2,7 @@
 
 import { DdeClient, DdeConnection, IpcError, IpcFormat } from 'dde-bridge';
 import { expect, test } from 'vitest';
-import { codeOf, numerals, range, sleep, texts } from '../support/helpers.js';
+import { codeOf, numerals, sleep, texts } from '../support/helpers.js';
 import { describeWith, hex, startPeer, startServerPeer } from '../support/peers.js';
 import { DDE, owned, startServer, uniqueName } from '../support/transports.js';
 import { AS_ON_WINDOWS } from '../support/wine.js';
@@ -149,17 +149,3 @@ for (const width of ['ansi', 'unicode']) {
     });
   });
 }
-
-describeWith('ddeml-server-unicode', 'volume against a DDEML server', () => {
-  test('10 000 requests back to back, with no failure', async () => {
-    const service = uniqueName();
-    await startServerPeer('ddeml-server-unicode', service);
-    const client = owned(await new DdeClient().makeConnection('', service, 'Data'));
-    const wrong = [];
-    for (const at of range(10_000)) {
-      const [item, value] = at % 2 === 0 ? ['Price', '1.0842\r\n'] : ['Café', '3 €'];
-      if ((await client.requestText(item).catch(String)) !== value) wrong.push(at);
-    }
-    expect(wrong).toEqual([]);
-  }, 180_000);
-});

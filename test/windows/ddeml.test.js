@@ -72,14 +72,6 @@ test('the largest values either arrive whole or fail with TOO_LARGE, and crash n
   ]);
 });
 
-test('a server goes on past 65 535 data messages, where Wine would run out of handles', async () => {
-  const { client, served } = await converse(DDE, { onStartAdvise: () => true, onRequest: () => 'still here' });
-  const received = texts(await client.subscribe('Tick'), 70_000);
-  for (const value of numerals(70_000)) await served.advise('Tick', value);
-  expect(await received).toEqual(numerals(70_000));
-  expect(await client.requestText('Item')).toBe('still here');
-}, 180_000);
-
 test('a name in constant use stays good through thousands of calls', async () => {
   const { client, served } = await converse(DDE, { onStartAdvise: () => true, onRequest: (topic, item) => item });
   const updates = await client.subscribe('Tick');
@@ -106,23 +98,6 @@ test.each([
   expect(await done).toMatchObject({ code: 0, lines: ['hello'] });
 });
 
-test("several of a user's workers use DDE at once, and every reply is right", async () => {
-  const body = `
-    import('dde-bridge').then(async (dde) => {
-      const server = await dde.serve({ service: 'Worker' + Math.random() });
-      server.set('Data', 'Item', 'the same bytes in every worker');
-      const client = await dde.connect({ service: server.address.service, topic: 'Data' });
-      for (let count = 0; count < 2000; count++) {
-        if ((await client.requestText('Item')) !== server.get('Data', 'Item')) throw new Error('a wrong reply');
-      }
-      await server.close();
-    });`;
-  const { done } = script(`
-    const { Worker } = await import('node:worker_threads');
-    for (let count = 0; count < 3; count++) new Worker(${JSON.stringify(body)}, { eval: true, execArgv: [] });`);
-  expect(await done).toMatchObject({ code: 0, stderr: '' });
-}, 180_000);
-
 test('advises that were awaited before process.exit arrive', async () => {
   const service = uniqueName();
   await script(`
@@ -141,24 +116,6 @@ test('advises that were awaited before process.exit arrive', async () => {
 });
 
 describeWith('sheet-client', 'publishing to a client that links as Excel does', () => {
-  test('2500 slow, acknowledged XlTable links end with the latest value of every item', async () => {
-    const server = owned(await serve({ service: uniqueName(), topics: ['Live'] }));
-    const long = 'too long for XlTable '.repeat(13);
-    const publish = (round) => {
-      for (const at of range(2500))
-        server.set('Live', `item${at}`, at === 1 ? long : at === 2 ? `round ${round}` : at + round / 8);
-    };
-    publish(0);
-    const sheet = startPeer('sheet-client', server.address.service, 'live', 2500);
-    await sheet.said(/linked/);
-    for (const round of range(21)) publish(round);
-    const expected = range(2500).map((at) => `number ${at + 2.5}`);
-    expected.splice(1, 2, `text ${long}`, 'string round 20');
-    const [, counts, ...cells] = (await sheet.done).lines;
-    const [updates, acknowledged] = counts.split(' ').map(Number);
-    expect([cells, acknowledged]).toEqual([expected, updates]);
-  }, 300_000);
-
   test('a link waits for each acknowledgement, and the late request for data gets the latest value', async () => {
     const { service, accepted } = await startServer(DDE, {
       onStartAdvise: (topic, item, format) => format !== 'XlTable',

@@ -1,0 +1,73 @@
+// Runs vitest several times at once. DDE has one namespace for a desktop, so each job under Wine has a Wine to itself.
+// Wine is far quicker on one core than on several, and tests often wait, so each core takes two.
+
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { stripVTControlCharacters } from 'node:util';
+import { CORES, pin } from './cores.js';
+import { ROOT } from './paths.js';
+import { spawnWindowsNode, startAnotherWine } from './wine.js';
+
+const VITEST = ['node_modules/vitest/vitest.mjs', 'run'];
+const WINES_PER_CORE = 2;
+const WORKERS_PER_CORE = 3;
+const FILES_PER_JOB = 3;
+
+/** More would wait for the longest file. Without taskset there is one, which names no core. */
+const USED = CORES.length > 0 ? CORES.slice(0, 4).map((core) => [core]) : [[]];
+
+/** Keeps this process to the core of the native run, whose tests use the first Wine. */
+export const pinToNativeCore = () => pin(USED[0]);
+
+/** Shows a job's output in one piece when it has ended, and resolves to whether it passed. */
+async function report(title, start) {
+  console.log(`Started: ${title}`);
+  const chunks = [];
+  const code = await start((bytes) => chunks.push(bytes));
+  console.log(`\n===== ${title}\n${stripVTControlCharacters(Buffer.concat(chunks).toString())}`);
+  return code === 0;
+}
+
+/** With nothing beside it. */
+export async function runNatively(files, flags, stdio = 'inherit', onOutput) {
+  const child = spawn(process.execPath, [...VITEST, ...flags, ...files], { cwd: ROOT, stdio });
+  for (const stream of [child.stdout, child.stderr]) stream?.on('data', onOutput);
+  return (await once(child, 'close'))[0];
+}
+
+/** The Wines that have been started, by their lane. */
+const wines = new Map();
+
+/**
+ * Runs files under Wine, within `withWine`, and others natively beside them. Resolves to whether each kind passed.
+ * @param run has the `name` of the run under Wine, its `files`, and perhaps an `env`.
+ */
+export async function runSideBySide(run, nativeFiles, flags) {
+  const passed = { wine: true, native: true };
+  const waiting = [...run.files];
+
+  async function work(core, lane) {
+    for (let files; (files = waiting.splice(0, FILES_PER_JOB)).length > 0;) {
+      pin(core);
+      if (!wines.has(lane)) wines.set(lane, startAnotherWine());
+      // A new process for each file would cost seconds. The cache is one file, which the jobs would all write.
+      const args = [...VITEST, '--no-isolate', '--no-cache', ...flags, ...files];
+      const env = { ...run.env, ...wines.get(lane) };
+      const title = `${run.name}, ${files.join(' ')}`;
+      if (!(await report(title, (onOutput) => spawnWindowsNode(args, { env, onOutput }).exited))) passed.wine = false;
+    }
+  }
+
+  await Promise.all(
+    USED.map(async (core, at) => {
+      if (at === 0 && nativeFiles.length > 0) {
+        pinToNativeCore();
+        passed.native = await report('native', (onOutput) =>
+          runNatively(nativeFiles, [`--maxWorkers=${WORKERS_PER_CORE}`, ...flags], 'pipe', onOutput),
+        );
+      }
+      await Promise.all(Array.from({ length: WINES_PER_CORE }, (_, lane) => work(core, `${at}.${lane}`)));
+    }),
+  );
+  return passed;
+}

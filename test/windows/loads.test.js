@@ -1,0 +1,67 @@
+// The DDE backend under loads that take a while.
+
+import { DdeClient, serve } from 'dde-bridge';
+import { expect, test } from 'vitest';
+import { numerals, range, texts } from '../support/helpers.js';
+import { describeWith, startPeer, startServerPeer } from '../support/peers.js';
+import { script } from '../support/processes.js';
+import { converse, DDE, owned, uniqueName } from '../support/transports.js';
+
+test('a server goes on past 65 535 data messages, where Wine would run out of handles', async () => {
+  const { client, served } = await converse(DDE, { onStartAdvise: () => true, onRequest: () => 'still here' });
+  const received = texts(await client.subscribe('Tick'), 70_000);
+  for (const value of numerals(70_000)) await served.advise('Tick', value);
+  expect(await received).toEqual(numerals(70_000));
+  expect(await client.requestText('Item')).toBe('still here');
+}, 180_000);
+
+test("several of a user's workers use DDE at once, and every reply is right", async () => {
+  const body = `
+    import('dde-bridge').then(async (dde) => {
+      const server = await dde.serve({ service: 'Worker' + Math.random() });
+      server.set('Data', 'Item', 'the same bytes in every worker');
+      const client = await dde.connect({ service: server.address.service, topic: 'Data' });
+      for (let count = 0; count < 2000; count++) {
+        if ((await client.requestText('Item')) !== server.get('Data', 'Item')) throw new Error('a wrong reply');
+      }
+      await server.close();
+    });`;
+  const { done } = script(`
+    const { Worker } = await import('node:worker_threads');
+    for (let count = 0; count < 3; count++) new Worker(${JSON.stringify(body)}, { eval: true, execArgv: [] });`);
+  expect(await done).toMatchObject({ code: 0, stderr: '' });
+}, 180_000);
+
+describeWith('sheet-client', 'publishing to a client that links as Excel does', () => {
+  test('2500 slow, acknowledged XlTable links end with the latest value of every item', async () => {
+    const server = owned(await serve({ service: uniqueName(), topics: ['Live'] }));
+    const long = 'too long for XlTable '.repeat(13);
+    const publish = (round) => {
+      for (const at of range(2500))
+        server.set('Live', `item${at}`, at === 1 ? long : at === 2 ? `round ${round}` : at + round / 8);
+    };
+    publish(0);
+    const sheet = startPeer('sheet-client', server.address.service, 'live', 2500);
+    await sheet.said(/linked/);
+    for (const round of range(21)) publish(round);
+    const expected = range(2500).map((at) => `number ${at + 2.5}`);
+    expected.splice(1, 2, `text ${long}`, 'string round 20');
+    const [, counts, ...cells] = (await sheet.done).lines;
+    const [updates, acknowledged] = counts.split(' ').map(Number);
+    expect([cells, acknowledged]).toEqual([expected, updates]);
+  }, 300_000);
+});
+
+describeWith('ddeml-server-unicode', 'volume against a DDEML server', () => {
+  test('10 000 requests back to back, with no failure', async () => {
+    const service = uniqueName();
+    await startServerPeer('ddeml-server-unicode', service);
+    const client = owned(await new DdeClient().makeConnection('', service, 'Data'));
+    const wrong = [];
+    for (const at of range(10_000)) {
+      const [item, value] = at % 2 === 0 ? ['Price', '1.0842\r\n'] : ['Café', '3 €'];
+      if ((await client.requestText(item).catch(String)) !== value) wrong.push(at);
+    }
+    expect(wrong).toEqual([]);
+  }, 180_000);
+});
