@@ -29,7 +29,8 @@ buildPeers();
 if (hasWine()) {
   pinToNativeCore();
   await withWine(async () => {
-    const passed = await runSideBySide({ name: 'Wine', files: wine }, native, flags);
+    const env = { ONLY_DDE: part === 'quick' ? '1' : '' };
+    const passed = await runSideBySide({ name: 'Wine', files: wine, env }, native, flags);
     if (native.length > 0) results.set('native', passed.native);
     if (wine.length > 0) results.set('Wine', passed.wine);
     if (habits.length === 0) return;
@@ -45,5 +46,5 @@ if (hasWine()) {
 }
 
 for (const [name, passed] of results) console.log(`${name} run: ${passed ? 'passed' : 'FAILED'}`);
-if (part === 'quick') console.log('The loads, the installs and the model of Windows are in npm run test:slow');
+if (part === 'quick') console.log('The rest is in npm run test:slow');
 process.exitCode = [...results.values()].every(Boolean) ? 0 : 1;

@@ -28,7 +28,7 @@ async function report(title, start) {
   return code === 0;
 }
 
-/** With nothing beside it. */
+/** Resolves to the exit code. */
 export async function runNatively(files, flags, stdio = 'inherit', onOutput) {
   const child = spawn(process.execPath, [...VITEST, ...flags, ...files], { cwd: ROOT, stdio });
   for (const stream of [child.stdout, child.stderr]) stream?.on('data', onOutput);
@@ -40,7 +40,7 @@ const wines = new Map();
 
 /**
  * Runs files under Wine, within `withWine`, and others natively beside them. Resolves to whether each kind passed.
- * @param run has the `name` of the run under Wine, its `files`, and perhaps an `env`.
+ * @param run has the `name` of the run under Wine, its `files`, and its `env`.
  */
 export async function runSideBySide(run, nativeFiles, flags) {
   const passed = { wine: true, native: true };

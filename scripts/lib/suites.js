@@ -1,5 +1,5 @@
-// Which test files belong to which run, and which of them `npm test` leaves to `npm run test:slow`.
-// A new file needs no entry: it is in the native run and in Wine's, and it is quick.
+// Which test files each run has, and which of them are in `npm test` and in `npm run test:slow`.
+// A new file needs no entry.
 
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -10,18 +10,28 @@ const FILES = readdirSync(join(ROOT, 'test'), { recursive: true })
   .filter((file) => file.endsWith('.test.js'))
   .sort();
 
-const LOADS = ['windows/loads.', 'posix/package.'];
+const under =
+  (...starts) =>
+  (file) =>
+    starts.some((start) => file.startsWith(start));
+const not = (fits) => (file) => !fits(file);
 
-/** Each rule is the start of a path under `test`. */
+const isLoad = under('windows/loads.', 'tcp/memory.', 'posix/package.');
+const isPureLogic = under('formats/', 'properties.');
+
 const RUNS = {
-  native: { without: ['habits/', WINDOWS ? 'posix/' : 'windows/'], slow: LOADS },
+  native: { has: not(under('habits/', WINDOWS ? 'posix/' : 'windows/')), quick: not(isLoad), slow: isLoad },
+  // The native run has the sockets and the command, so the quick part keeps to DDE. The slow part has every transport.
   wine: {
-    // The last two are pure logic.
-    without: ['habits/', 'posix/', 'formats/', 'properties.'],
-    // The native run has these too, and under Wine a process is slow to start.
-    slow: [...LOADS, 'bridge/', 'cli/', 'tcp/', 'examples.'],
+    has: (file) => !under('habits/', 'posix/')(file) && !isPureLogic(file),
+    quick: (file) => !isLoad(file) && under('contract/', 'feed/', 'model/', 'windows/')(file),
+    slow: (file) => isLoad(file) || !under('windows/')(file),
   },
-  habits: { only: ['contract/', 'feed/', 'habits/', 'model/', 'windows/programs.'], slow: [''] },
+  habits: {
+    has: under('contract/', 'feed/', 'habits/', 'model/', 'windows/programs.'),
+    quick: () => false,
+    slow: () => true,
+  },
 };
 
 export const RUN_NAMES = Object.keys(RUNS);
@@ -32,10 +42,7 @@ export const RUN_NAMES = Object.keys(RUNS);
  * @param words pick the files whose paths hold one of them.
  */
 export function filesOf(run, part, words = []) {
-  const { only = [''], without = [], slow } = RUNS[run];
-  const under = (starts, file) => starts.some((start) => file.startsWith(start));
-  return FILES.filter((file) => under(only, file) && !under(without, file))
-    .filter((file) => part === 'all' || under(slow, file) === (part === 'slow'))
+  return FILES.filter((file) => RUNS[run].has(file) && (part === 'all' || RUNS[run][part](file)))
     .map((file) => `test/${file}`)
     .filter((file) => words.length === 0 || words.some((word) => file.toLowerCase().includes(word.toLowerCase())));
 }

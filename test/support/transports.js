@@ -20,8 +20,10 @@ export const DDE = { name: 'DDE', service: uniqueName, options: { useDdeForIpc: 
 export const NAMED = sockets('a service name', uniqueName);
 export const TCP = sockets('TCP', () => 0);
 
+const ONLY_DDE = Boolean(process.env.ONLY_DDE || process.env.DDE_HABITS);
+
 /** The backends of this platform, each reached by a plain name. */
-export const BACKENDS = process.env.DDE_HABITS ? [DDE] : WINDOWS ? [DDE, NAMED] : [NAMED];
+export const BACKENDS = ONLY_DDE ? [DDE] : WINDOWS ? [DDE, NAMED] : [NAMED];
 
 /** Every way in which two of our ends can talk. `stock` ones keep to wxWidgets' own messages. */
 export const TRANSPORTS = [
@@ -33,7 +35,7 @@ export const TRANSPORTS = [
   sockets('the classic layout', () => 0, 'classic'),
   sockets('the framed layout', () => 0, 'framed'),
   ...BACKENDS.map((backend) => ({ ...backend, name: `a bridge to ${backend.name}`, bridged: true })),
-].filter(({ dde }) => dde || !process.env.DDE_HABITS);
+].filter(({ dde }) => dde || !ONLY_DDE);
 
 /** Closes something when the test ends. */
 export function owned(resource) {
