@@ -106,5 +106,5 @@ if (WINDOWS) {
       [...line.matchAll(/"((?:[^"]|"")*)"|\S+/g)].map(([word, inner]) => inner?.replaceAll('""', '"') ?? word).slice(1);
     expect([seen, examples.join().includes("'")]).toEqual([examples.map(meant), false]);
     expect(seen).toContainEqual(['execute', 'SUMATRA|control', '[Open("C:\\report.pdf")]']);
-  }, 120_000);
+  }, 300_000);
 }

@@ -12,19 +12,13 @@ export function isAscii(text: string): boolean {
   return !NOT_ASCII.test(text);
 }
 
-/** One update has its name folded several times, and the next often has the same name. */
-const last = { name: '', folded: '' };
-
 /** One spelling for all the names that Windows takes as the same. It maps letter by letter: `ß` is not `SS`. */
 export function foldCase(name: string): string {
-  if (name === last.name) return last.folded;
-  last.name = name;
-  return (last.folded = isAscii(name) ? name.toLowerCase() : name.replace(/./gs, foldLetter));
-}
-
-function foldLetter(letter: string): string {
-  const lower = letter.toLowerCase();
-  return lower.length === 1 && lower.toUpperCase() === letter ? lower : letter;
+  if (isAscii(name)) return name.toLowerCase();
+  return name.replace(/./gs, (letter) => {
+    const lower = letter.toLowerCase();
+    return lower.length === 1 && lower.toUpperCase() === letter ? lower : letter;
+  });
 }
 
 export function sameName(a: string, b: string): boolean {
