@@ -29,8 +29,6 @@ export class Decoder {
   #at = 0;
   /** How many bytes the message at `#start` is known to need. */
   #needed = 1;
-  /** Names repeat, and a string that has been looked up before is quicker to look up again. */
-  #lastName = '';
 
   constructor(layout: Layout, maxPayload: number) {
     this.layout = layout;
@@ -152,15 +150,10 @@ export class Decoder {
       throw new IpcError('TOO_LARGE', `the peer sent a name of ${size} bytes, and the limit is ${MAX_STRING}`);
     }
     if (!this.#has(4 + size)) return undefined;
-    const buffer = this.#buffer;
-    const last = this.#lastName;
     const start = this.#at + 4;
     this.#at = start + size;
-    let same = 0;
-    while (same < size && buffer[start + same]! < 0x80 && buffer[start + same] === last.charCodeAt(same)) same++;
-    if (same === size && size === last.length) return last;
     try {
-      return (this.#lastName = decodeString(buffer, start, this.#at, UTF8));
+      return decodeString(this.#buffer, start, this.#at, UTF8);
     } catch {
       throw new IpcError('PROTOCOL', 'the peer sent a name that is not UTF-8');
     }
