@@ -86,6 +86,8 @@ export const ON_SOCKETS = [
   {
     name: '16 MiB pokes',
     first: 8,
+    // Whether glibc gives freed memory back is settled by chance in each process, and then divides either rate by three.
+    env: { MALLOC_TRIM_THRESHOLD_: 2 ** 28, MALLOC_MMAP_THRESHOLD_: 2 ** 25 },
     ours: pair(OURS, 'server', 'pokes'),
     peers: { 'A bare socket': pair(BARE, 'copy-server', 'pokes') },
   },

@@ -40,10 +40,12 @@ async function onBench(cores, work) {
 }
 
 /** The rates of each contender. Every other round goes backwards, so that none is always first. */
-async function race({ ours, peers, first, most = Infinity }, bench) {
+async function race({ ours, peers, first, most = Infinity, env = {} }, bench) {
   const racers = [];
+  Object.assign(process.env, env);
   for (const start of [ours, ...Object.values(peers)])
     racers.push({ turn: await start(bench), count: first, rates: [] });
+  for (const name of Object.keys(env)) delete process.env[name];
   for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
     for (const racer of round % 2 === 0 ? racers : racers.toReversed()) {
       const rate = racer.count / (await racer.turn(racer.count));
