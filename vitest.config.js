@@ -14,6 +14,7 @@ export default defineConfig({
     // DDE has one namespace for the whole desktop, and some tests hang a window on purpose.
     fileParallelism: process.platform !== 'win32',
     globalSetup: process.platform === 'win32' ? ['test/support/spellings.js'] : [],
+    restoreMocks: true,
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 15_000, interval: 20 } },

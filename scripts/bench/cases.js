@@ -2,7 +2,16 @@
 
 import { randomBytes } from 'node:crypto';
 import { startNode, startPeer, startWindowsNode } from '../lib/programs.js';
-import { logging, serving, stepping, takingTurns, uniqueName, uniquePath, withFreshServer } from './contenders.js';
+import {
+  logging,
+  serving,
+  staying,
+  stepping,
+  takingTurns,
+  uniqueName,
+  uniquePath,
+  withFreshServer,
+} from './contenders.js';
 
 const OURS = 'scripts/bench/roles.js';
 const BARE = 'scripts/bench/bare.js';
@@ -47,7 +56,7 @@ const ourClient =
 const cClient = (step) => async (bench) => stepping(step, 'ddeml-client-unicode', await onDde(bench), 'Data');
 
 const ourServer = (step) => async (bench) =>
-  stepping(step, 'raw-client', await onDde(bench, (service) => startWindowsNode([OURS, 'server', service])));
+  staying(stepping(step, 'raw-client', await onDde(bench, (service) => startWindowsNode([OURS, 'server', service]))));
 
 const cServer = (step) => async () =>
   withFreshServer('plain-server', (service) => stepping(step, 'raw-client', service));

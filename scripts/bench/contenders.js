@@ -1,6 +1,7 @@
 // How programs are set up for a measurement. A contender is an async function of a bench, which has the cores of the
 // `client` and of the `server`, and can `keep` something until the case is over. It resolves to its turn: a function
-// that does a count of work, and resolves to the milliseconds that this took.
+// that does a count of work, and resolves to the milliseconds that this took. It is `staying` if a Node program lasts
+// through all the turns.
 
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
@@ -29,6 +30,8 @@ export function serving(bench, start, ready = /ready/) {
   return server.said(ready);
 }
 
+export const staying = (turn) => Object.assign(turn, { stays: true });
+
 /** A Node program that stays, so that it is warm, and calls `takeTurns`. */
 export async function takingTurns(bench, start) {
   const control = createServer().listen(0, '127.0.0.1');
@@ -39,10 +42,10 @@ export async function takingTurns(bench, start) {
   const ended = program.said(/(?!)/);
   const [socket] = await Promise.race([once(control, 'connection'), ended]).finally(() => control.close());
   const lines = createInterface({ input: socket.on('error', () => {}) })[Symbol.asyncIterator]();
-  return async (count) => {
+  return staying(async (count) => {
     socket.write(`${count}\n`);
     return Number((await lines.next().catch(() => ended)).value ?? (await ended));
-  };
+  });
 }
 
 /** A C or C++ client is started for each turn, and warms up with a tenth of it. */

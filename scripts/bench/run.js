@@ -11,8 +11,9 @@ import { COSTS, ON_ONE_CORE, ON_SOCKETS } from './cases.js';
 
 const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
 /** How long a turn should take, in milliseconds, so that a slow machine is no longer at it than a quick one. */
-const TURN = 250;
-const WARM_UP_ROUNDS = 2;
+const TURN = 200;
+/** A Node program that shares its core with its compiler is at full speed only after this much work. */
+const WARM_UP = 2000;
 const ONE_CORE = { client: CORES.slice(-1), server: CORES.slice(-1) };
 /** Neighbours may be two threads of one core. */
 const A_CORE_EACH = { client: CORES.slice(-1), server: CORES.slice(0, 1) };
@@ -46,12 +47,18 @@ async function race({ ours, peers, first, most = Infinity, env = {} }, bench) {
   for (const start of [ours, ...Object.values(peers)])
     racers.push({ turn: await start(bench), count: first, rates: [] });
   for (const name of Object.keys(env)) delete process.env[name];
-  for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
-    for (const racer of round % 2 === 0 ? racers : racers.toReversed()) {
-      const rate = racer.count / (await racer.turn(racer.count));
-      if (round >= 0) racer.rates.push(rate * 1000);
-      racer.count = Math.min(most, Math.ceil(rate * TURN));
-    }
+  async function timeTurn(racer) {
+    const rate = racer.count / (await racer.turn(racer.count));
+    racer.count = Math.min(most, Math.ceil(rate * TURN));
+    return rate * 1000;
+  }
+  for (const racer of racers) {
+    const until = performance.now() + (racer.turn.stays ? WARM_UP : 0);
+    do await timeTurn(racer);
+    while (performance.now() < until);
+  }
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const racer of round % 2 === 0 ? racers : racers.toReversed()) racer.rates.push(await timeTurn(racer));
   }
   return racers.map(({ rates }) => rates);
 }

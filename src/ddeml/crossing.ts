@@ -7,24 +7,28 @@ import type { Command, Event } from './protocol.js';
 
 type Message = Command | Event;
 type Fields = Record<string, unknown>;
-type Rows = { readonly [M in Message as M['type']]?: readonly Exclude<keyof M, 'type' | 'id' | 'data'>[] };
+type Rest<M> = Exclude<keyof M, 'type' | 'id' | 'data'>;
+
+/** Takes an object, so that a field that is left out does not compile. */
+const row = <T extends Message['type']>(type: T, fields: Record<Rest<Extract<Message, { type: T }>>, true>) =>
+  [type, Object.keys(fields)] as const;
 
 /** What a row has after its type, its id and its data. */
-const ROWS: Partial<Record<Message['type'], readonly string[]>> = {
-  call: ['slot', 'kind', 'item', 'format', 'warm', 'ack'],
-  answer: ['status'],
-  advise: ['item', 'format'],
-  called: ['kind', 'item', 'format', 'fragile'],
-  finished: ['failure', 'status', 'label'],
-  update: ['item', 'format'],
-} satisfies Rows;
+const ROWS = new Map<string, readonly string[]>([
+  row('call', { slot: true, kind: true, item: true, format: true, warm: true, ack: true }),
+  row('answer', { status: true }),
+  row('advise', { item: true, format: true }),
+  row('called', { kind: true, item: true, format: true, fragile: true }),
+  row('finished', { failure: true, status: true, label: true }),
+  row('update', { item: true, format: true }),
+]);
 
 /** Adds a message to a batch. Data of no bytes arrives as `undefined`. */
 export function pack(batch: unknown[], message: Message): void {
-  const row = ROWS[message.type];
-  if (!row) return void batch.push(message);
+  const fields = ROWS.get(message.type);
+  if (!fields) return void batch.push(message);
   batch.push(message.type, message.id, packBytes((message as { data?: Uint8Array }).data));
-  for (const field of row) batch.push((message as Fields)[field]);
+  for (const field of fields) batch.push((message as Fields)[field]);
 }
 
 export function unpack<M extends Message>(batch: readonly unknown[]): M[] {
@@ -36,7 +40,7 @@ export function unpack<M extends Message>(batch: readonly unknown[]): M[] {
       continue;
     }
     const message: Fields = { type: first, id: batch[at++], data: unpackBytes(batch[at++] as PackedBytes) };
-    for (const field of ROWS[first as M['type']]!) message[field] = batch[at++];
+    for (const field of ROWS.get(first)!) message[field] = batch[at++];
     messages.push(message as M);
   }
   return messages;

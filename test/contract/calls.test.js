@@ -62,6 +62,20 @@ describe.each(TRANSPORTS)('calls over $name', (transport) => {
     await expect.poll(() => seen).toEqual(commands);
   });
 
+  test('short values go there and back at every length, whatever their last byte', async () => {
+    let kept;
+    const { client } = await converse(transport, {
+      onPoke: (topic, item, data) => (kept = data),
+      onRequest: () => kept,
+    });
+    const values = range(70).flatMap((length) =>
+      [0, 0x7f, 0x80].map((last) => Buffer.of(...range(length).map((at) => (at * 7) % 0x80), last)),
+    );
+    const options = { format: IpcFormat.PRIVATE };
+    const calls = values.map((value) => Promise.all([client.poke('a', value), client.request('a', options)]));
+    expect((await Promise.all(calls)).map(([, reply]) => reply)).toEqual(values);
+  });
+
   test('8 MiB go there and back', async () => {
     let kept;
     const { client } = await converse(transport, {

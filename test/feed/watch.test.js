@@ -1,5 +1,5 @@
 import { IpcError, serve, watch } from 'dde-bridge';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { codeOf, failure, range, take, texts } from '../support/helpers.js';
 import { BACKENDS, owned, startServer, TCP, uniqueName } from '../support/transports.js';
 
@@ -87,7 +87,6 @@ describe('watch', () => {
       onExecute: other,
     });
     const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-    onTestFinished(() => warn.mockRestore());
     owned(watch({ ...options, service, reconnect: true, onStatus }));
     await expect.poll(() => onStatus).toHaveBeenCalled();
     server.connections[0].destroy(new IpcError('DISCONNECTED', 'crash'));
