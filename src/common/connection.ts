@@ -167,7 +167,7 @@ export class ConnectionBase implements AsyncDisposable {
       const room = this.#server().advise(item, data, options);
       return room ? this.#explained('advise', room, item) : ROOM;
     } catch (error) {
-      return this.#explained('advise', Promise.reject(error), item);
+      return this.#explained('advise', Promise.reject(error as Error), item);
     }
   }
 
