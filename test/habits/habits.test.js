@@ -133,3 +133,16 @@ test('dde doctor passes, and names a hung program', async () => {
   await startServerPeer('oddities', 'deaf');
   expect(await cli(['doctor'])).toMatchObject({ code: 1, stdout: expect.stringMatching(/FAILED .*oddities\.exe/) });
 }, 120_000);
+
+test('a refused poke frees nothing that another thread is using', { timeout: 180_000 }, async () => {
+  const server = owned(await serve({ service: uniqueName(), onPoke: () => false }));
+  const client = owned(await connect({ service: server.address.service, topic: 'Data' }));
+  const received = texts(await client.subscribe('Tick'), 2000);
+  received.catch(() => {});
+  for (const value of range(2000)) {
+    const poked = codeOf(client.poke('Written', 'x'));
+    server.set('Data', 'Tick', value);
+    expect(await poked).toBe('REFUSED');
+  }
+  expect(await received).toEqual(numerals(2000));
+});

@@ -74,8 +74,9 @@ class Play {
     const hidden = ['pause', 'aborts', 'controller', 'settled', 'subscription'];
     const line = (entry) =>
       JSON.stringify(entry, (key, value) => (hidden.includes(key) || value === false ? undefined : value));
-    const { calls, handled, advised, errors, scenario } = this;
-    return [...calls, scenario.ending, ...handled, advised, errors.map(String)].map(line).join('\n');
+    const { calls, handled, advised, errors, scenario, client } = this;
+    const failures = [...errors, client?.failure ?? []].flat().map(String);
+    return [...calls, scenario.ending, ...handled, advised, failures].map(line).join('\n');
   }
 
   subscribe({ item, format, warm, ack, latest, ...step }) {

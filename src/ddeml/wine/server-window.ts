@@ -31,7 +31,7 @@ export class ServerWindow {
   /** CBR_BLOCK stops only its own transaction on Wine, and later ones would overtake it. They wait here. */
   readonly #held = new Fifo<Posted>();
   #blocked = false;
-  /** CBR_BLOCK refuses a poke, so Wine gets the message only when the answer is known. */
+  /** The poke that is blocked. */
   #poke: Posted | undefined;
   #command: Buffer | undefined;
   /** The block of the command that Wine has, and has not answered. */
@@ -73,7 +73,7 @@ export class ServerWindow {
     const poke = this.#poke;
     this.#poke = this.#execute = undefined;
     this.#blocked = false;
-    if (poke) this.#pass(poke[0], this.#partner, poke[1]);
+    if (poke) this.#deliver(poke);
     else enableCallback();
     this.#wine.pump.defer(() => {
       for (let next; !this.#blocked && !this.#over && (next = this.#held.shift());) this.#deliver(next);
@@ -108,13 +108,9 @@ export class ServerWindow {
       disguiseFormat(block);
     }
     if (message === C.WM_DDE_UNADVISE) return this.#unadvise(lParam);
-    if (message === C.WM_DDE_POKE && this.#presentPoke(lParam) === C.CBR_BLOCK) {
-      this.#blocked = true;
-      this.#poke = posted;
-    } else {
-      this.#pass(message, this.#partner, lParam);
-      if (message === C.WM_DDE_EXECUTE && this.#blocked) this.#execute = lParam;
-    }
+    if (message === C.WM_DDE_POKE) return this.#takePoke(lParam);
+    this.#pass(message, this.#partner, lParam);
+    if (message === C.WM_DDE_EXECUTE && this.#blocked) this.#execute = lParam;
   }
 
   /** Wine leaves the client waiting for ever if it has no such link. */
@@ -125,8 +121,21 @@ export class ServerWindow {
     if (!this.#calledBack) postAck(this.#own, this.#partner, C.DDE_FNOTPROCESSED, atom);
   }
 
-  #presentPoke(lParam: Handle): Handle {
+  /** Wine refuses a poke on CBR_BLOCK, and frees a refused one's block twice, when another thread may have the handle. */
+  #takePoke(lParam: Handle): void {
     const [block, atom] = unpack(C.WM_DDE_POKE, lParam);
+    const result = this.#presentPoke(block, atom);
+    if (result === C.CBR_BLOCK) {
+      this.#blocked = true;
+      this.#poke = [C.WM_DDE_POKE, lParam];
+      return;
+    }
+    GlobalFree(block);
+    FreeDDElParam(C.WM_DDE_POKE, lParam);
+    postAck(this.#own, this.#partner, result, atom);
+  }
+
+  #presentPoke(block: Handle, atom: number): Handle {
     const bytes = readBlock(block);
     if (bytes.length < HEADER_SIZE) return 0;
     const hsz2 = atom === 0 ? 0 : DdeCreateStringHandleW(this.#wine.id, atomName(atom), C.CP_WINUNICODE);
