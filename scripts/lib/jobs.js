@@ -47,7 +47,12 @@ export async function runSideBySide(run, nativeFiles, flags) {
   const waiting = [...run.files];
 
   async function work(core, lane) {
-    for (let files; (files = waiting.splice(0, FILES_PER_JOB)).length > 0;) {
+    while (waiting.length > 0) {
+      // The last jobs are smaller, so that all the Wines finish together.
+      const files = waiting.splice(
+        0,
+        Math.min(FILES_PER_JOB, Math.ceil(waiting.length / (USED.length * WINES_PER_CORE))),
+      );
       pin(core);
       if (!wines.has(lane)) wines.set(lane, startAnotherWine());
       // A new process for each file would cost seconds. The cache is one file, which the jobs would all write.

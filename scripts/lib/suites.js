@@ -16,16 +16,17 @@ const under =
     starts.some((start) => file.startsWith(start));
 const not = (fits) => (file) => !fits(file);
 
-const isLoad = under('windows/loads.', 'tcp/memory.', 'posix/package.');
+/** Loads, and tests that install, compile or lint. */
+const isHeavy = under('windows/loads.', 'tcp/memory.', 'posix/package.', 'posix/win32-headers.', 'posix/layout.');
 const isPureLogic = under('formats/', 'properties.');
 
 const RUNS = {
-  native: { has: not(under('habits/', WINDOWS ? 'posix/' : 'windows/')), quick: not(isLoad), slow: isLoad },
+  native: { has: not(under('habits/', WINDOWS ? 'posix/' : 'windows/')), quick: not(isHeavy), slow: isHeavy },
   // The native run has the sockets and the command, so the quick part keeps to DDE. The slow part has every transport.
   wine: {
     has: (file) => !under('habits/', 'posix/')(file) && !isPureLogic(file),
-    quick: (file) => !isLoad(file) && under('contract/', 'feed/', 'model/', 'windows/')(file),
-    slow: (file) => isLoad(file) || !under('windows/')(file),
+    quick: (file) => !isHeavy(file) && under('contract/', 'feed/serve.', 'feed/watch.', 'model/', 'windows/')(file),
+    slow: (file) => isHeavy(file) || !under('windows/')(file),
   },
   habits: {
     has: under('contract/', 'feed/', 'habits/', 'model/', 'windows/programs.'),
