@@ -18,6 +18,8 @@ const not = (fits) => (file) => !fits(file);
 
 /** Loads, and tests that install, compile or lint. */
 const isHeavy = under('windows/loads.', 'tcp/memory.', 'posix/package.', 'posix/win32-headers.', 'posix/layout.');
+/** Under Wine a process is slow to start, and these start many, or wait. */
+const isSlowUnderWine = (file) => isHeavy(file) || under('contract/lifetime.', 'feed/links.')(file);
 const isPureLogic = under('formats/', 'properties.');
 
 const RUNS = {
@@ -25,7 +27,7 @@ const RUNS = {
   // The native run has the sockets and the command, so the quick part keeps to DDE. The slow part has every transport.
   wine: {
     has: (file) => !under('habits/', 'posix/')(file) && !isPureLogic(file),
-    quick: (file) => !isHeavy(file) && under('contract/', 'feed/serve.', 'feed/watch.', 'model/', 'windows/')(file),
+    quick: (file) => !isSlowUnderWine(file) && under('contract/', 'feed/', 'model/', 'windows/')(file),
     slow: (file) => isHeavy(file) || !under('windows/')(file),
   },
   habits: {
