@@ -28,8 +28,9 @@ async function report(title, start) {
   return code === 0;
 }
 
-/** Resolves to the exit code. */
-export async function runNatively(files, flags, stdio = 'inherit', onOutput) {
+/** Resolves to the exit code. Without `onOutput`, it writes to this terminal. */
+export async function runNatively(files, flags, onOutput) {
+  const stdio = onOutput ? 'pipe' : 'inherit';
   const child = spawn(process.execPath, [...VITEST, ...flags, ...files], { cwd: ROOT, stdio });
   for (const stream of [child.stdout, child.stderr]) stream?.on('data', onOutput);
   return (await once(child, 'close'))[0];
@@ -68,7 +69,7 @@ export async function runSideBySide(run, nativeFiles, flags) {
       if (at === 0 && nativeFiles.length > 0) {
         pinToNativeCore();
         passed.native = await report('native', (onOutput) =>
-          runNatively(nativeFiles, [`--maxWorkers=${WORKERS_PER_CORE}`, ...flags], 'pipe', onOutput),
+          runNatively(nativeFiles, [`--maxWorkers=${WORKERS_PER_CORE}`, ...flags], onOutput),
         );
       }
       await Promise.all(Array.from({ length: WINES_PER_CORE }, (_, lane) => work(core, `${at}.${lane}`)));

@@ -165,9 +165,9 @@ export class ConnectionBase implements AsyncDisposable {
   advise(item: string, data: Data, options: CallOptions = NO_OPTIONS): Promise<void> {
     try {
       const room = this.#server().advise(item, data, options);
-      return room ? this.#explained('advise', room, item) : ROOM;
+      return room ? this.#explainAdvise(room, item) : ROOM;
     } catch (error) {
-      return this.#explained('advise', Promise.reject(error as Error), item);
+      return this.#explainAdvise(Promise.reject(error as Error), item);
     }
   }
 
@@ -279,9 +279,9 @@ export class ConnectionBase implements AsyncDisposable {
     return new IpcError('DISCONNECTED', 'the connection has no conversation. Get one from connect() or a Server');
   }
 
-  #explained(action: string, work: Promise<void>, item: string): Promise<void> {
-    return work.catch((error: unknown) => {
-      throw this.#explain(action, error, item);
+  #explainAdvise(room: Promise<void>, item: string): Promise<void> {
+    return room.catch((error: unknown) => {
+      throw this.#explain('advise', error, item);
     });
   }
 

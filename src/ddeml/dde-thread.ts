@@ -115,7 +115,7 @@ export class DdeThread {
     else Atomics.notify(this.#state, Slot.MAIL);
   };
 
-  #receive([kib, ...packed]: Batch): void {
+  #receive([kib, packed]: Batch): void {
     const events = unpack<Event>(packed);
     Atomics.sub(this.#state, Slot.UNREAD, events.length);
     Atomics.sub(this.#state, Slot.UNREAD_KIB, kib);

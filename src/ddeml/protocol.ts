@@ -105,4 +105,4 @@ export type CommandOf<T extends Command['type']> = Extract<Command, { type: T }>
 export type EventOf<T extends Event['type']> = Extract<Event, { type: T }>;
 
 /** Events cross in batches, since each wake-up is costly. */
-export type Batch = [kib: number, ...events: unknown[]];
+export type Batch = readonly [kib: number, packed: unknown[]];

@@ -7,7 +7,7 @@ import { failureOf, Slot, type Batch, type Command, type Event, type ThreadData 
 export class Mailbox {
   readonly #data: ThreadData;
   #commands: Command[] = [];
-  #batch: Batch = [0];
+  #packed: unknown[] = [];
   #events = 0;
   #bytes = 0;
   #urgent = false;
@@ -65,7 +65,7 @@ export class Mailbox {
 
   /** For an event that more are likely to follow, so that it may wait a moment to cross with them. */
   emitInStream(event: Event, bytes = 0): void {
-    pack(this.#batch, event);
+    pack(this.#packed, event);
     this.#events++;
     this.#bytes += bytes;
   }
@@ -76,11 +76,11 @@ export class Mailbox {
 
   flush(): void {
     if (this.#events === 0) return;
-    const batch = this.#batch;
-    batch[0] = Math.floor(this.#bytes / KIB);
+    const kib = Math.floor(this.#bytes / KIB);
+    const batch: Batch = [kib, this.#packed];
     Atomics.add(this.#data.state, Slot.UNREAD, this.#events);
-    Atomics.add(this.#data.state, Slot.UNREAD_KIB, batch[0]);
-    this.#batch = [0];
+    Atomics.add(this.#data.state, Slot.UNREAD_KIB, kib);
+    this.#packed = [];
     this.#events = this.#bytes = 0;
     this.#urgent = false;
     this.#flushedAt = performance.now();
