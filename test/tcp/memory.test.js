@@ -31,13 +31,15 @@ test('advises that time out on a hung client leave only their bytes', async () =
     const { served, client } = await converse({ onAdvise: () => new Promise(() => {}) });
     await client.startAdvise('Tick');
     const advise = (data) => served.advise('Tick', data, { timeout: 100 }).then(() => 0, ({ code }) => +(code === 'TIMEOUT'));
-    while (!(await advise(Buffer.alloc(2 ** 20))));
+    // The client stops reading within these updates, and the system's buffers cannot take the value behind them.
+    await Promise.all(Array.from({ length: 2000 }, () => advise('x')));
+    await advise(Buffer.alloc(60 * 2 ** 20));
     let [timeouts, before] = [0, await mebibytes()];
     for (let round = 0; round < 15; round++) {
       for (const late of await Promise.all(Array.from({ length: 10_000 }, () => advise('x')))) timeouts += late;
     }
     console.log(JSON.stringify({ timeouts, grown: (await mebibytes()) - before }));`);
-  expect(timeouts).toBeGreaterThan(100_000);
+  expect(timeouts).toBe(150_000);
   expect(grown).toBeLessThan(20);
 });
 
