@@ -8,6 +8,7 @@ import { faultOf, IpcError } from '../common/rules/errors.js';
 import type { Settings } from '../common/rules/options.js';
 import { ANSI, DdeChannel } from './channel.js';
 import type { DdeThread } from './dde-thread.js';
+import { pollServers } from './listener.js';
 import { errorOf, Fate, type Event, type Peer } from './protocol.js';
 
 /** The client's end of a DDE conversation, on the event loop. */
@@ -51,6 +52,7 @@ export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientCh
     else if (event.type === 'finished') {
       const transaction = this.#unfinished.shift()!;
       this.#slots.delete(transaction);
+      if (transaction.kind === 'stop') pollServers();
       transaction.finish(
         event.failure ? errorOf(event.failure) : labelled(event.data ?? EMPTY, event.label),
         event.status,

@@ -10,7 +10,7 @@ import { DdeServerChannel } from './server-channel.js';
 
 const threads = new Set<DdeThread>();
 
-/** Lets this process's servers catch up, so that a client of one finds its conversation among `connections`. */
+/** Lets this process's servers catch up. DDEML answers a connect or a stop before their event loop has heard of it. */
 export function pollServers(): void {
   for (const thread of threads) thread.poll();
 }

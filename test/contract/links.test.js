@@ -249,8 +249,15 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
     ]);
     expect(formats).toEqual(['XlTable', IpcFormat.UTF16TEXT]);
     await table.close();
-    // DDEML answers a stop by itself, so there the handler may hear of it after the client.
-    await (dde ? expect.poll(() => log) : expect(log)).toEqual(['stop Cell']);
+    expect(log).toEqual(['stop Cell']);
+  });
+
+  test('a server in the same process has heard of a stop by the time that it resolves', async () => {
+    const { client, log } = await linked(transport);
+    for (const item of numerals(30)) {
+      await (await client.subscribe(item)).close();
+      expect(log.at(-1)).toBe(`stop ${item}`);
+    }
   });
 
   test('a warm link has no data, and a hot subscriber to the same item still gets it', async () => {

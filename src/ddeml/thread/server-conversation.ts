@@ -44,6 +44,8 @@ export class ServerConversation {
       // Only a notice: DDEML ends the link whatever the handler says.
       this.poster.unlink(hsz2, format);
       this.#emit('stop', callback);
+      // It answers the client on return, and the notice must be on its way by then.
+      this.instance.pump.mailbox.flush();
       return 0;
     }
     const kind = KINDS.get(type);
