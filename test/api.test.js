@@ -133,7 +133,6 @@ describe('the classes', () => {
     const bug = new Error('bug');
     new Connection().onError(bug);
     expect(warned.mock.calls).toEqual([[bug]]);
-    warned.mockRestore();
   });
 });
 

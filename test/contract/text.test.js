@@ -1,15 +1,13 @@
 // Text from programs that label it wrongly.
 
 import { Connection, IpcFormat, requestTable, serve } from 'dde-bridge';
-import { afterEach, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { bytes, codeOf, texts } from '../support/helpers.js';
 import { BACKENDS, converse, dial, owned, TRANSPORTS } from '../support/transports.js';
 
 /** `Café €` as wxWidgets sends a wxString and a char*. */
 const [AS_UTF8, AS_ANSI] = [bytes('436166c3a920e282ac00'), bytes('436166e9208000')];
 const WIDE = bytes('31002e003000380034003200 0000');
-
-afterEach(() => vi.restoreAllMocks());
 
 function warnings() {
   const spy = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});

@@ -1,7 +1,7 @@
 // watch over many links: several topics, items that fail, polls and snapshots.
 
 import { IpcError, serve, watch } from 'dde-bridge';
-import { afterEach, describe, expect, test, vi } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { bytes, codeOf, failure, never, numerals, range, sleep, take, texts } from '../support/helpers.js';
 import { BACKENDS, owned, routeTo, startServer, TCP, uniqueName } from '../support/transports.js';
 
@@ -9,8 +9,6 @@ const WAYS = BACKENDS.flatMap((backend) => [
   backend,
   { ...backend, name: `a bridge to ${backend.name}`, bridged: true },
 ]);
-
-afterEach(() => vi.restoreAllMocks());
 
 /** Gives a link its item's name as its first value. */
 function greet(topic, item) {
