@@ -16,11 +16,18 @@ const under =
     starts.some((start) => file.startsWith(start));
 const not = (fits) => (file) => !fits(file);
 
-/** Loads, and tests that install, compile or lint. */
-const isHeavy = under('windows/loads.', 'tcp/memory.', 'posix/package.', 'posix/win32-headers.', 'posix/layout.');
+/** Loads, tests that install, compile or lint, and the feed's model in real time. */
+const isHeavy = under(
+  'model/feed/real.',
+  'windows/loads.',
+  'tcp/memory.',
+  'posix/package.',
+  'posix/win32-headers.',
+  'posix/layout.',
+);
 /** Under Wine a process is slow to start, and these start many, or wait. */
 const isSlowUnderWine = (file) => isHeavy(file) || under('contract/lifetime.', 'feed/links.')(file);
-const isPureLogic = under('formats/', 'properties.');
+const isPureLogic = under('formats/', 'properties.', 'model/feed/simulated.');
 
 const RUNS = {
   native: { has: not(under('habits/', WINDOWS ? 'posix/' : 'windows/')), quick: not(isHeavy), slow: isHeavy },
@@ -31,7 +38,7 @@ const RUNS = {
     slow: (file) => isHeavy(file) || !under('windows/')(file),
   },
   habits: {
-    has: under('contract/', 'feed/', 'habits/', 'model/', 'windows/programs.'),
+    has: (file) => under('contract/', 'feed/', 'habits/', 'model/', 'windows/programs.')(file) && !isPureLogic(file),
     quick: () => false,
     slow: () => true,
   },

@@ -1,0 +1,154 @@
+// Plays a scenario: a feed against its server, until that has calmed down and the feed has ended.
+// The result is a log of all that either side saw, in order.
+
+import { pause, Program } from './program.js';
+import { TICKS_PER_TIMEOUT, TROUBLED_TICKS } from './scenarios.js';
+
+/** The times of a scenario, in milliseconds. `recovery` is what docs/feeds.md promises. */
+export function timesOf({ options, second }, timeout) {
+  const poll = options.poll ? timeout * 0.4 : undefined;
+  const heartbeat = options.heartbeat ? timeout * 0.7 : undefined;
+  const blocked = second === 'accepted' ? 0 : 10_000;
+  const recovery = 10_000 + 3 * timeout + (poll ?? 0) + (heartbeat ?? 0) + blocked;
+  return { timeout, poll, heartbeat, recovery, tick: timeout / TICKS_PER_TIMEOUT };
+}
+
+/** The number in an update, read from its bytes, and whether they were a reply's. */
+function contentOf({ data, format }) {
+  const garbled = data[0] === 0xb0;
+  const body = data.subarray(garbled ? 1 : 0);
+  const value = format === 'XlTable' ? body.readDoubleLE(12) : parseInt(body.toString('latin1'));
+  return { value, garbled, replied: data.includes('reply') };
+}
+
+/** What reading an update gives: its one cell, or its text, or the code that is thrown. */
+function readingOf(update, { table }) {
+  try {
+    return table ? update.table?.[0][0] : update.text;
+  } catch (error) {
+    return error.code;
+  }
+}
+
+/**
+ * @param stage has the `watch` to try, the `route` and `service` of a server, its `programs` by topic, the `timeout`,
+ *   and whether its clock is `simulated`. A real machine may be busy, and is given longer.
+ */
+export async function play(scenario, stage) {
+  const { options, items, events } = scenario;
+  const times = timesOf(scenario, stage.timeout);
+  const start = performance.now();
+  const log = [];
+  const note = (type, details) => void log.push({ at: Math.round(performance.now() - start), type, ...details });
+
+  const program = new Program(scenario, stage.timeout, note);
+  const topics = ['First', 'Second'].map((name) => `Topic${scenario.number}${name}`);
+  for (const topic of topics) stage.programs.set(topic, program);
+  const linkTo = ({ name, onSecondTopic }) => ({ service: stage.service, topic: topics[+onSecondTopic], item: name });
+  const states = new Map();
+  const newest = new Map();
+  let closed = false;
+  let over = false;
+
+  program.absent = scenario.absentTicks > 0;
+  const feed = stage.watch({
+    ...(scenario.stock && { wire: 'framed' }),
+    ...stage.route,
+    links: items.map(linkTo),
+    timeout: times.timeout,
+    reconnect: options.reconnect,
+    snapshot: options.snapshot,
+    table: options.table,
+    poll: times.poll,
+    heartbeat: times.heartbeat,
+    onStatus: ({ state, topic, error }) => note('status', { topic, state, code: error?.code }),
+    onItemError: options.onItemError ? ({ item, code }) => note('itemError', { item, code }) : undefined,
+    onLinkState({ item, state, error, sequence }) {
+      states.set(item, state);
+      note('state', { item, state, code: error?.code, sequence });
+    },
+  });
+
+  async function read() {
+    try {
+      for await (const update of feed) {
+        const { item, format, sequence } = update;
+        newest.set(item, log.length);
+        note('update', { item, format, sequence, ...contentOf(update), reading: readingOf(update, options) });
+      }
+      note('end');
+    } catch (error) {
+      note('end', { code: error.code ?? error.stack, item: error.item });
+    }
+    over = true;
+  }
+
+  function act({ kind, tick, length, item: at }) {
+    const item = items[at % items.length];
+    if (kind === 'freeze') {
+      program.freeze();
+    } else if (kind === 'kill' || kind === 'goodbye') {
+      program.leave(kind);
+      program.absent = length > 0;
+    } else if (kind === 'close') {
+      note(kind);
+      closed = true;
+      void feed.close();
+    } else if (!over && !closed) {
+      note(kind, { item: item.name });
+      feed[kind](linkTo(item));
+    }
+    if (['freeze', 'kill', 'goodbye'].includes(kind)) returns.add(tick + length);
+  }
+
+  async function tick(changing) {
+    for (const { name } of changing) program.publish(name);
+    await pause(times.tick);
+    note('tick', { linked: program.linked, frozen: program.frozen });
+  }
+
+  /** Returns whether `done` came true in the time that is promised. */
+  async function tickUntil(done, changing) {
+    const deadline = performance.now() + times.recovery * (stage.simulated ? 1 : 3);
+    while (!over && !done() && performance.now() < deadline) await tick(changing);
+    return over || done();
+  }
+
+  const reading = read();
+  const lively = items.filter(({ quiet }) => !quiet);
+  const returns = new Set([scenario.absentTicks]);
+  for (let now = 0; now < TROUBLED_TICKS && !over; now++) {
+    events.filter((event) => event.tick === now).forEach(act);
+    if (returns.has(now)) {
+      program.absent = false;
+      program.thaw();
+    }
+    await tick(lively);
+  }
+
+  program.calm = true;
+  program.absent = false;
+  program.thaw();
+  note('calm');
+  // A call that was made just before may still be answered late, or never.
+  for (let now = 0; now < 2 * TICKS_PER_TIMEOUT && !over; now++) await tick(lively);
+  const settled = () => [...states.values()].every((state) => state === 'running' || state === 'ended');
+  if (!(await tickUntil(settled, lively))) note('unsettled');
+  const checkedFrom = log.length;
+  const isDue = ({ name }) => (states.size > 0 ? states.get(name) === 'running' : options.reconnect);
+  const isCurrent = (item) => !isDue(item) || newest.get(item.name) >= checkedFrom;
+  if (!(await tickUntil(() => items.every(isCurrent), items))) note('stale');
+
+  note('last');
+  if (!over && scenario.ending !== 'close' && !options.reconnect && program.conversations.size > 0) {
+    program.leave(scenario.ending);
+    program.absent = true;
+    if (!(await tickUntil(() => over, []))) note('endless');
+  }
+  if (!over) note('close');
+  await feed.close();
+  await reading;
+  over = false;
+  if (!(await tickUntil(() => program.conversations.size === 0, []))) note('leftOpen');
+  return log;
+}

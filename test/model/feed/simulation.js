@@ -1,0 +1,106 @@
+// A clock that jumps from one timer to the next, and TCP in memory. The package runs on them unchanged.
+
+import { EventEmitter } from 'node:events';
+import { syncBuiltinESMExports } from 'node:module';
+import net from 'node:net';
+import { performance } from 'node:perf_hooks';
+import { Duplex } from 'node:stream';
+import { install } from '@sinonjs/fake-timers';
+
+const nextTurn = () => new Promise(setImmediate);
+
+class MemorySocket extends Duplex {
+  peer;
+  bytesRead = 0;
+
+  /** @param latency is in milliseconds. It differs between conversations, so that one can overtake another. */
+  constructor(latency) {
+    super({ allowHalfOpen: false });
+    this.latency = latency;
+  }
+
+  _read() {}
+
+  _write(chunk, _encoding, done) {
+    this.#send(chunk);
+    done();
+  }
+
+  _writev(chunks, done) {
+    this.#send(Buffer.concat(chunks.map(({ chunk }) => chunk)));
+    done();
+  }
+
+  _final(done) {
+    this.#send(null);
+    done();
+  }
+
+  _destroy(error, done) {
+    if (!this.writableFinished) this.#send(null);
+    done(error);
+  }
+
+  #send(chunk) {
+    const copy = chunk && Buffer.from(chunk);
+    setTimeout(() => this.peer.destroyed || this.peer.push(copy), this.latency);
+  }
+}
+
+/** Takes the place of the clock and of TCP, for one server, until `restore` is called. */
+export function simulate() {
+  const real = { connect: net.connect, createServer: net.createServer };
+  const clock = install({
+    toFake: ['setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'Date'],
+    shouldClearNativeTimers: true,
+  });
+  let onSocket;
+  let sockets = 0;
+
+  performance.now = () => clock.now;
+  net.createServer = (_options, listener) => {
+    onSocket = listener;
+    const server = new EventEmitter();
+    server.listen = () => {
+      process.nextTick(() => server.emit('listening'));
+      return server;
+    };
+    server.address = () => ({ address: '127.0.0.1', port: 1 });
+    server.close = (done) => done?.();
+    return server;
+  };
+  net.connect = () => {
+    const latency = [5, 1, 3][sockets++ % 3];
+    const near = new MemorySocket(latency);
+    const far = new MemorySocket(latency);
+    near.peer = far;
+    far.peer = near;
+    onSocket(far);
+    return near;
+  };
+  syncBuiltinESMExports();
+
+  /** Lets all happen that takes no time. */
+  async function settle() {
+    for (let turn = 0; turn < 3; turn++) await nextTurn();
+  }
+
+  return {
+    /** Moves the clock until the work is done. */
+    async run(work) {
+      let done = false;
+      sockets = 0;
+      const result = work().finally(() => (done = true));
+      result.catch(() => {});
+      for (await settle(); !done; await settle()) clock.next();
+      return result;
+    },
+    countTimers: () => clock.countTimers(),
+    restore() {
+      clock.uninstall();
+      delete performance.now;
+      Object.assign(net, real);
+      syncBuiltinESMExports();
+    },
+  };
+}
