@@ -26,7 +26,15 @@ export type { XlTableOptions } from './formats/xltable.js';
 export type { Poke } from './feed/reader.js';
 export { serve, type Publisher, type ServeOptions } from './feed/serve.js';
 export type { Value } from './feed/values.js';
-export type { WatchLinksOptions, WatchOptions, WatchStatus, WatchUpdate } from './feed/watch/options.js';
+export type {
+  Feed,
+  LinkChange,
+  LinkState,
+  WatchLinksOptions,
+  WatchOptions,
+  WatchStatus,
+  WatchUpdate,
+} from './feed/watch/options.js';
 export { watch } from './feed/watch/watch.js';
 
 export { createBridge, type Bridge } from './bridge/create.js';

@@ -33,7 +33,11 @@ export async function connect(target: Target, settings: Settings, abandoned: Abo
     const cause = `a window of ${hung.join(' and of ')} takes no messages, and holds up every DDE connect. End that program`;
     return reword(error, error.code === 'TIMEOUT' ? cause : `${error.message}. Also, ${cause}`);
   };
-  abandoned.addEventListener('abort', () => blame(abandoned.reason));
+  abandoned.addEventListener('abort', () => {
+    // A caller that keeps its own deadline aborts, with the timeout as the cause.
+    const reason: unknown = abandoned.reason;
+    blame(hasCode(reason, 'ABORTED') ? reason.cause : reason);
+  });
   const attempt = (force: boolean) => (thread: DdeThread) => connectOn(thread, target, settings, force, abandoned);
   try {
     for (; ; await sleep(RETRY, 0, { signal: abandoned })) {

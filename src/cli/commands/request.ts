@@ -85,7 +85,7 @@ async function requestAll(links: readonly Link[], flags: Flags): Promise<void> {
       const { format, data } = table ? { format: XLTABLE, data: EMPTY } : await valueOf(connection, item, flags);
       const text = Connection.isTextFormat(format) ? connection.decodeText(data, format) : undefined;
       const update = { ...link, format, data, text, time: Date.now() };
-      if (!(await print(style.row({ ...shownOf(update, false), table })))) break;
+      if (!(await print(style.row({ ...shownOf(update), table })))) break;
     } catch (error) {
       complain(
         error instanceof IpcError && error.item === undefined

@@ -1,18 +1,17 @@
 import { Option, type Command } from 'commander';
-import { hasCode, invalidArgument, IpcError, reasonOf } from '../../common/rules/errors.js';
-import { restate } from '../../feed/watch/feed.js';
-import { watchPreferring } from '../../feed/watch/watch.js';
-import { XLTABLE } from '../../formats/xltable.js';
-import type { Link, WatchStatus } from '../../index.js';
+import { failedTo, invalidArgument } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
+import { Connection, formatLink, IpcError, watch, type Link, type WatchUpdate } from '../../index.js';
 import { exitCodeOf } from '../support/exit-codes.js';
 import { delimiterFlag, wholeNumber } from '../support/flags.js';
-import { complain, print, tell } from '../support/output.js';
-import { examples, withFlags } from '../support/shell.js';
+import { print } from '../support/output.js';
+import { examples } from '../support/shell.js';
 import { stop, stopOnSignals, stopping } from '../support/stopping.js';
 import { addLinksFlags, allLinksOf, connectOptions, suggestServers, type LinksFlags } from '../support/target.js';
 import { LiveTable } from '../watch/live.js';
 import { LogFile } from '../watch/log-file.js';
-import { shownOf, styleOf, type PrintFlags } from '../watch/printer.js';
+import { shownOf, styleOf, type PrintFlags, type Shown } from '../watch/printer.js';
+import { Reporter } from '../watch/reporter.js';
 
 interface Flags extends LinksFlags, PrintFlags {
   count?: number;
@@ -20,10 +19,9 @@ interface Flags extends LinksFlags, PrintFlags {
   keepGoing?: true;
   poll?: number;
   snapshot?: true;
+  heartbeat?: number;
   live?: true;
 }
-
-const GONE = 'disconnected';
 
 export function addWatch(program: Command): void {
   const command = program
@@ -35,6 +33,11 @@ export function addWatch(program: Command): void {
     .option('--keep-going', 'report a link that fails, and go on with the others (--links implies it)')
     .option('--poll <ms>', 'request each item this often in place of linking, and print the changes', wholeNumber)
     .option('--snapshot', 'request each value once when its link starts')
+    .option(
+      '--heartbeat <ms>',
+      'request an item when a program has been quiet this long, to see that it lives',
+      wholeNumber,
+    )
     .option('--table', 'read each value as a range')
     .addOption(new Option('--json', 'print JSON lines').conflicts(['csv', 'delimiter']))
     .option('--csv', 'print time,service,topic,item,value')
@@ -64,90 +67,66 @@ function checkFlags({ live, csv, json, output, delimiter }: Flags): void {
 }
 
 async function follow(links: readonly Link[], flags: Flags): Promise<void> {
-  const { count = Infinity, reconnect, format, poll, snapshot, table, output } = flags;
+  const { count = Infinity, reconnect, format, poll, snapshot, heartbeat, table, output } = flags;
+  const keepsGoing = flags.keepGoing ?? flags.links !== undefined;
   const route = await connectOptions(links[0]!, flags);
   const style = styleOf(flags, links.length > 1);
-  let [printed, ran] = [0, false];
-  let broken: Error | undefined;
-  let firstError: IpcError | undefined;
-  const log =
-    output === undefined ? undefined : new LogFile(output, style.header, (error) => ((broken = error), stop()));
+  let logFailure: Error | undefined;
+  const onLogFailure = (error: Error): void => {
+    logFailure = error;
+    stop();
+  };
+  const log = output === undefined ? undefined : new LogFile(output, style.header, onLogFailure);
   stopOnSignals();
   const live = flags.live && new LiveTable(links);
-  const tellOfStatus = reporter(flags);
-  /** The links whose last value could not be read, which is said once. */
-  const unreadable = new Set<string>();
-
-  function onItemError(error: IpcError): void {
-    const key = `${error.service}\0${error.topic}\0${error.item}`;
-    firstError ??= error;
-    live?.mark(error, `${error.code}: ${withFlags(reasonOf(error))}`);
-    const ofValue = hasCode(error, 'ENCODING', 'INVALID_DATA');
-    // A topic that is absent or lost has one line, and not one for each of its links.
-    if (['CONNECT_FAILED', 'DISCONNECTED'].includes(error.code))
-      return tellOfStatus({ ...error, state: 'waiting', error, attempt: 0, delay: 0 });
-    if (!live && (!ofValue || unreadable.size < unreadable.add(key).size)) complain(error);
-  }
-
-  function onStatus(status: WatchStatus): void {
-    ran ||= status.state === 'connected';
-    if (status.state === 'connected')
-      live?.mark(status, undefined, (old) => /^(disconnected|CONNECT_FAILED)/.test(old));
-    else if (status.state === 'disconnected') live?.mark(status, GONE);
-    tellOfStatus(status);
-  }
-
-  const keepsGoing = flags.keepGoing ?? flags.links !== undefined;
-  const options = { ...route, service: undefined, topic: undefined, links, format, reconnect, poll, snapshot };
-  const handlers = { onStatus, onItemError: keepsGoing ? onItemError : undefined, signal: stopping };
+  const reporter = new Reporter(reconnect ?? false, live);
+  let printed = 0;
   try {
     if (style.header && !log && !live) await print(style.header);
-    const feed = watchPreferring({ ...options, ...handlers }, table && !format ? XLTABLE : undefined);
+    const feed = watch({
+      ...{ ...route, service: undefined, topic: undefined },
+      ...{ links, format, reconnect, poll, snapshot, heartbeat, table },
+      onStatus: (status) => reporter.onStatus(status),
+      onLinkState: (change) => reporter.onLinkState(change),
+      onItemError: keepsGoing ? (error) => reporter.onItemError(error) : undefined,
+      signal: stopping,
+    });
     for await (const update of feed) {
-      let shown;
-      try {
-        shown = shownOf(update, table ?? false);
-      } catch (error) {
-        if (!(error instanceof IpcError) || !(keepsGoing || reconnect))
-          throw error instanceof IpcError ? restate(update, error) : error;
-        onItemError(restate(update, error));
-        continue;
-      }
-      if (unreadable.size > 0) unreadable.delete(`${update.service}\0${update.topic}\0${update.item}`);
+      const shown = readable(update, flags, reporter, keepsGoing);
+      if (!shown) continue;
+      reporter.onValue(update);
       live?.show(update, shown.value, update.time);
       if (log) log.write(style.row(shown));
       else if (!live) await print(style.row(shown));
       if (++printed === count) stop();
     }
   } catch (error) {
-    if (!stopping.aborted)
-      await suggestServers(error, { ...route, service: (error as IpcError).service ?? route.service });
+    const service = (error as IpcError).service ?? route.service;
+    if (!stopping.aborted) await suggestServers(error, { ...route, service });
   } finally {
     live?.close();
     log?.close();
   }
-  if (broken) throw broken;
+  if (logFailure) throw logFailure;
   if (stopping.aborted) return;
-  if (!ran && firstError) process.exitCode = exitCodeOf(firstError);
-  else if (count !== Infinity)
+  if (reporter.failure) process.exitCode = exitCodeOf(reporter.failure);
+  else if (count !== Infinity) {
     throw new IpcError('DISCONNECTED', `the server disconnected after ${printed} of ${count} values`);
+  }
 }
 
-/** Tells of each gap once, not of every attempt. */
-function reporter({ reconnect }: Flags): (status: WatchStatus) => void {
-  const states = new Map<string, WatchStatus['state']>();
-  return (status) => {
-    const about = `${status.service}|${status.topic}:`;
-    const before = states.get(about);
-    states.set(about, status.state);
-    if (status.state === 'disconnected') {
-      const next = reconnect ? 'Reconnecting' : 'To wait for it, use --reconnect';
-      tell(`${about} ${status.error ? reasonOf(status.error) : 'the server disconnected'}. ${next}`);
-    } else if (status.state === 'waiting') {
-      if (before === undefined)
-        tell(`${about} ${reasonOf(status.error)}. ${reconnect ? 'Waiting' : 'Its links are left out'}`);
-    } else if (before !== undefined) {
-      tell(`${about} connected${status.gap === undefined ? '' : ` after a gap of ${status.gap} ms`}`);
-    }
-  };
+/** How an update is shown, or nothing if it cannot be and the command is to go on. */
+function readable(update: WatchUpdate, flags: Flags, reporter: Reporter, keepsGoing: boolean): Shown | undefined {
+  // With `reconnect`, a value that cannot be read comes without its text or table, and the feed has warned of it.
+  const lacksText = Connection.isTextFormat(update.format) && update.text === undefined;
+  if (lacksText || (flags.table && !update.table)) return undefined;
+  try {
+    return shownOf(update);
+  } catch (cause) {
+    const { service, topic, item } = update;
+    const error = failedTo(`show ${quote(formatLink(update))}`, cause, { service, topic, item });
+    if (!(error instanceof IpcError) || !(keepsGoing || flags.reconnect)) throw error;
+    reporter.onItemError(error);
+    return undefined;
+  }
 }

@@ -1,9 +1,10 @@
 import { emitKeypressEvents, type Key } from 'node:readline';
-import { sameName } from '../../common/rules/names.js';
+import { reasonOf } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
-import { formatLink, parseNumber, type Link } from '../../index.js';
+import { formatLink, parseNumber, type IpcError, type Link, type LinkChange } from '../../index.js';
 import { fit, widthOf } from '../support/columns.js';
 import { divertMessages } from '../support/output.js';
+import { withFlags } from '../support/shell.js';
 import { stop } from '../support/stopping.js';
 
 const REDRAW = 200;
@@ -16,13 +17,15 @@ const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
 const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l';
 
 interface Row {
-  readonly link: Link;
   readonly name: string;
   /** The latest values, oldest first. */
   readonly recent: string[];
   time: number;
   count: number;
-  error: string | undefined;
+  /** Why the link does not run. */
+  outage: string | undefined;
+  /** Why its last value could not be read. */
+  fault: string | undefined;
 }
 
 const keyOf = ({ service, topic, item }: Partial<Link>): string => `${service}\0${topic}\0${item}`;
@@ -39,7 +42,7 @@ export class LiveTable {
   constructor(links: readonly Link[]) {
     for (const link of links) {
       const name = printable(formatLink(link));
-      this.#rows.set(keyOf(link), { link, name, recent: [], time: 0, count: 0, error: undefined });
+      this.#rows.set(keyOf(link), { name, recent: [], time: 0, count: 0, outage: undefined, fault: undefined });
     }
     process.stdout.write(ENTER);
     process.on('exit', this.close).on('SIGHUP', stop);
@@ -56,16 +59,21 @@ export class LiveTable {
     if (row.recent.push(value.slice(0, SHOWN)) > TREND) row.recent.shift();
     row.time = time;
     row.count++;
-    row.error = undefined;
+    row.fault = undefined;
     this.#updates++;
   }
 
-  /** Sets the error of a link, or with no item, that of each link of a topic that has no other. */
-  mark(about: Partial<Link>, error: string | undefined, replaces: (old: string) => boolean = () => true): void {
-    const isAbout = ({ link }: Row): boolean =>
-      sameName(link.service, about.service!) && sameName(link.topic, about.topic!);
-    const rows = about.item === undefined ? [...this.#rows.values()].filter(isAbout) : [this.#rows.get(keyOf(about))];
-    for (const row of rows) if (row && (row.error === undefined || replaces(row.error))) row.error = error;
+  showState({ state, error, ...link }: LinkChange): void {
+    const row = this.#rows.get(keyOf(link));
+    if (!row) return;
+    if (error) row.outage = describeError(error);
+    else row.outage = state === 'down' || state === 'ended' ? 'disconnected' : undefined;
+  }
+
+  /** Marks the link that the error names, until its next value. */
+  showFault(error: IpcError): void {
+    const row = this.#rows.get(keyOf(error));
+    if (row) row.fault = describeError(error);
   }
 
   readonly close = (): void => {
@@ -101,7 +109,7 @@ export class LiveTable {
     // A terminal that is not keeping up skips frames.
     if (process.stdout.writableLength > 0) return;
     const [width, height] = [(process.stdout.columns || 80) - 1, this.#height()];
-    const all = [...this.#rows.values()];
+    const all = [...this.#rows.values()].map((row) => ({ ...row, error: row.outage ?? row.fault }));
     const failing = all.filter(({ error }) => error);
     // Where not all fit, those that need attention come first.
     const rows = all.length > height ? [...failing, ...all.filter(({ error }) => !error)] : all;
@@ -128,6 +136,10 @@ export class LiveTable {
     );
     process.stdout.write(`\x1b[H${lines.map((line) => `${fit(line, width).trimEnd()}\x1b[K`).join('\r\n')}\x1b[J`);
   }
+}
+
+function describeError(error: IpcError): string {
+  return `${error.code}: ${withFlags(reasonOf(error))}`;
 }
 
 function ageOf(time: number): string {

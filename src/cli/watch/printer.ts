@@ -1,19 +1,8 @@
 // What `dde watch` writes for each update, and where.
 
-import { describeFormat, sameFormat } from '../../common/data/format.js';
-import { IpcError } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
-import { encodingOf } from '../../feed/watch/feed.js';
 import { cellText } from '../../formats/cells.js';
-import { XLTABLE } from '../../formats/xltable.js';
-import {
-  decodeXlTable,
-  formatLink,
-  formatTextTable,
-  parseTextTable,
-  type Table,
-  type WatchUpdate,
-} from '../../index.js';
+import { formatLink, formatTextTable, type Table, type WatchUpdate } from '../../index.js';
 import { dataFields, jsonLine, oneLine } from '../support/output.js';
 import { COLUMNS, csvRow } from './csv.js';
 
@@ -38,14 +27,9 @@ export interface Style {
   row(shown: Shown): string;
 }
 
-/** It throws if the update is no table, and one is wanted. */
-export function shownOf(update: WatchUpdate, asTable: boolean): Shown {
-  const { format, data, text } = update;
-  let table: Table | undefined;
-  if (asTable && text !== undefined) table = parseTextTable(text);
-  else if (asTable && !sameFormat(format, XLTABLE))
-    throw new IpcError('INVALID_DATA', `${describeFormat(format)} is no table`);
-  else if (asTable) table = decodeXlTable(data, { encoding: encodingOf(update) });
+/** It throws if the update cannot be read, or if its table cannot be written as text. */
+export function shownOf(update: WatchUpdate): Shown {
+  const { data, text, table } = update;
   const whole = table ? formatTextTable(table) : text;
   return { update, table, value: whole?.replace(/\r?\n$/, '') ?? data.toString('hex') };
 }

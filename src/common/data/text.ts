@@ -31,13 +31,23 @@ export function decodeText(data: Buffer, format: Format, encoding: string): stri
   if (end % unitSize(format) !== 0) {
     throw new IpcError('ENCODING', `${end} bytes are not a whole number of ${describeFormat(format)} characters`);
   }
-  if (end < data.length - 1 && unitSize(format) === 1 && looksWide(data, end)) {
+  if (isMislabelled(data, format, end)) {
     const advice = 'Use the bytes, or the format IpcFormat.UTF16TEXT';
     throw new IpcError('ENCODING', `the bytes are labelled ${describeFormat(format)}, but look like UTF-16. ${advice}`);
   }
   if (format === IpcFormat.UTF16TEXT) return data.toString('utf16le', 0, end);
   if (format === IpcFormat.UTF32TEXT) return decodeUtf32(data, end);
   return decodeString(data, 0, end, format === IpcFormat.TEXT ? encoding : UTF8);
+}
+
+/** The bytes that a text consists of, whether they can be decoded or not. */
+export function textBytes(data: Buffer, format: Format): Buffer {
+  const end = textLength(data, format);
+  return isMislabelled(data, format, end) ? data : data.subarray(0, end);
+}
+
+function isMislabelled(data: Buffer, format: Format, end: number): boolean {
+  return end < data.length - 1 && unitSize(format) === 1 && looksWide(data, end);
 }
 
 /** TEXT that is well formed as UTF-8, and not just ASCII, is read in the code page, with or without a warning, or as UTF-8. */

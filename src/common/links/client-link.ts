@@ -13,6 +13,8 @@ export interface Holder extends LinkKind {
   deliver(format: Format, data: Buffer): void;
   /** Its start has taken effect. This is ordered with the updates, which a promise is not. */
   started?(): void;
+  /** Its start has failed. This is ordered with the updates too. */
+  refused?(error: IpcError): void;
   /** The conversation has ended. */
   end?(): void;
 }
@@ -228,6 +230,7 @@ export class ClientLink {
     if (!this.#joining.delete(member)) return;
     this.#remove(member);
     member.joined.reject(error);
+    member.holder.refused?.(error);
   }
 
   #keep(member: Member, format: Format, data: Buffer): void {

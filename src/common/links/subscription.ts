@@ -149,16 +149,15 @@ export function makeUpdate(item: string, format: Format, data: Buffer, from: Pic
   try {
     return { item, format, data, text: isTextFormat(format) ? from.decode(data, format) : undefined };
   } catch (error) {
-    return unreadable({ item, format, data, text: undefined }, error);
+    return unreadable({ item, format, data, text: undefined }, error, 'text');
   }
 }
 
-/** Makes reading an update's text throw. Whoever wants only the bytes still gets them. */
-export function unreadable<U extends Update>(update: U, error: unknown): U {
-  return {
-    ...update,
-    get text(): string {
+/** Makes reading a field of an update throw. Whoever wants only the bytes still gets them. */
+export function unreadable<U extends Update>(update: U, error: unknown, field: keyof U): U {
+  return Object.defineProperty(update, field, {
+    get(): never {
       throw error;
     },
-  };
+  });
 }

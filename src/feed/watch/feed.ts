@@ -1,72 +1,183 @@
-import type { Format } from '../../common/data/format.js';
-import type { Update } from '../../common/links/subscription.js';
-import { failedTo, type IpcError, type IpcErrorCode } from '../../common/rules/errors.js';
-import { quote } from '../../common/rules/printable.js';
+import { isTextFormat } from '../../common/data/format.js';
+import { unreadable, UpdateQueue } from '../../common/links/subscription.js';
+import { Fifo } from '../../common/queues/fifo.js';
+import { SharedDeadline } from '../../common/queues/shared-deadline.js';
+import { aborted, attempt, ignore, onAbort } from '../../common/queues/waiting.js';
+import { IpcError, warn } from '../../common/rules/errors.js';
+import { DEFAULT_TIMEOUT } from '../../common/rules/limits.js';
+import { foldCase } from '../../common/rules/names.js';
 import type { Link } from '../../formats/links.js';
-import type { WatchLinksOptions, WatchStatus, WatchUpdate } from './options.js';
+import { clientBackend } from '../../select.js';
+import { Driver } from './driver.js';
+import { restate } from './link.js';
+import type { FeedOptions, LinkChange, LinkState, WatchStatus, WatchUpdate } from './options.js';
+import type { Ending, Shared } from './topic.js';
+import type { Value } from './value.js';
 
-/** One item of a topic, through all the conversations that a feed has with that topic. */
-export interface Followed {
-  /** Each way in which it was asked for. The first is the one that is sent. */
-  readonly spellings: readonly Link[];
-  /** The code of the failure that it was last reported with, until it runs again. */
-  reported?: IpcErrorCode | undefined;
-}
+type Step = IteratorResult<WatchUpdate, undefined>;
 
-/** What the topics of one feed share. */
-export interface Feed {
-  readonly options: Omit<WatchLinksOptions, 'links'>;
-  /** A format to ask for first, and to do without if it is refused. */
-  readonly preferred: Format | undefined;
-  /** Whether it was given `links`. */
-  readonly byLinks: boolean;
-  readonly stopped: AbortSignal;
-  /** Whether the links of some topic have run. */
-  hasRun(): boolean;
-  push(update: WatchUpdate): void;
-  tell(status: WatchStatus): void;
-  /** Tells of a failure of one link, and goes on. */
-  report(link: Link, error: IpcError): void;
-}
+/** Joins the topics of a feed into one stream, and calls the user's handlers. */
+export class RunningFeed implements Shared {
+  readonly timeout: number;
+  readonly onDde: boolean;
+  hasRun = false;
+  changed = false;
 
-const FIRST_DELAY = 100;
-const MAX_DELAY = 5000;
+  readonly #topics = new Map<string, Driver>();
+  /** Those whose conversations have not all closed. */
+  readonly #drivers = new Set<Driver>();
+  readonly #connects: SharedDeadline;
+  readonly #queue: UpdateQueue<WatchUpdate>;
+  readonly #stopListening: () => void;
+  #phase: 'running' | 'ended' | 'closed' = 'running';
+  /** How the last topic ended that had a conversation. The loop ends in the same way. */
+  #ending: Ending | undefined;
+  /** Those that `onLinkState` has not been told of. */
+  readonly #changes = new Fifo<LinkChange>();
+  #sequence = 0;
 
-/** The wait before the next attempt, after so many that failed. */
-export function backoff(failures: number): number {
-  return Math.min(FIRST_DELAY * 2 ** failures, MAX_DELAY);
-}
+  constructor(
+    readonly options: FeedOptions,
+    private readonly first: readonly Link[],
+    readonly byLinks: boolean,
+  ) {
+    const { signal, timeout = DEFAULT_TIMEOUT, onItemError } = options;
+    this.timeout = timeout;
+    this.onDde = clientBackend(options).name === 'dde';
+    this.#connects = new SharedDeadline(timeout);
+    this.#queue = new UpdateQueue<WatchUpdate>(options, {
+      release: () => this.#release(),
+      explain: (error) => error,
+      keyOf: ({ service, topic, item }) => `${service}\0${topic}\0${item}`,
+    });
+    for (const link of first) this.#follow(link, !onItemError);
+    this.#stopListening = onAbort(signal, () => this.#cancel(aborted(signal!)));
+    if (signal?.aborted) this.#cancel(aborted(signal));
+  }
 
-/** Whether waiting may mend it. A refusal before any success is most likely a wrong name, and after one, a slow start. */
-export function mayPass(error: IpcError, hasRun: boolean): boolean {
-  if (['REFUSED', 'PROTOCOL'].includes(error.code) || (error.code === 'OVERFLOW' && error.item !== undefined))
-    return hasRun;
-  return ['CONNECT_FAILED', 'DISCONNECTED', 'TIMEOUT', 'BUSY', 'OVERFLOW'].includes(error.code);
-}
+  next(): Promise<Step> {
+    const next = this.#queue.next();
+    if (!this.options.onLinkState) return next;
+    return next.then(this.#afterChanges, (error: unknown) => {
+      this.#tellChanges();
+      throw error;
+    });
+  }
 
-/** Names a link in an error. */
-export function restate({ service, topic, item }: Link, error: IpcError): IpcError {
-  return failedTo(`follow ${quote(item)} on ${quote(`${service}|${topic}`)}`, error, {
-    service,
-    topic,
-    item,
-  }) as IpcError;
-}
+  async close(): Promise<void> {
+    this.#cancel();
+    await this.#queue.close();
+    this.#tellChanges();
+  }
 
-const encodings = new WeakMap<Buffer, string>();
+  add(link: Link): void {
+    if (this.#phase !== 'running') throw restate(link, new IpcError('DISCONNECTED', 'the feed has ended'));
+    this.changed = true;
+    this.#follow(link, false);
+  }
 
-/** Notes the encoding of the conversation that bytes came from, which the strings of an XlTable are in. */
-export function noteEncoding(data: Buffer, encoding: string): void {
-  encodings.set(data, encoding);
-}
+  remove(link: Link): boolean {
+    const driver = this.#topics.get(this.#keyOf(link));
+    const removed = driver?.topic.remove(link, performance.now()) ?? false;
+    this.changed = true;
+    driver?.wake();
+    return removed;
+  }
 
-export function encodingOf({ data }: Update): string | undefined {
-  return encodings.get(data);
-}
+  onValue(name: Link, { format, data, text, time, table, fault }: Value): void {
+    const { service, topic, item } = name;
+    const update: WatchUpdate = { service, topic, item, format, data, text, time };
+    if (this.options.table) Object.assign(update, { table });
+    if (this.options.onLinkState) Object.assign(update, { sequence: ++this.#sequence });
+    // A loop that is meant to outlast all trouble is warned instead.
+    if (fault && !this.options.reconnect) {
+      const error = restate(name, fault);
+      if (isTextFormat(format) && text === undefined) unreadable(update, error, 'text');
+      if (this.options.table) unreadable(update, error, 'table');
+    }
+    this.#queue.push(update);
+  }
 
-/** Reports a failure, unless it is the one that the item already has. */
-export function reportOnce(feed: Feed, followed: Followed, error: IpcError): void {
-  if (followed.reported === error.code) return;
-  followed.reported = error.code;
-  for (const link of followed.spellings) feed.report(link, error);
+  onState(name: Link, state: LinkState, failure: IpcError | undefined): void {
+    if (!this.options.onLinkState) return;
+    const error = failure && restate(name, failure);
+    // A change is told after the updates before it have been read, but a slow loop is not waited for.
+    if (this.#changes.length === 0) setImmediate(() => this.#tellChanges());
+    this.#changes.push({ ...name, state, error, time: Date.now(), sequence: ++this.#sequence });
+  }
+
+  onFailure(name: Link, error: IpcError): void {
+    this.#callSoon(this.options.onItemError ?? warn, restate(name, error));
+  }
+
+  onStatus({ service, topic }: Link, status: WatchStatus): void {
+    this.hasRun ||= status.state === 'connected';
+    const isNamed = this.byLinks || this.#keyOf({ service, topic }) !== this.#keyOf(this.first[0]!);
+    this.#callSoon(this.options.onStatus ?? ignore, isNamed ? { ...status, service, topic } : status);
+  }
+
+  #keyOf({ service, topic }: Omit<Link, 'item'>): string {
+    const names = `${service}\0${topic}`;
+    return this.onDde ? foldCase(names) : names;
+  }
+
+  #follow(link: Link, essential: boolean): void {
+    const key = this.#keyOf(link);
+    let driver = this.#topics.get(key);
+    if (!driver || driver.topic.finished) {
+      const created = new Driver(link, this, this.#connects);
+      void created.ended.then(() => this.#topicEnded(key, created));
+      this.#topics.set(key, created);
+      this.#drivers.add(created);
+      driver = created;
+    }
+    driver.topic.add(link, essential);
+    driver.wake();
+  }
+
+  #topicEnded(key: string, driver: Driver): void {
+    const { ending } = driver.topic;
+    this.#drivers.delete(driver);
+    if (this.#topics.get(key) === driver) this.#topics.delete(key);
+    if (ending.cause === 'fatal') return this.#queue.end(ending.error);
+    if (ending.cause !== 'unstarted') this.#ending = ending.cause === 'removed' ? undefined : ending;
+    // A user who changes the links may add more.
+    const awaitsLinks = this.changed && !this.#ending;
+    if (this.#drivers.size === 0 && !awaitsLinks) this.#queue.end(this.#ending?.error);
+  }
+
+  #cancel(failure?: IpcError): void {
+    this.#phase = 'closed';
+    this.#queue.cancel(failure);
+  }
+
+  #release(): Promise<unknown> {
+    if (this.#phase === 'running') this.#phase = 'ended';
+    this.#stopListening();
+    for (const driver of this.#drivers) {
+      driver.topic.finish();
+      driver.wake();
+    }
+    return Promise.all([...this.#drivers].map(({ ended }) => ended));
+  }
+
+  /** A handler may change or close the feed, so none is called in the middle of a topic's work. */
+  #callSoon<T>(handler: (value: T) => void, value: T): void {
+    if (this.#phase !== 'running') return;
+    queueMicrotask(() => {
+      if (this.#phase !== 'closed') void attempt(() => handler(value), ignore, warn);
+    });
+  }
+
+  readonly #afterChanges = (step: Step): Step => {
+    this.#tellChanges(step.value?.sequence);
+    return step;
+  };
+
+  #tellChanges(before = Infinity): void {
+    while ((this.#changes.peek()?.sequence ?? Infinity) < before) {
+      const change = this.#changes.shift()!;
+      void attempt(() => this.options.onLinkState!(change), ignore, warn);
+    }
+  }
 }

@@ -1,8 +1,17 @@
-import type { Update } from '../../common/links/subscription.js';
+import type { Subscription, Update } from '../../common/links/subscription.js';
 import type { IpcError } from '../../common/rules/errors.js';
 import type { SubscribeOptions } from '../../common/rules/options.js';
+import type { Cell } from '../../formats/cells.js';
 import type { Link } from '../../formats/links.js';
 import type { ConnectOptions } from '../../select.js';
+
+/** What {@link watch} returns: the updates of its links, for `for await`. */
+export interface Feed extends Subscription<WatchUpdate> {
+  /** Follows one more link. If that link fails, it is reported, and the others go on. */
+  add(link: string | Link): void;
+  /** Stops following a link, and returns whether the feed had it. The feed stays open, even with no links. */
+  remove(link: string | Link): boolean;
+}
 
 /** An update of a feed. The names are spelt as they were asked for. */
 export interface WatchUpdate extends Update {
@@ -10,13 +19,31 @@ export interface WatchUpdate extends Update {
   readonly topic: string;
   /** When it arrived, in milliseconds since 1970. */
   readonly time: number;
+  /** With `table`, its cells. If it is no table, reading this throws as `text` does. */
+  readonly table?: Cell[][] | undefined;
+  /** With `onLinkState`, its place among the feed's updates and changes of state. */
+  readonly sequence?: number;
+}
+
+/** `waiting` has not run yet, `down` has run and may come back, and `ended` will not. */
+export type LinkState = 'waiting' | 'running' | 'down' | 'ended';
+
+/** A link's new state, or a new reason for it. */
+export interface LinkChange extends Link {
+  readonly state: LinkState;
+  /** Why the link does not run. There is none after a server's goodbye, `remove` or `close`. */
+  readonly error: IpcError | undefined;
+  /** When it changed, in milliseconds since 1970. */
+  readonly time: number;
+  /** Updates with a lower `sequence` came before this change, and those with a higher one after it. */
+  readonly sequence: number;
 }
 
 /** What a feed is doing. Updates that a server makes between `disconnected` and `connected` are missed. */
 export type WatchStatus = (
   | /** The links are running. `gap` is the time in milliseconds since `disconnected`, if that came before. */
     { readonly state: 'connected'; readonly gap: number | undefined }
-    /** The conversation has ended. `error` says why, unless the server closed it. */
+    /** The conversation has ended, or does not answer. `error` says why, unless the server closed it. */
   | { readonly state: 'disconnected'; readonly error: IpcError | undefined }
   /** An attempt has failed, and the next comes in `delay` milliseconds. */
   | { readonly state: 'waiting'; readonly error: IpcError; readonly attempt: number; readonly delay: number }
@@ -39,6 +66,12 @@ export interface WatchOptions extends ConnectOptions, SubscribeOptions {
   poll?: number | undefined;
   /** Requests each value once when its link starts, for servers that send only changes. */
   snapshot?: boolean | undefined;
+  /** Requests an item when a conversation has been quiet for so many milliseconds, to see that the program lives. */
+  heartbeat?: number | undefined;
+  /** Gives each update a `table`. It asks for XlTable, and for text if that is refused, unless `format` is set. */
+  table?: boolean | undefined;
+  /** Is told of each link's state, whenever that changes. */
+  onLinkState?: ((change: LinkChange) => void) | undefined;
   onStatus?: ((status: WatchStatus) => void) | undefined;
   /** Is told of an item that cannot be followed, or whose value cannot be read. The others then go on. */
   onItemError?: ((error: IpcError) => void) | undefined;
@@ -49,3 +82,6 @@ export interface WatchLinksOptions extends Omit<WatchOptions, 'service' | 'topic
   /** Each is `Service|Topic!Item`, a formula pasted from Excel, or the three names. */
   links: readonly (string | Link)[];
 }
+
+/** The options that hold for all the links of a feed. */
+export type FeedOptions = Omit<WatchLinksOptions, 'links'>;

@@ -1,0 +1,93 @@
+import type { Call, Conversation } from './link.js';
+
+/** What a driver does. The results come back through a topic's methods, but never from within these. */
+export interface Actions {
+  connect(conversation: Conversation): void;
+  send(call: Call): void;
+  disconnect(conversation: Conversation): void;
+}
+
+/** The conversations of one topic. One is enough, unless a call goes unanswered. */
+export class Conversations {
+  /** Oldest first. */
+  all: readonly Conversation[] = [];
+  /** When the next may be opened. */
+  connectAt = 0;
+  /** Whether the server has turned down a second one. */
+  limitedToOne = false;
+
+  constructor(private readonly actions: Actions) {}
+
+  /** The one that calls go to. */
+  get main(): Conversation | undefined {
+    return this.all.find(({ state }) => state === 'open');
+  }
+
+  count(state: Conversation['state']): number {
+    return this.all.filter((conversation) => conversation.state === state).length;
+  }
+
+  open(): void {
+    const conversation: Conversation = {
+      state: 'opening',
+      links: new Set(),
+      suspended: [],
+      calls: [],
+      hasAnswered: false,
+      waitingSince: 0,
+      heardAt: 0,
+    };
+    this.all = [...this.all, conversation];
+    this.actions.connect(conversation);
+  }
+
+  send(call: Call, now: number): void {
+    const { conversation } = call;
+    if (conversation.calls.length === 0) conversation.waitingSince = now;
+    conversation.calls.push(call);
+    this.actions.send(call);
+  }
+
+  /** Undoes a start that was granted. */
+  stop(start: Call, now: number): void {
+    if (start.conversation.state !== 'closed') this.send({ ...start, kind: 'stop', undoes: start }, now);
+  }
+
+  /** Returns whether the answer came from the server. One that passes an older call is a check of our own. */
+  answered(call: Call, now: number): boolean {
+    const { conversation } = call;
+    const place = conversation.calls.indexOf(call);
+    conversation.calls.splice(place, 1);
+    if (place > 0) return false;
+    conversation.state = 'open';
+    conversation.hasAnswered = true;
+    conversation.waitingSince = now;
+    if (conversation !== this.all[0]) this.limitedToOne = false;
+    return true;
+  }
+
+  close(conversation: Conversation): void {
+    conversation.state = 'closed';
+    this.all = this.all.filter((other) => other !== conversation);
+    this.actions.disconnect(conversation);
+  }
+
+  closeAll(): void {
+    for (const conversation of this.all) this.close(conversation);
+    this.limitedToOne = false;
+  }
+
+  /** One stays even with no links, so that the program's end is seen. A new one has first to show that it works. */
+  closeUnused(): void {
+    const { main } = this;
+    const kept = main?.hasAnswered ? main : this.all[0];
+    for (const conversation of this.all) {
+      const isUnused = conversation.links.size === 0 && (isIdle(conversation) || conversation.state === 'jammed');
+      if (isUnused && conversation !== kept) this.close(conversation);
+    }
+  }
+}
+
+export function isIdle({ state, calls }: Conversation): boolean {
+  return state === 'open' && calls.length === 0;
+}

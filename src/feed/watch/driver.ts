@@ -1,0 +1,167 @@
+import { binder } from '../../common/connection.js';
+import { EMPTY } from '../../common/data/bytes.js';
+import { IpcFormat, type Format } from '../../common/data/format.js';
+import { labelOf } from '../../common/data/text.js';
+import type { SharedDeadline } from '../../common/queues/shared-deadline.js';
+import { deferred, ignore, nextTurn } from '../../common/queues/waiting.js';
+import { failedTo, type IpcError } from '../../common/rules/errors.js';
+import { MAX_TIMEOUT } from '../../common/rules/limits.js';
+import { quote } from '../../common/rules/printable.js';
+import type { Link } from '../../formats/links.js';
+import { Client, Connection } from '../../select.js';
+import type { Actions } from './conversations.js';
+import type { Answer, Call, Conversation } from './link.js';
+import { advance } from './planner.js';
+import { Topic, type Shared } from './topic.js';
+import { readValue } from './value.js';
+
+/** The planner keeps the deadlines, since an answer that comes late still counts. */
+const NO_DEADLINE = MAX_TIMEOUT;
+
+/** Makes the calls that are planned for one topic, and tells the topic what happens, in the order in which it does. */
+export class Driver implements Actions {
+  readonly topic: Topic;
+  readonly #ended = deferred();
+  /** Resolves when the topic has finished, and its conversations have closed. */
+  readonly ended = this.#ended.promise;
+  readonly #open = new Map<Conversation, { connection: Connection; abandon: AbortController }>();
+  readonly #closing = new Set<Promise<void>>();
+  #timer: NodeJS.Timeout | undefined;
+  #timerAt = Infinity;
+  #woken = false;
+
+  constructor(
+    name: Link,
+    private readonly feed: Shared,
+    private readonly connects: SharedDeadline,
+  ) {
+    this.topic = new Topic(name, feed, this);
+  }
+
+  /** Has the planner act, once the topic has been told of all that arrived together. */
+  wake(): void {
+    if (!this.#woken) queueMicrotask(() => this.#advance());
+    this.#woken = true;
+  }
+
+  connect(conversation: Conversation): void {
+    void this.#converse(conversation).then((failure) => {
+      if (conversation.state === 'closed') return;
+      this.topic.closed(conversation, failure, performance.now());
+      this.wake();
+    });
+  }
+
+  send(call: Call): void {
+    const { connection } = this.#open.get(call.conversation)!;
+    const answered = (answer: Answer): void => {
+      // A call that fails with its conversation is no fault of its link.
+      if (call.conversation.state === 'closed' || (answer instanceof Error && !connection.connected)) return;
+      this.topic.answered(call, answer, performance.now());
+      this.wake();
+    };
+    if (call.kind === 'start') this.#start(call, connection, answered).catch(answered);
+    else if (call.kind === 'stop') this.#stop(call, connection).then(answered, answered);
+    else this.#request(call, connection).then(answered, answered);
+  }
+
+  disconnect(conversation: Conversation): void {
+    const { connection, abandon } = this.#open.get(conversation)!;
+    this.#open.delete(conversation);
+    abandon.abort();
+    const closing = connection.disconnect().finally(() => this.#closing.delete(closing));
+    this.#closing.add(closing);
+  }
+
+  #advance(): void {
+    this.#woken = false;
+    const now = performance.now();
+    const wakeAt = advance(this.topic, now);
+    if (this.topic.finished) {
+      clearTimeout(this.#timer);
+      void Promise.all(this.#closing).then(() => this.#ended.resolve());
+    } else if (wakeAt < this.#timerAt) {
+      clearTimeout(this.#timer);
+      this.#timerAt = wakeAt;
+      this.#timer = setTimeout(this.#onTimer, Math.min(Math.ceil(wakeAt - now), MAX_TIMEOUT));
+    }
+  }
+
+  readonly #onTimer = (): void => {
+    this.#timerAt = Infinity;
+    this.wake();
+  };
+
+  /** Resolves when the conversation has ended or could not be opened: to the failure, unless it was a goodbye. */
+  async #converse(conversation: Conversation): Promise<IpcError | undefined> {
+    const { options } = this.feed;
+    const { service, topic } = this.topic.name;
+    const connection = new Connection();
+    const abandon = new AbortController();
+    this.#open.set(conversation, { connection, abandon });
+    connection.onError = ignore;
+    connection.onAdvise = (_topic: string, item: string, data: Buffer, format: Format): void => {
+      if (!this.#hear(conversation)) return;
+      this.topic.updatedWithoutLink(conversation, item, readValue(connection, format, data, options));
+    };
+    try {
+      const client = new Client(options);
+      client.onMakeConnection = () => connection;
+      const how = { signal: abandon.signal, timeout: NO_DEADLINE, processId: options.processId };
+      await this.connects.keep(client.makeConnection(options.host ?? '', service, topic, how), abandon);
+    } catch (error) {
+      return failedTo(`connect to ${quote(`${service}|${topic}`)}`, error, { service, topic }) as IpcError;
+    }
+    if (conversation.state === 'closed') return void connection.disconnect();
+    this.topic.opened(conversation, binder.client(connection).channel.traits.ignoresCase, performance.now());
+    this.wake();
+    await connection.closed;
+    // Replies that came just before the end are still on their way through their promises.
+    await nextTurn();
+    return connection.failure;
+  }
+
+  /** The server's answer is taken in a callback: a promise would bring it after the updates that follow it. */
+  async #start(call: Call, connection: Connection, answered: (answer: Answer) => void): Promise<void> {
+    const { options } = this.feed;
+    const { item } = call.link;
+    const client = binder.client(connection);
+    const holder = {
+      key: call,
+      started: () => answered(undefined),
+      refused: (error: IpcError) => answered(client.explain('link to', error, item) as IpcError),
+      deliver: (format: Format, data: Buffer) => {
+        if (!this.#hear(call.conversation)) return;
+        this.topic.updated(call, readValue(connection, format, options.warm ? EMPTY : data, options));
+      },
+    };
+    try {
+      const how = { format: call.format, warm: options.warm, ack: options.ack, timeout: NO_DEADLINE };
+      client.startAdvise(item, how, holder).catch(ignore);
+    } catch (error) {
+      await Promise.resolve();
+      throw client.explain('link to', error, item);
+    }
+  }
+
+  async #stop({ link, format, undoes }: Call, connection: Connection): Promise<undefined> {
+    await binder.client(connection).stopAdvise(link.item, { format, timeout: NO_DEADLINE }, undoes);
+  }
+
+  async #request({ kind, link, format: asked }: Call, connection: Connection): Promise<Answer> {
+    const { stock, stringFormat } = binder.client(connection).channel.traits;
+    const format = asked ?? (stock ? IpcFormat.TEXT : stringFormat);
+    const data = await connection.request(link.item, { format, timeout: NO_DEADLINE });
+    return kind === 'heartbeat' ? undefined : readValue(connection, labelOf(data) ?? format, data, this.feed.options);
+  }
+
+  /** Returns whether an update of this conversation still counts. */
+  #hear(conversation: Conversation): boolean {
+    if (conversation.state === 'closed') return false;
+    if (!this.feed.options.heartbeat) return true;
+    // A jammed conversation has no timer that would notice its next silence.
+    if (conversation.state === 'jammed') this.wake();
+    this.topic.heard(conversation, performance.now());
+    return true;
+  }
+}

@@ -1,0 +1,176 @@
+// Decides which calls to make for a topic, and when. It does no I/O and is told the time.
+
+import { timedOut } from '../../common/queues/waiting.js';
+import { IpcError } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
+import { isIdle } from './conversations.js';
+import type { Conversation, FollowedLink } from './link.js';
+import type { Topic } from './topic.js';
+
+/** Calls that a conversation has at once. */
+const MAX_CALLS = 64;
+/** Links that were not answered, and are being tried again at once, each on a conversation of its own. */
+const MAX_TRIALS = 8;
+/** How long an overdue answer may keep links from running, in milliseconds, and how far that can be doubled. */
+const PATIENCE = 5000;
+const MAX_PATIENCE = 300_000;
+
+/** Does all that is due. Returns when to call it again, if nothing happens before. */
+export function advance(topic: Topic, now: number): number {
+  return new Planner(topic, now).advance();
+}
+
+class Planner {
+  #wakeAt = Infinity;
+
+  constructor(
+    private readonly topic: Topic,
+    private readonly now: number,
+  ) {}
+
+  advance(): number {
+    const { topic } = this;
+    for (const conversation of topic.conversations.all) this.#checkDeadline(conversation);
+    for (const conversation of topic.conversations.all) this.#checkLife(conversation);
+    this.#checkJam();
+    if (topic.links.size === 0) topic.finish();
+    if (topic.finished) return Infinity;
+    this.#sendRound();
+    this.#sendTrials();
+    topic.conversations.closeUnused();
+    this.#connect();
+    // The calls that have just been sent have deadlines too.
+    for (const conversation of topic.conversations.all) this.#isOverdue(conversation);
+    return this.#wakeAt;
+  }
+
+  /** Whether a time has come. If not, `advance` asks to be called then. */
+  #hasCome(time: number): boolean {
+    if (time > this.now) this.#wakeAt = Math.min(this.#wakeAt, time);
+    return time <= this.now;
+  }
+
+  /** Each call has the whole timeout from the answer before it. */
+  #isOverdue({ calls, waitingSince }: Conversation): boolean {
+    return calls.length > 0 && this.#hasCome(waitingSince + this.topic.feed.timeout);
+  }
+
+  /** Only the oldest call is to blame. Those behind it are made again on another conversation, if one is to be had. */
+  #checkDeadline(conversation: Conversation): void {
+    if (conversation.state === 'jammed' || conversation.state === 'closed' || !this.#isOverdue(conversation)) return;
+    const { rounds, feed } = this.topic;
+    const [oldest, ...behind] = conversation.calls;
+    conversation.state = 'jammed';
+    rounds.cancel();
+    for (const call of behind) if (call.link.call === call) rounds.schedule(call.link, 0);
+    if (feed.options.poll) for (const link of conversation.links) rounds.schedule(link, 0);
+    this.topic.unanswered(oldest!, timedOut(feed.timeout), this.now);
+  }
+
+  #checkLife(conversation: Conversation): void {
+    const { feed, rounds, conversations } = this.topic;
+    const { heartbeat, reconnect, poll } = feed.options;
+    if (!heartbeat || !this.#hasCome(conversation.heardAt + heartbeat)) return;
+    const silence = heartbeat + feed.timeout;
+    const isSilent = conversation.state === 'jammed' && this.#hasCome(conversation.heardAt + silence);
+    if (!isSilent && !isIdle(conversation)) return;
+    const running = [...conversation.links].filter(({ state }) => state === 'running');
+    const [link] = running;
+    if (!link) return;
+    if (!isSilent) return conversations.send({ kind: 'heartbeat', link, conversation, format: link.format }, this.now);
+
+    const error = new IpcError('TIMEOUT', `no sign of life for ${silence} ms, so the program may be hung`);
+    this.topic.suspend(running, error, this.now);
+    if (poll) return;
+    conversation.suspended = running;
+    // If only that one answer is missing, and the items are quiet, no sign will ever come.
+    for (const each of running) rounds.schedule(each, reconnect ? this.now + PATIENCE : Infinity);
+  }
+
+  /** Where a server takes no second conversation, links wait for the overdue answer, but not for good. */
+  #checkJam(): void {
+    const { topic, now } = this;
+    const { all, limitedToOne, connectAt } = topic.conversations;
+    const jam = all.find(({ state }) => state === 'jammed');
+    if (!jam || !limitedToOne || all.some(({ state }) => state === 'open' || state === 'trial')) return;
+    const { reconnect, poll } = topic.feed.options;
+    const links = [...topic.links.values()];
+    const running = links.filter(({ state }) => state === 'running');
+    const held = links.filter((link) => link.isDue(now) && (poll || link.state !== 'running'));
+    if (held.length === 0) return;
+
+    const reason = `the server has not answered a call about ${quote(jam.calls[0]!.link.item)}`;
+    const error = new IpcError('TIMEOUT', `${reason}, and takes no other conversation`);
+    if (poll && running.length > 0) topic.suspend(running, error, now);
+    // A new start costs the links that run a gap. It is made ever more seldom for links that may only jam it again.
+    const doublings = held.every(({ unanswered }) => unanswered) ? topic.restarts : 0;
+    const patience = Math.min(PATIENCE * 2 ** doublings, MAX_PATIENCE);
+    const costsNothing = reconnect && (poll || running.length === 0);
+    if (!this.#hasCome(costsNothing ? connectAt : jam.waitingSince + topic.feed.timeout + patience)) return;
+    if (reconnect) topic.restart(error, now);
+    else if (!poll) topic.giveUp(held, error, now);
+  }
+
+  /** A round starts after the last has been answered, so rounds never pile up. */
+  #sendRound(): void {
+    const { links, rounds, status, conversations } = this.topic;
+    const { main } = conversations;
+    const isOver = (): boolean => rounds.queue.length === 0 && (main?.calls.length ?? 0) === 0;
+    if (isOver()) {
+      status.afterRound(links, this.now);
+      if (rounds.nextAt <= this.now) rounds.start(links.values(), this.now);
+    }
+    while (main && rounds.queue.length > 0 && this.#hasRoom(main)) {
+      const link = rounds.queue.shift()!;
+      if (link.isDue(this.now)) this.#ask(link, main);
+    }
+    if (isOver()) this.#wakeAt = Math.min(this.#wakeAt, rounds.nextAt);
+  }
+
+  /**
+   * A start that stood behind an unanswered call is sent again, and a second start can place a second order. So starts
+   * overlap only where the user has allowed for that, or where a timeout ends the feed. DDE would queue them anyway.
+   */
+  #hasRoom({ calls }: Conversation): boolean {
+    const { options, onDde } = this.topic.feed;
+    const last = calls.at(-1);
+    if (!last) return true;
+    const timeoutEndsFeed = last.kind === 'start' && last.link.essential;
+    const mayOverlap = options.poll !== undefined || (!onDde && (options.reconnect === true || timeoutEndsFeed));
+    return mayOverlap && calls.length < MAX_CALLS;
+  }
+
+  /** A link that was not answered is tried where it can hold up no other, if the server allows. */
+  #sendTrials(): void {
+    const { rounds, conversations } = this.topic;
+    const { main, limitedToOne } = conversations;
+    rounds.trials = rounds.trials.filter((link) => link.unanswered && link.isDue(this.now));
+    for (const conversation of conversations.all.filter(isIdle)) {
+      const isSpare = conversation !== main || conversation.links.size === 0 || limitedToOne;
+      if (!isSpare || rounds.trials.length === 0) continue;
+      this.#ask(rounds.trials.shift()!, conversation);
+      conversation.state = 'trial';
+    }
+  }
+
+  #connect(): void {
+    const { rounds, conversations } = this.topic;
+    const forRound = rounds.queue.length > 0 && !conversations.main;
+    const forTrial = rounds.trials.length > 0 && conversations.count('trial') < MAX_TRIALS;
+    if (!(forRound || forTrial) || conversations.count('opening') > 0) return;
+    if (this.#hasCome(conversations.connectAt)) conversations.open();
+  }
+
+  #ask(link: FollowedLink, conversation: Conversation): void {
+    const { topic, now } = this;
+    const kind = topic.feed.options.poll ? 'poll' : link.state === 'running' ? 'snapshot' : 'start';
+    if (kind !== 'snapshot') {
+      topic.release(link, now);
+      link.conversation = conversation;
+      conversation.links.add(link);
+    }
+    link.dueAt = Infinity;
+    link.call = { kind, link, conversation, format: link.format };
+    topic.conversations.send(link.call, now);
+  }
+}

@@ -1,0 +1,55 @@
+import { isDeepStrictEqual } from 'node:util';
+import { describeFormat, isTextFormat, sameFormat, type Format } from '../../common/data/format.js';
+import { textBytes } from '../../common/data/text.js';
+import { IpcError } from '../../common/rules/errors.js';
+import type { Cell } from '../../formats/cells.js';
+import { parseTextTable } from '../../formats/text-table.js';
+import { decodeXlTable } from '../../formats/xltable-decoder.js';
+import { XLTABLE } from '../../formats/xltable.js';
+import type { Connection } from '../../select.js';
+import type { FeedOptions } from './options.js';
+
+/** What a server sent for an item, read as the options ask. */
+export interface Value {
+  readonly format: Format;
+  readonly data: Buffer;
+  readonly time: number;
+  text?: string;
+  table?: Cell[][];
+  /** Why it has no `text`, or no `table`. */
+  fault?: IpcError;
+}
+
+export function readValue(from: Connection, format: Format, data: Buffer, { warm, table }: FeedOptions): Value {
+  const value: Value = { format, data, time: Date.now() };
+  try {
+    if (!warm && isTextFormat(format)) value.text = from.decodeText(data, format);
+    if (table) value.table = tableOf(value, from.encoding);
+  } catch (error) {
+    value.fault = error as IpcError;
+  }
+  return value;
+}
+
+function tableOf({ format, data, text }: Value, encoding: string): Cell[][] {
+  if (text !== undefined) return parseTextTable(text);
+  if (sameFormat(format, XLTABLE)) return decodeXlTable(data, { encoding });
+  throw new IpcError('INVALID_DATA', `${describeFormat(format)} is no table`);
+}
+
+/** Whether two replies say the same. A DDE server may leave any bytes after the end of a text or a table. */
+export function sameValue(a: Value, b: Value): boolean {
+  if (a.text !== undefined || b.text !== undefined) return a.text === b.text;
+  return a.data.equals(b.data) || isDeepStrictEqual(contentOf(a), contentOf(b));
+}
+
+function contentOf({ format, data }: Value): unknown {
+  if (isTextFormat(format)) return textBytes(data, format);
+  if (!sameFormat(format, XLTABLE)) return data;
+  try {
+    // This encoding gives each byte a character of its own.
+    return decodeXlTable(data, { encoding: 'iso-8859-1' });
+  } catch {
+    return data;
+  }
+}
