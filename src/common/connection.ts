@@ -19,8 +19,8 @@ export interface Binder {
   bind<S extends Conversation>(connection: ConnectionBase, make: (onClosed: () => void) => S): S;
   /** Ends a connection whose client left before its conversation began. */
   discard(connection: ConnectionBase): void;
+  /** There is none for what only stands in for a connection, such as a Proxy. */
   conversationOf(connection: ConnectionBase): Conversation | undefined;
-  explain(connection: ConnectionBase, action: string, error: unknown, item?: string): unknown;
   /** These throw unless the connection is that side of a conversation. */
   client(connection: ConnectionBase): ClientSide;
   server(connection: ConnectionBase): ServerSide;
@@ -202,8 +202,13 @@ export class ConnectionBase implements AsyncDisposable {
     return false;
   }
 
+  // `onRequest` and `onAdvise` have two signatures each. The first is what `super.onRequest()` gives, and the second is
+  // what an override may give. TypeScript ignores type parameters when it compares an override with overloads, so
+  // `& Own` lets any override pass the first.
+
   /** Return an item's value, or `null` or nothing to refuse. A string answers only a request for a text format. */
-  onRequest(topic: string, item: string, format: Format): Awaitable<Data | null | undefined | void>;
+  onRequest<Own>(topic: string, item: string, format: Format): Awaitable<Data | null> & Own;
+  onRequest<_Own>(topic: string, item: string, format: Format): Awaitable<Data | null | undefined | void>;
   onRequest(): Awaitable<Data | null> {
     return null;
   }
@@ -227,7 +232,8 @@ export class ConnectionBase implements AsyncDisposable {
   }
 
   /** An update has arrived on a link from {@link startAdvise}. The server is not told the result. */
-  onAdvise(topic: string, item: string, data: Buffer, format: Format): unknown;
+  onAdvise<Own>(topic: string, item: string, data: Buffer, format: Format): Awaitable<boolean> & Own;
+  onAdvise<_Own>(topic: string, item: string, data: Buffer, format: Format): unknown;
   onAdvise(): unknown {
     return false;
   }
@@ -304,8 +310,7 @@ export class ConnectionBase implements AsyncDisposable {
       },
       bind: (connection, make) => (connection.#conversation = make(() => connection.#closed.resolve())),
       discard: (connection) => connection.#closed.resolve(),
-      conversationOf: (connection) => connection.#conversation,
-      explain: (connection, ...rest) => connection.#explain(...rest),
+      conversationOf: (connection) => (#conversation in connection ? connection.#conversation : undefined),
       client: (connection) => connection.#client(),
       server: (connection) => connection.#server(),
     };

@@ -1,13 +1,13 @@
-import type { Call } from '../common/backend.js';
-import { binder, type ConnectionBase } from '../common/connection.js';
-import type { ClientSide } from '../common/conversation/client-side.js';
-import { EMPTY } from '../common/data/bytes.js';
+import { binder, ConnectionBase } from '../common/connection.js';
+import { checkBytes } from '../common/data/bytes.js';
 import { encodeString } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Format } from '../common/data/format.js';
 import { labelOf, textLength } from '../common/data/text.js';
-import { hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
+import { failedTo, hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
 import { checkCallOptions, checkFlag, type CallOptions } from '../common/rules/options.js';
-import { cellText, checkRows, copyTable, eachCell, type Cell, type Table } from './cells.js';
+import { describe, quote } from '../common/rules/printable.js';
+import { cellText, copyTable, eachCell, type Cell, type Table } from './cells.js';
+import { inOrder } from './table-order.js';
 import { formatTextTable, parseTextTable, SEPARATOR, type TextTableOptions } from './text-table.js';
 import { decodeXlTable } from './xltable-decoder.js';
 import { encodeXlTable } from './xltable-encoder.js';
@@ -25,24 +25,24 @@ export async function requestTable(
   item: string,
   options: CallOptions & TextTableOptions = {},
 ): Promise<Cell[][]> {
+  checkConnection(connection, 'request', 'requestText');
   try {
-    const client = binder.client(connection);
-    let format = checkTableFormat(options) ?? (client.channel.traits.stock ? IpcFormat.TEXT : XLTABLE);
+    const format = checkTableFormat(options);
     const quotes = checkFlag('quotes', options.quotes ?? true);
-    const ask = (as: Format): Call => client.prepare('request', item, EMPTY, { format: (format = as) });
-    const data = await client.send(
-      ask(format),
-      options,
-      !options.format && format === XLTABLE ? () => ask(IpcFormat.TEXT) : undefined,
-    );
-    // Some servers answer every format with text.
-    const sent =
-      labelOf(data) ?? (!options.format && format === XLTABLE && isPlainText(data) ? IpcFormat.TEXT : format);
-    return isTextFormat(sent)
-      ? parseTextTable(client.decode(data, sent), { quotes })
-      : decodeXlTable(data, { encoding: client.encoding });
+    const { encoding, acknowledged } = traitsOf(connection);
+    const given = { ...options };
+    const asText = async (): Promise<Cell[][]> => parseTextTable(await connection.requestText(item, given), { quotes });
+    const asXlTable = async (): Promise<Cell[][]> => {
+      const data = checkBytes(await connection.request(item, { ...given, format: format ?? XLTABLE }));
+      // Some servers answer every format with text.
+      const sent = labelOf(data) ?? (format === undefined && isPlainText(data) ? IpcFormat.TEXT : XLTABLE);
+      if (isTextFormat(sent)) return parseTextTable(textOf(connection, data, sent), { quotes });
+      return decodeXlTable(data, { encoding });
+    };
+    if (goesAsText(format, acknowledged)) return await inOrder(connection, { first: asText }, options);
+    return await inOrder(connection, { first: asXlTable, second: format === undefined ? asText : undefined }, options);
   } catch (error) {
-    throw binder.explain(connection, 'request the table', error, item);
+    throw explain(connection, 'request the table', error, item);
   }
 }
 
@@ -56,20 +56,55 @@ export async function pokeTable(
   rows: Table,
   options: CallOptions = {},
 ): Promise<void> {
+  checkConnection(connection, 'poke');
   try {
-    const client = binder.client(connection);
     const format = checkTableFormat(options);
-    // A peer that answers no poke could not refuse XlTable.
-    if (format === undefined ? !client.channel.traits.acknowledged : isTextFormat(format)) {
-      return void (await client.send(asText(client, item, rows, format), options));
-    }
-    const data = encodeXlTable(rows, { encoding: client.encoding });
-    const copy = format === undefined ? copyTable(rows) : undefined;
-    const call = client.prepare('poke', item, data, { format: format ?? XLTABLE });
-    await client.send(call, options, copy && (() => asText(client, item, copy)));
+    const { encoding, acknowledged } = traitsOf(connection);
+    const given = { ...options };
+    const isText = goesAsText(format, acknowledged);
+    const data = isText ? undefined : encodeXlTable(rows, { encoding });
+    // The caller may change its rows before their turn comes.
+    const copy = isText || format === undefined ? copyTable(rows) : undefined;
+    const asText = copy && (() => pokeAsText(connection, item, copy, given));
+    const asXlTable = data && (() => connection.poke(item, data, { ...given, format: format ?? XLTABLE }));
+    await inOrder(connection, asXlTable ? { first: asXlTable, second: asText } : { first: asText! }, options);
   } catch (error) {
-    throw binder.explain(connection, 'poke the table', error, item);
+    throw explain(connection, 'poke the table', error, item);
   }
+}
+
+/** A Proxy or a test double will do. */
+function checkConnection(connection: ConnectionBase, ...methods: (keyof ConnectionBase)[]): void {
+  const isObject = typeof connection === 'object' && connection !== null;
+  if (isObject && methods.some((method) => typeof connection[method] === 'function')) return;
+  const given = connection instanceof Promise ? 'a promise. Await it first' : describe(connection);
+  throw invalidArgument(`the first argument must be a connection, not ${given}`);
+}
+
+/** The conversation is asked if there is one, since a subclass may have other uses for these names. */
+function traitsOf(connection: ConnectionBase): { encoding: string; acknowledged: boolean } {
+  const conversation = binder.conversationOf(connection);
+  if (!conversation) return connection;
+  return { encoding: conversation.encoding, acknowledged: conversation.channel.traits.acknowledged };
+}
+
+function textOf(connection: ConnectionBase, data: Buffer, format: Format): string {
+  const conversation = binder.conversationOf(connection);
+  if (conversation) return conversation.decode(data, format);
+  return connection.decodeText?.(data, format) ?? ConnectionBase.getTextFromData(data, format, connection.encoding);
+}
+
+function explain(connection: ConnectionBase, action: string, error: unknown, item: string): unknown {
+  const conversation = binder.conversationOf(connection);
+  if (conversation) return conversation.explain(action, error, item);
+  const { service, topic } = connection;
+  const subject = `${action} ${quote(String(item))} on ${quote(`${service}|${topic}`)}`;
+  return failedTo(subject, error, { service, topic, item });
+}
+
+/** A peer that answers no poke is stock wxWidgets, which could not refuse XlTable. */
+function goesAsText(format: Format | undefined, acknowledged: boolean): boolean {
+  return format === undefined ? !acknowledged : isTextFormat(format);
 }
 
 /** An XlTable starts with a control character, and text has none but tabs and line ends. */
@@ -79,14 +114,16 @@ function isPlainText(data: Buffer): boolean {
     .every((byte) => byte >= 0x20 || SEPARATOR.test(String.fromCharCode(byte)));
 }
 
-function asText(client: ClientSide, item: string, rows: Table, format?: Format): Call {
-  checkRows(rows, true);
+async function pokeAsText(connection: ConnectionBase, item: string, rows: Table, options: CallOptions): Promise<void> {
   eachCell(rows, checkPokesAsText);
   try {
-    return client.prepare('poke', item, formatTextTable(rows), { format });
+    await connection.poke(item, formatTextTable(rows), options);
   } catch (error) {
-    if (hasCode(error, 'ENCODING') && (format ?? client.channel.traits.stringFormat) === IpcFormat.TEXT)
-      eachCell(rows, (cell) => encodeString(cellText(cell), client.encoding));
+    const format = options.format ?? binder.conversationOf(connection)?.channel.traits.stringFormat ?? IpcFormat.TEXT;
+    // This finds the cell that is at fault.
+    if (hasCode(error, 'ENCODING') && format === IpcFormat.TEXT) {
+      eachCell(rows, (cell) => encodeString(cellText(cell), traitsOf(connection).encoding));
+    }
     throw error;
   }
 }

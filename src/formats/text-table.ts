@@ -16,11 +16,12 @@ export interface TextTableOptions {
 /**
  * Splits text into rows of strings, which stay as they were displayed: `12,5` is not made a number. Rows may end in
  * CRLF, LF or CR. As in Excel, quotes wrap only a cell that holds a tab or a line break, and are otherwise text.
+ *
+ * @param options may be a number, which is ignored, so that `texts.map(parseTextTable)` works.
  */
-export function parseTextTable(text: string, options: TextTableOptions = {}): string[][] {
+export function parseTextTable(text: string, options?: TextTableOptions | number): string[][] {
   checkText('table', text);
-  // `texts.map(parseTextTable)` passes a number here.
-  const quotes = checkFlag('quotes', options?.quotes ?? true);
+  const quotes = checkFlag('quotes', (options as TextTableOptions | undefined)?.quotes ?? true);
   const separators = new RegExp(SEPARATOR, 'g');
   const rows: string[][] = [];
   let row: string[] = [];

@@ -1,7 +1,7 @@
-import { Client, Connection, pokeTable, requestTable, Server } from 'dde-bridge';
+import { Client, Connection, encodeXlTable, IpcError, pokeTable, requestTable, Server } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
-import { never } from '../support/helpers.js';
-import { BACKENDS, owned } from '../support/transports.js';
+import { failure, never, sleep } from '../support/helpers.js';
+import { BACKENDS, converse, owned } from '../support/transports.js';
 
 /** Its author has other uses for some names of the base class. */
 class Own extends Connection {
@@ -36,4 +36,114 @@ describe.each(BACKENDS)('a subclass on $name', (backend) => {
     await Promise.all([server.close(), near.closed, far.closed]);
     expect(far.disconnect).not.toHaveBeenCalled();
   });
+});
+
+/** Ways to get between a table call and its connection. Each notes the methods that were called. */
+const WRAPPERS = {
+  'an override': (client, note) => override(client, (name, call) => (note(name), call())),
+  'an override that waits first': (client, note) => override(client, (name, call) => (note(name), sleep(5).then(call))),
+  'an override that waits afterwards': (client, note) =>
+    override(client, (name, call) => (note(name), call().finally(() => sleep(5)))),
+  'a Proxy': (client, note) =>
+    new Proxy(client, {
+      get(target, name) {
+        if (typeof target[name] !== 'function') return target[name];
+        return (...args) => (note(name), target[name](...args));
+      },
+    }),
+};
+
+function override(client, around) {
+  for (const name of ['request', 'requestText', 'poke']) {
+    client[name] = (...args) => around(name, () => Connection.prototype[name].apply(client, args));
+  }
+  return client;
+}
+
+/** A server that knows only text. */
+async function textOnly(backend) {
+  const seen = [];
+  const { client } = await converse(backend, {
+    onPoke(topic, item, data, format) {
+      return format !== 'XlTable' && seen.push(this.decodeText(data, format).trim()) > 0;
+    },
+    onExec: (topic, text) => seen.push(text) > 0,
+    onRequest: () => seen.at(-1),
+  });
+  return { client, seen };
+}
+
+describe.each(BACKENDS)('table calls on $name', (backend) => {
+  test.each(Object.keys(WRAPPERS))('go through %s, and keep their order', async (kind) => {
+    const { client, seen } = await textOnly(backend);
+    const called = [];
+    const wrapped = WRAPPERS[kind](client, (name) => called.push(name));
+    const rows = [[0]];
+    const pokes = [1, 2, 3].map((value) => {
+      rows[0][0] = value;
+      return pokeTable(wrapped, 'Range', rows);
+    });
+    const table = requestTable(wrapped, 'Range');
+    const last = pokeTable(wrapped, 'Range', [[4]], { format: 1 });
+    await Promise.all([...pokes, table, last]);
+    expect([seen, await table]).toEqual([['1', '2', '3', '4'], [['3']]]);
+    expect(called.sort()).toEqual([...Array(7).fill('poke'), 'request', 'requestText']);
+  });
+
+  test.each(['an override', 'a Proxy'])('through %s stay ahead of a command and a disconnect', async (kind) => {
+    const { client, seen } = await textOnly(backend);
+    const wrapped = WRAPPERS[kind](client, () => {});
+    const unsendable = failure(pokeTable(wrapped, '', [[0]]));
+    const calls = [pokeTable(wrapped, 'Range', [[1]]), wrapped.execute('[Go]'), pokeTable(wrapped, 'Range', [[2]])];
+    await Promise.all([...calls, wrapped.disconnect()]);
+    expect([seen, (await unsendable).code]).toEqual([['1', '[Go]', '2'], 'INVALID_ARGUMENT']);
+  });
+
+  test('go on when an override answers a refusal with calls of its own', async () => {
+    const { client, seen } = await textOnly(backend);
+    const unprotect = async (error) => {
+      await client.execute('[Unprotect]');
+      throw error;
+    };
+    await pokeTable(
+      override(client, (name, call) => call().catch(unprotect)),
+      'Range',
+      [[1]],
+    );
+    expect(seen).toEqual(['[Unprotect]', '1']);
+  });
+});
+
+test('table calls take a test double', async () => {
+  const refuse = () => Promise.reject(new IpcError('REFUSED', 'no'));
+  const double = { service: 'S', topic: 'T', acknowledged: true, encoding: 'windows-1252' };
+  double.request = vi.fn(async () => encodeXlTable([[1.5]]));
+  double.requestText = vi.fn(async () => 'a\tb\r\n');
+  double.poke = vi.fn(refuse);
+  expect(await requestTable(double, 'A', { timeout: 5 })).toEqual([[1.5]]);
+  expect(double.request.mock.calls).toEqual([['A', { timeout: 5, format: 'XlTable' }]]);
+  double.request = refuse;
+  expect(await requestTable(double, 'A')).toEqual([['a', 'b']]);
+  expect(await failure(pokeTable(double, 'A', [[1]]))).toMatchObject({ code: 'REFUSED', service: 'S', item: 'A' });
+  expect(double.poke.mock.calls.at(-1)).toEqual(['A', '1\r\n', {}]);
+});
+
+test('a table call behind one that never ends is not sent, and says so', async () => {
+  const double = { acknowledged: true, poke: vi.fn(never) };
+  void pokeTable(double, 'A', [[1]]);
+  const error = await failure(pokeTable(double, 'A', [[2]], { timeout: 20 }));
+  expect(error).toMatchObject({ code: 'TIMEOUT', message: expect.stringContaining('not sent') });
+  expect(double.poke).toHaveBeenCalledOnce();
+});
+
+test.each([
+  [Promise.resolve(), 'Await it'],
+  [undefined, 'undefined'],
+  [null, 'null'],
+  ['Excel|Sheet1', 'Excel'],
+  [{}, 'must be a connection'],
+])('table calls name what is no connection: %s', async (given, words) => {
+  for (const call of [requestTable(given, 'A'), pokeTable(given, 'A', [[1]])].map(failure)) {
+    expect(await call).toMatchObject({ code: 'INVALID_ARGUMENT', message: expect.stringContaining(words) });
+  }
 });

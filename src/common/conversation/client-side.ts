@@ -5,6 +5,7 @@ import { ClientLink, type Holder, type LinkOwner } from '../links/client-link.js
 import { LinkTable } from '../links/link-table.js';
 import { makeUpdate, noticeOf, UpdateQueue, type Subscription } from '../links/subscription.js';
 import { PendingCalls } from '../queues/pending-calls.js';
+import { Turn } from '../queues/turn.js';
 import { aborted, attempt, ignore, onAbort, within } from '../queues/waiting.js';
 import { IpcError } from '../rules/errors.js';
 import {
@@ -26,6 +27,7 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
 
   /** Checks the arguments of an execute, a request or a poke, and takes its data as that is now. */
   prepare(kind: 'execute' | 'request' | 'poke', item: string, data: Data, options: CallOptions): Call {
+    if (Turn.current) Turn.current.keeper ??= this.calls;
     checkCallOptions(options);
     if (kind !== 'execute') this.checkItem(item);
     // A command need not fit the code page: DDE carries it as UTF-16.
@@ -36,10 +38,9 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
     return makeCall(kind, item, format, kind === 'request' ? EMPTY : this.bytesFor(kind, data, format));
   }
 
-  /** @param instead makes the call to send if this one is refused. No later call goes before it. */
-  send(call: Call, { timeout = this.settings.timeout, signal }: WaitOptions, instead?: () => Call): Promise<Buffer> {
-    this.checkConnected();
-    const answered = this.calls.make(call, timeout, signal, instead);
+  send(call: Call, { timeout = this.settings.timeout, signal }: WaitOptions): Promise<Buffer> {
+    if (!this.calls.isSecondTry) this.checkConnected();
+    const answered = this.calls.make(call, timeout, signal);
     if (this.handlers.crowded) this.adjustFlow();
     // Only a success shows that the bytes have left.
     if (call.data.length >= WORTH_RECYCLING) answered.then(() => this.copier.recycle(call.data), ignore);

@@ -31,11 +31,6 @@ export class Deadlines<W extends Waiter<W>> {
     else this.#first = waiter;
     this.#last = waiter;
     this.size++;
-    this.restart(waiter);
-  }
-
-  /** Gives a waiter its whole timeout again. */
-  restart(waiter: W): void {
     if (waiter.timeout === 0) return;
     waiter.since = Math.floor(performance.now());
     this.#wakeBy(waiter.since + waiter.timeout, waiter.since);

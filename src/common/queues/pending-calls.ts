@@ -1,21 +1,27 @@
 import { isWrite, type Call, type CallKind, type ClientChannel, type Outcome, type Transaction } from '../backend.js';
 import { EMPTY } from '../data/bytes.js';
 import type { Format } from '../data/format.js';
-import { hasCode, IpcError, messageOf, neverSent, reasonOf, reword } from '../rules/errors.js';
+import { hasCode, IpcError, neverSent, reasonOf, reword } from '../rules/errors.js';
 import { isFull, LINGER, STALL, WINDOW, WINDOW_BYTES } from '../rules/limits.js';
 import { quote } from '../rules/printable.js';
 import { Deadlines, type Waiter } from './deadlines.js';
 import { Fifo } from './fifo.js';
+import { Turn, type TurnKeeper } from './turn.js';
 import { aborted, deferred, ignore, onAbort, timedOut, whileProgressing, type Deferred } from './waiting.js';
 
+/** How long later calls wait for a second try. It comes at once, unless an override waits for something between. */
+const SECOND_TRY = 250;
+
 class PendingCall implements Transaction, Waiter<PendingCall> {
-  kind!: CallKind;
-  item!: string;
-  format!: Format;
-  data!: Buffer;
-  warm!: boolean;
-  ack!: boolean;
-  size!: number;
+  readonly kind: CallKind;
+  readonly item: string;
+  readonly format: Format;
+  data: Buffer;
+  readonly warm: boolean;
+  readonly ack: boolean;
+  readonly size: number;
+  /** Set if a refusal would have it made again in another form. */
+  turn: Turn | undefined;
   sent = false;
   since = 0;
   earlier: PendingCall | undefined;
@@ -28,13 +34,13 @@ class PendingCall implements Transaction, Waiter<PendingCall> {
     readonly resolve: (data: Buffer) => void,
     readonly reject: (error: IpcError) => void,
     readonly timeout = 0,
-    public instead?: () => Call,
   ) {
-    this.become(call);
-  }
-
-  become(call: Call): void {
-    ({ kind: this.kind, item: this.item, format: this.format, data: this.data, warm: this.warm, ack: this.ack } = call);
+    this.kind = call.kind;
+    this.item = call.item;
+    this.format = call.format;
+    this.data = call.data;
+    this.warm = call.warm;
+    this.ack = call.ack;
     this.size = call.data.length;
   }
 
@@ -47,15 +53,17 @@ class PendingCall implements Transaction, Waiter<PendingCall> {
  * A client's calls, from being made to being answered. They go to the peer in order, a window at a time. A call that
  * is given up keeps its place at the peer, so its late reply can never answer another.
  */
-export class PendingCalls {
+export class PendingCalls implements TurnKeeper {
   readonly #channel: ClientChannel;
   readonly #unsent = new Fifo<PendingCall>();
   readonly #unsettled = new Deadlines<PendingCall>((call) => this.giveUp(call, timedOut(call.timeout)));
   #unsettledBytes = 0;
   #inFlight = 0;
   #inFlightBytes = 0;
-  /** The call at the peer that a refusal would have sent again in another form. Later calls wait for its answer. */
+  /** The first try of a turn. Later calls wait for its answer, and if that is a refusal, for the second try. */
   #undecided: PendingCall | undefined;
+  /** Runs from that refusal until the turn ends. */
+  #secondTryTimer: NodeJS.Timeout | undefined;
   /** The oldest call at the peer that was given up. Replies have no id, so all later ones wait for its answer. */
   #stuck: PendingCall | undefined;
   #drained: Deferred<void> | undefined;
@@ -69,18 +77,23 @@ export class PendingCalls {
     return this.#inFlight > 0;
   }
 
+  /** Whether a call that is made now is a second try. It has its place already, even in a conversation that is ending. */
+  get isSecondTry(): boolean {
+    return this.#secondTryTimer !== undefined && this.#undecided?.turn === Turn.current;
+  }
+
   /** Throws unless one more call can be made. */
   checkRoom(size: number, signal?: AbortSignal): void {
     if (signal?.aborted) throw aborted(signal);
-    if (isFull(this.#unsent.length + this.#inFlight, this.#unsettledBytes, size)) {
+    if (isFull(this.#unsent.length + this.#inFlight, this.#unsettledBytes, size) && !this.isSecondTry) {
       throw new IpcError('OVERFLOW', 'too many calls are waiting for the peer. Await some before making more');
     }
   }
 
-  make(call: Call, timeout: number, signal?: AbortSignal, instead?: () => Call): Promise<Buffer> {
+  make(call: Call, timeout: number, signal?: AbortSignal): Promise<Buffer> {
     this.checkRoom(call.data.length, signal);
     return new Promise((resolve, reject) => {
-      const pending = new PendingCall(call, this, resolve, reject, timeout, instead);
+      const pending = new PendingCall(call, this, resolve, reject, timeout);
       if (signal) pending.stopListening = onAbort(signal, () => this.giveUp(pending, aborted(signal)));
       this.#add(pending);
     });
@@ -102,7 +115,7 @@ export class PendingCalls {
   /** Rejects the calls that only read, and waits for the pokes and executes while they make progress. */
   async finishWrites(error: IpcError): Promise<void> {
     this.#unsettled.forEach((call) => isWrite(call.kind) || this.giveUp(call, error));
-    if (this.#unsettled.size === 0) return;
+    if (this.#isDrained) return;
     this.#drained = deferred();
     const progress = (): number => this.#channel.progress - this.#unsettled.size;
     await whileProgressing(this.#drained.promise, progress, this.#channel.traits.stock ? STALL : LINGER);
@@ -117,14 +130,25 @@ export class PendingCalls {
       this.#settle(call, mayHaveRun ? new IpcError(error.code, reason, { cause, nativeCode }) : error);
     });
     this.#unsettled.stop();
+    this.#decide();
   }
 
   finish(call: PendingCall, outcome: Outcome): void {
     this.#inFlight--;
     this.#inFlightBytes -= call.size;
     if (call === this.#stuck) this.#stuck = undefined;
-    if (call === this.#undecided) this.#decide(call, outcome);
-    else this.#settle(call, outcome);
+    if (call === this.#undecided) {
+      const isRefused = hasCode(outcome, 'REFUSED', 'UNSUPPORTED');
+      if (isRefused) this.#secondTryTimer = setTimeout(() => this.release(call.turn!), SECOND_TRY);
+      else this.#decide();
+    }
+    this.#settle(call, outcome);
+    this.#sendMore();
+  }
+
+  release(turn: Turn): void {
+    if (turn !== this.#undecided?.turn || !this.#secondTryTimer) return;
+    this.#decide();
     this.#sendMore();
   }
 
@@ -132,7 +156,7 @@ export class PendingCalls {
     this.#withdraw(call, error);
     this.#settle(call, error);
     if (call !== this.#undecided) return;
-    this.#undecided = undefined;
+    this.#decide();
     // Others may be given up in this same moment, and those must stay unsent.
     queueMicrotask(() => this.#sendMore());
   }
@@ -155,6 +179,8 @@ export class PendingCalls {
   #add(call: PendingCall): void {
     this.#unsettled.add(call);
     this.#unsettledBytes += call.size;
+    if (this.isSecondTry) return this.#send(call);
+    if (Turn.current?.keeper === this) call.turn = Turn.current;
     this.#unsent.push(call);
     this.#sendMore();
   }
@@ -168,7 +194,7 @@ export class PendingCalls {
   }
 
   #send(call: PendingCall): void {
-    if (call.instead) this.#undecided = call;
+    if (call.turn) this.#undecided = call;
     call.sent = true;
     this.#inFlight++;
     this.#inFlightBytes += call.size;
@@ -176,20 +202,16 @@ export class PendingCalls {
     call.data = EMPTY;
   }
 
-  #decide(call: PendingCall, outcome: Outcome): void {
-    const instead = call.instead!;
-    this.#undecided = call.instead = undefined;
-    // Only a plain no is safe to follow with a second try.
-    if (!this.#unsettled.has(call) || !hasCode(outcome, 'REFUSED', 'UNSUPPORTED')) return this.#settle(call, outcome);
-    try {
-      const second = instead();
-      this.#unsettledBytes += second.data.length - call.size;
-      call.become(second);
-      this.#unsettled.restart(call);
-      this.#send(call);
-    } catch (error) {
-      this.#settle(call, error instanceof IpcError ? error : new IpcError('INVALID_DATA', messageOf(error)));
-    }
+  get #isDrained(): boolean {
+    return this.#unsettled.size === 0 && !this.#undecided;
+  }
+
+  /** No second try is to come, or it has been sent. */
+  #decide(): void {
+    clearTimeout(this.#secondTryTimer);
+    this.#secondTryTimer = undefined;
+    this.#undecided = undefined;
+    if (this.#isDrained) this.#drained?.resolve();
   }
 
   #settle(call: PendingCall, outcome: Outcome): void {
@@ -198,6 +220,6 @@ export class PendingCalls {
     call.stopListening();
     if (outcome instanceof IpcError) call.reject(outcome);
     else call.resolve(outcome);
-    if (this.#unsettled.size === 0) this.#drained?.resolve();
+    if (this.#isDrained) this.#drained?.resolve();
   }
 }
