@@ -67,8 +67,8 @@ export class ClientRole extends Role<ClientConversation> {
   #connect(command: CommandOf<'connect'>): void {
     const { pump } = this;
     const { id, target, force } = command;
-    // What is already known must not wait for the broadcast.
-    pump.mailbox.flush();
+    // What has already come must not wait for the broadcast, least of all for a long row of them.
+    pump.catchUp();
     const programs = force ? [] : pump.blocking(hungPrograms);
     if (programs.length > 0) return pump.mailbox.emit({ type: 'hung', id, programs });
     try {

@@ -97,6 +97,13 @@ export class Pump {
     });
   }
 
+  /** Takes the window messages that are waiting, ahead of a call that will keep the thread from them. */
+  catchUp(): void {
+    let count = 0;
+    while (count < BATCH && this.#dispatchOne()) count++;
+    this.mailbox.flush();
+  }
+
   /** Runs what callbacks have deferred. */
   settle(): void {
     rethrowCaught();
@@ -138,13 +145,19 @@ export class Pump {
   }
 
   #dispatch(): void {
-    for (let count = 0; count < BATCH && PeekMessageW(this.#message, 0, 0, 0, C.PM_REMOVE) !== 0; count++) {
-      DispatchMessageW(this.#message);
-      this.settle();
+    for (let count = 0; count < BATCH && this.#dispatchOne(); count++) {
       if (this.mailbox.urgent || this.#awaitsPeer) break;
     }
     this.#awaitsPeer = false;
     this.settle();
+  }
+
+  /** Returns whether there was a message. */
+  #dispatchOne(): boolean {
+    if (PeekMessageW(this.#message, 0, 0, 0, C.PM_REMOVE) === 0) return false;
+    DispatchMessageW(this.#message);
+    this.settle();
+    return true;
   }
 
   #runTimers(): void {
