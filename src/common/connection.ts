@@ -208,7 +208,8 @@ export class ConnectionBase implements AsyncDisposable {
 
   /** Return an item's value, or `null` or nothing to refuse. A string answers only a request for a text format. */
   onRequest<Own>(topic: string, item: string, format: Format): Awaitable<Data | null> & Own;
-  onRequest<_Own>(topic: string, item: string, format: Format): Awaitable<Data | null | undefined | void>;
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars
+  onRequest<Own>(topic: string, item: string, format: Format): Awaitable<Data | null | undefined | void>;
   onRequest(): Awaitable<Data | null> {
     return null;
   }
@@ -233,7 +234,8 @@ export class ConnectionBase implements AsyncDisposable {
 
   /** An update has arrived on a link from {@link startAdvise}. The server is not told the result. */
   onAdvise<Own>(topic: string, item: string, data: Buffer, format: Format): Awaitable<boolean> & Own;
-  onAdvise<_Own>(topic: string, item: string, data: Buffer, format: Format): unknown;
+  // eslint-disable-next-line @typescript-eslint/no-unused-vars
+  onAdvise<Own>(topic: string, item: string, data: Buffer, format: Format): unknown;
   onAdvise(): unknown {
     return false;
   }

@@ -2,19 +2,9 @@
 
 import { IpcError, serve, watch } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
+import { greet, WAYS } from '../support/feeds.js';
 import { bytes, codeOf, failure, never, numerals, range, sleep, take, texts } from '../support/helpers.js';
-import { BACKENDS, owned, routeTo, startServer, TCP, uniqueName } from '../support/transports.js';
-
-const WAYS = BACKENDS.flatMap((backend) => [
-  backend,
-  { ...backend, name: `a bridge to ${backend.name}`, bridged: true },
-]);
-
-/** Gives a link its item's name as its first value. */
-function greet(topic, item) {
-  void this.advise(item, item);
-  return true;
-}
+import { owned, routeTo, startServer, TCP, uniqueName } from '../support/transports.js';
 
 describe.each(WAYS)('watch over $name', (transport) => {
   async function watching(service, options) {

@@ -3,7 +3,7 @@
 
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { connect, IpcError, IpcFormat, TcpClient } from 'dde-bridge';
+import { connect, IpcError, IpcFormat, TcpClient, watch } from 'dde-bridge';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { bytes, codeOf, failure, latch, sleep, texts } from '../support/helpers.js';
 import { counted, rawClient, rawServer } from '../support/raw-sockets.js';
@@ -246,6 +246,13 @@ describe('a framed server', () => {
   test("is found by 'auto', and the label of its reply counts", async () => {
     const client = owned(await connect(await framedServer()));
     expect(await client.requestText('Price', { format: IpcFormat.UTF16TEXT })).toBe('12.5');
+  });
+
+  test('has that label count in a poll too', async () => {
+    const feed = owned(
+      watch({ ...(await framedServer()), items: ['Price'], poll: 60_000, format: IpcFormat.UTF16TEXT }),
+    );
+    expect((await feed.next()).value).toMatchObject({ text: '12.5' });
   });
 
   test("is named to a client that keeps to 'classic'", async () => {

@@ -2,6 +2,7 @@
 
 import { connect, listServers } from 'dde-bridge';
 import { expect, test } from 'vitest';
+import { follow } from '../support/feeds.js';
 import { codeOf, sleep } from '../support/helpers.js';
 import { describeWith, startPeer } from '../support/peers.js';
 import { script } from '../support/processes.js';
@@ -22,6 +23,16 @@ describeWith('raw-server', 'beside a hung program', () => {
     const disconnected = hung.client.disconnect();
     expect(await healthy.client.requestText('n2', { timeout: 5000 })).toBe('n2');
     await disconnected;
+  });
+
+  test("a feed's heartbeat shows that it has stopped taking messages, and that it is back", async () => {
+    const { service, client } = await dialRawServer();
+    const { changes, reaches } = await follow(DDE, service, ['Price'], { heartbeat: 100, timeout: 2000 });
+    await reaches('Price', 'running');
+    await client.execute('[Hang 6000]');
+    await reaches('Price', 'down');
+    expect(changes.at(-1).error.code).toBe('TIMEOUT');
+    await reaches('Price', 'running');
   });
 
   test('discovery leaves it out, and keeps its deadline', async () => {

@@ -1,11 +1,12 @@
 // The DDE backend under loads that take a while.
 
-import { DdeClient, serve } from 'dde-bridge';
+import { DdeClient, serve, watch } from 'dde-bridge';
 import { expect, test } from 'vitest';
-import { numerals, range, texts } from '../support/helpers.js';
+import { greet } from '../support/feeds.js';
+import { numerals, range, sleep, texts } from '../support/helpers.js';
 import { describeWith, startPeer, startServerPeer } from '../support/peers.js';
 import { script } from '../support/processes.js';
-import { converse, DDE, owned, uniqueName } from '../support/transports.js';
+import { converse, DDE, owned, startServer, uniqueName } from '../support/transports.js';
 
 test('a server goes on past 65 535 data messages, where Wine would run out of handles', async () => {
   const { client, served } = await converse(DDE, { onStartAdvise: () => true, onRequest: () => 'still here' });
@@ -14,6 +15,21 @@ test('a server goes on past 65 535 data messages, where Wine would run out of ha
   expect(await received).toEqual(numerals(70_000));
   expect(await client.requestText('Item')).toBe('still here');
 }, 180_000);
+
+test.each([
+  { topics: 60, accepting: 100, options: { timeout: 3000 } },
+  { topics: 500, accepting: 0, options: {} },
+])(
+  'a feed starts $topics topics, each accepted in $accepting ms',
+  async ({ topics, accepting, options }) => {
+    const { service, server } = await startServer(DDE, { onStartAdvise: greet });
+    const accept = server.onAcceptConnection;
+    server.onAcceptConnection = (topic) => sleep(accepting, accept(topic));
+    const feed = owned(watch({ links: numerals(topics).map((name) => `${service}|Topic${name}!${name}`), ...options }));
+    expect((await texts(feed, topics)).sort((a, b) => a - b)).toEqual(numerals(topics));
+  },
+  180_000,
+);
 
 test("several of a user's workers use DDE at once, and every reply is right", async () => {
   const body = `

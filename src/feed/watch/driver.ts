@@ -4,7 +4,7 @@ import { IpcFormat, type Format } from '../../common/data/format.js';
 import { labelOf } from '../../common/data/text.js';
 import type { SharedDeadline } from '../../common/queues/shared-deadline.js';
 import { deferred, ignore, nextTurn } from '../../common/queues/waiting.js';
-import { failedTo, type IpcError } from '../../common/rules/errors.js';
+import { failedTo, hasCode, type IpcError } from '../../common/rules/errors.js';
 import { MAX_TIMEOUT } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
 import type { Link } from '../../formats/links.js';
@@ -55,8 +55,10 @@ export class Driver implements Actions {
   send(call: Call): void {
     const { connection } = this.#open.get(call.conversation)!;
     const answered = (answer: Answer): void => {
-      // A call that fails with its conversation is no fault of its link.
-      if (call.conversation.state === 'closed' || (answer instanceof Error && !connection.connected)) return;
+      // A call that fails with its conversation is no fault of its link. A bridge fails the call first.
+      const endsWithConversation =
+        hasCode(answer, 'DISCONNECTED') || (answer instanceof Error && !connection.connected);
+      if (call.conversation.state === 'closed' || endsWithConversation) return;
       this.topic.answered(call, answer, performance.now());
       this.wake();
     };

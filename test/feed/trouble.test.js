@@ -1,0 +1,121 @@
+// watch against servers that misbehave. The model finds such cases at random; these pin the known ones.
+
+import { encodeXlTable, IpcError, IpcFormat } from 'dde-bridge';
+import { describe, expect, test, vi } from 'vitest';
+import { follow, greet, WAYS } from '../support/feeds.js';
+import { bytes, latch, range, sleep, take, texts } from '../support/helpers.js';
+import { startServer } from '../support/transports.js';
+
+const TEXT = { format: IpcFormat.TEXT };
+const UTF8 = { encoding: 'utf-8' };
+const itemsOf = (updates) => updates.map(({ item }) => item).sort();
+
+describe.each(WAYS)('watch over $name', (transport) => {
+  test('sends each start once, behind one that is answered late', async () => {
+    const started = [];
+    const late = latch();
+    const { service } = await startServer(transport, {
+      async onStartAdvise(topic, item) {
+        started.push(item);
+        if (item === 'Slow') await late;
+        return greet.call(this, topic, item);
+      },
+    });
+    const items = ['A', 'Slow', 'Order1', 'Order2'];
+    const onItemError = vi.fn(() => late.open());
+    const { feed } = await follow(transport, service, items, { timeout: 3000, onItemError });
+    expect(itemsOf(await take(feed, 3))).toEqual(['A', 'Order1', 'Order2']);
+    await sleep(300);
+    expect(started).toEqual(items);
+    expect(onItemError.mock.calls).toMatchObject([[{ item: 'Slow', code: 'TIMEOUT' }]]);
+  });
+
+  test('runs every link on a server that takes one conversation, after a late answer', async () => {
+    const turnedAway = latch();
+    const { service, server } = await startServer(transport, {
+      async onStartAdvise(topic, item) {
+        if (item === 'B') await turnedAway;
+        return greet.call(this, topic, item);
+      },
+    });
+    const accept = server.onAcceptConnection;
+    server.onAcceptConnection = (topic) => (server.connections.length === 0 ? accept(topic) : turnedAway.open(null));
+    vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    const { feed } = await follow(transport, service, ['A', 'B', 'C'], { reconnect: true, timeout: 2000 });
+    expect(itemsOf(await take(feed, 3))).toEqual(['A', 'B', 'C']);
+  });
+
+  describe('of values that are no text', () => {
+    const VALUES = ['6100', 'b04300', 'b14300', '6200'];
+
+    async function garbling(options) {
+      function onStartAdvise(topic, item) {
+        for (const value of VALUES) void this.advise(item, bytes(value), TEXT);
+        return true;
+      }
+      const { service } = await startServer(transport, { onStartAdvise }, UTF8);
+      return (await follow(transport, service, ['a'], { ...TEXT, ...UTF8, ...options })).feed;
+    }
+
+    test('gives each with reconnect, and warns', async () => {
+      const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+      const updates = await take(await garbling({ reconnect: true }), 4);
+      expect(updates.map(({ data }) => data.toString('hex'))).toEqual(VALUES);
+      expect(updates.map(({ text }) => text)).toEqual(['a', undefined, undefined, 'b']);
+      expect(warn.mock.calls).toMatchObject([[{ code: 'ENCODING', item: 'a' }]]);
+    });
+
+    test('reports each to onItemError', async () => {
+      const onItemError = vi.fn();
+      expect(await texts(await garbling({ onItemError }), 2)).toEqual(['a', 'b']);
+      expect(onItemError.mock.calls).toMatchObject(range(2).map(() => [{ code: 'ENCODING', item: 'a' }]));
+    });
+  });
+
+  test('ends cleanly when the server says goodbye as it grants the last link', async () => {
+    const { service } = await startServer(transport, {
+      onStartAdvise(topic, item) {
+        greet.call(this, topic, item);
+        if (item === 'c') void this.disconnect();
+        return true;
+      },
+    });
+    const { feed } = await follow(transport, service, ['a', 'b', 'c']);
+    expect(await texts(feed, Infinity)).toEqual(['a', 'b', 'c']);
+  });
+
+  test('doubles its waits if the server leaves whenever the second item is asked for', async () => {
+    const { service } = await startServer(transport, {
+      onStartAdvise(topic, item) {
+        if (item === 'a') return greet.call(this, topic, item);
+        void this.disconnect();
+        return new Promise(() => {});
+      },
+    });
+    const delays = [];
+    await follow(transport, service, ['a', 'b'], { reconnect: true, onStatus: ({ delay }) => delays.push(delay) });
+    await expect.poll(() => delays.slice(0, 4), { timeout: 30_000 }).toEqual([100, 200, 400, 800]);
+  });
+
+  test.each([
+    ['it is busy now and then', (round) => (round % 2 === 1 ? Promise.reject(new IpcError('BUSY', 'no')) : '21.5')],
+    ['the bytes after its end differ', (round) => Buffer.from(`21.5\0${round}`)],
+  ])('polls a value that stays as it is once, though %s', async (_, reply) => {
+    let round = 0;
+    const { service } = await startServer(transport, { onRequest: () => (round < 6 ? reply(round++) : 'last') });
+    const { feed } = await follow(transport, service, ['a'], { ...TEXT, poll: 5, onItemError: () => {} });
+    expect(await texts(feed, 2)).toEqual(['21.5', 'last']);
+  });
+
+  test.each(range(4))('polls a table with its types, after %i refusals for want of a value', async (refusals) => {
+    let asked = 0;
+    const { service } = await startServer(transport, {
+      onRequest(topic, item, format) {
+        if (asked++ < refusals) return null;
+        return format === 'XlTable' ? encodeXlTable([[1.5, true]]) : '1.5\tTRUE\r\n';
+      },
+    });
+    const { feed } = await follow(transport, service, ['a'], { table: true, poll: 5, onItemError: () => {} });
+    expect(await take(feed, 1)).toMatchObject([{ table: [[1.5, true]] }]);
+  });
+});
