@@ -1,8 +1,9 @@
 #!/bin/sh
-# Installs the Debian packages behind the tests against Wine and wxWidgets.
+# Installs the Debian packages behind the tests against Wine, wxWidgets, a browser and a spreadsheet.
 set -eu
 
 packages='wine wine64 gcc-mingw-w64-x86-64 g++-mingw-w64-x86-64 g++ libwxgtk3.2-dev git openssl mosquitto tmux'
+packages="$packages chromium fonts-dejavu-core libreoffice-calc-nogui"
 
 missing=
 for package in $packages; do

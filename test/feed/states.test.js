@@ -19,7 +19,7 @@ describe.each(WAYS)('watch over $name', (transport) => {
     const all = [...changes, ...updates].sort((a, b) => a.sequence - b.sequence);
     expect(all.map(({ state, text }) => state ?? text).join(' ')).toBe('waiting running a down running a ended');
     for (const change of changes) {
-      expect(change).toMatchObject({ service, topic: 'Data', item: 'a', error: undefined });
+      expect(change).toMatchObject({ service, topic: 'Data', item: 'a', error: undefined, resumed: false });
       expect(change.time).toBeGreaterThanOrEqual(before);
     }
   });
@@ -70,6 +70,7 @@ describe.each(WAYS)('watch over $name', (transport) => {
     expect([answers, changes.at(-1).error.code]).toEqual([[], 'TIMEOUT']);
     thaw.open('back');
     await expect.poll(() => statesOf('b')).toEqual(['waiting', 'running', 'down', 'running']);
+    expect(changes.at(-1).resumed).toBe(true);
     await accepted[0].advise('a', 'news');
     expect([await texts(feed, 1), accepted.length]).toEqual([['news'], 1]);
   });
@@ -91,6 +92,19 @@ describe('watch', () => {
     const [update] = await take((await follow(NAMED, server.address.service, ['a'], { table: true })).feed, 1);
     expect(await failure(() => update.table)).toMatchObject({ code: 'INVALID_DATA', item: 'a' });
     expect(update.data).toEqual(bytes('ff00ff'));
+  });
+
+  test('with onLinkState, reports a value that is no text between its neighbours', async () => {
+    const { service } = await startServer(NAMED, {
+      onStartAdvise(topic, item, format) {
+        for (const hex of ['61', '62', 'b0', '63']) void this.advise(item, bytes(hex), { format });
+        return true;
+      },
+    });
+    const seen = [];
+    const { feed } = await follow(NAMED, service, ['a'], { onItemError: ({ code }) => seen.push(code) });
+    for await (const { text } of feed) if (seen.push(text) && text === 'c') break;
+    expect(seen).toEqual(['a', 'b', 'ENCODING', 'c']);
   });
 
   test('goes on after an onLinkState that throws, and lets one change the feed', async () => {

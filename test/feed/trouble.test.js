@@ -3,7 +3,7 @@
 import { encodeXlTable, IpcError, IpcFormat } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
 import { follow, greet, WAYS } from '../support/feeds.js';
-import { bytes, latch, range, sleep, take, texts } from '../support/helpers.js';
+import { bytes, codeOf, latch, range, sleep, take, texts } from '../support/helpers.js';
 import { startServer } from '../support/transports.js';
 
 const TEXT = { format: IpcFormat.TEXT };
@@ -105,6 +105,16 @@ describe.each(WAYS)('watch over $name', (transport) => {
     const { service } = await startServer(transport, { onRequest: () => (round < 6 ? reply(round++) : 'last') });
     const { feed } = await follow(transport, service, ['a'], { ...TEXT, poll: 5, onItemError: () => {} });
     expect(await texts(feed, 2)).toEqual(['21.5', 'last']);
+  });
+
+  test('tells onStatus of the failure that ends it', async () => {
+    const answers = ['1', null];
+    const { service } = await startServer(transport, { onRequest: () => answers.shift() });
+    const onStatus = vi.fn();
+    const { feed } = await follow(transport, service, ['a'], { poll: 5, onStatus });
+    expect(await codeOf(take(feed, 2))).toBe('REFUSED');
+    const lost = { state: 'disconnected', error: { code: 'REFUSED' } };
+    expect(onStatus.mock.calls.flat()).toMatchObject([{ state: 'connected' }, lost]);
   });
 
   test.each(range(4))('polls a table with its types, after %i refusals for want of a value', async (refusals) => {

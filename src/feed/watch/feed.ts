@@ -10,7 +10,7 @@ import type { Link } from '../../formats/links.js';
 import { clientBackend } from '../../select.js';
 import { Driver } from './driver.js';
 import { restate } from './link.js';
-import type { FeedOptions, LinkChange, LinkState, WatchStatus, WatchUpdate } from './options.js';
+import type { FeedOptions, LinkState, WatchStatus, WatchUpdate } from './options.js';
 import type { Ending, Shared } from './topic.js';
 import type { Value } from './value.js';
 
@@ -32,8 +32,8 @@ export class RunningFeed implements Shared {
   #phase: 'running' | 'ended' | 'closed' = 'running';
   /** How the last topic ended that had a conversation. The loop ends in the same way. */
   #ending: Ending | undefined;
-  /** Those that `onLinkState` has not been told of. */
-  readonly #changes = new Fifo<LinkChange>();
+  /** Calls of handlers that wait for the updates before them to be read. */
+  readonly #changes = new Fifo<{ readonly sequence: number; readonly tell: () => void }>();
   #sequence = 0;
 
   constructor(
@@ -98,16 +98,18 @@ export class RunningFeed implements Shared {
     this.#queue.push(update);
   }
 
-  onState(name: Link, state: LinkState, failure: IpcError | undefined): void {
-    if (!this.options.onLinkState) return;
+  onState(name: Link, state: LinkState, failure: IpcError | undefined, resumed = false): void {
+    const { onLinkState } = this.options;
+    if (!onLinkState) return;
     const error = failure && restate(name, failure);
-    // A change is told after the updates before it have been read, but a slow loop is not waited for.
-    if (this.#changes.length === 0) setImmediate(() => this.#tellChanges());
-    this.#changes.push({ ...name, state, error, time: Date.now(), sequence: ++this.#sequence });
+    const change = { ...name, state, error, resumed, time: Date.now(), sequence: ++this.#sequence };
+    this.#callInOrder(onLinkState, change);
   }
 
   onFailure(name: Link, error: IpcError): void {
-    this.#callSoon(this.options.onItemError ?? warn, restate(name, error));
+    const { onItemError = warn, onLinkState } = this.options;
+    if (!onLinkState) this.#callSoon(onItemError, restate(name, error));
+    else if (this.#phase === 'running') this.#callInOrder(onItemError, restate(name, error));
   }
 
   onStatus({ service, topic }: Link, status: WatchStatus): void {
@@ -169,6 +171,12 @@ export class RunningFeed implements Shared {
     });
   }
 
+  /** The handler is called after the updates so far have been read, but a slow loop is not waited for. */
+  #callInOrder<T>(handler: (value: T) => void, value: T): void {
+    if (this.#changes.length === 0) setImmediate(() => this.#tellChanges());
+    this.#changes.push({ sequence: ++this.#sequence, tell: () => handler(value) });
+  }
+
   readonly #afterChanges = (step: Step): Step => {
     this.#tellChanges(step.value?.sequence);
     return step;
@@ -176,8 +184,7 @@ export class RunningFeed implements Shared {
 
   #tellChanges(before = Infinity): void {
     while ((this.#changes.peek()?.sequence ?? Infinity) < before) {
-      const change = this.#changes.shift()!;
-      void attempt(() => this.options.onLinkState!(change), ignore, warn);
+      void attempt(this.#changes.shift()!.tell, ignore, warn);
     }
   }
 }

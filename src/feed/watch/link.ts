@@ -10,7 +10,7 @@ import type { Value } from './value.js';
 export interface LinkListener {
   readonly options: FeedOptions;
   onValue(name: Link, value: Value): void;
-  onState(name: Link, state: LinkState, error: IpcError | undefined): void;
+  onState(name: Link, state: LinkState, error: IpcError | undefined, resumed?: boolean): void;
   onFailure(name: Link, error: IpcError): void;
 }
 
@@ -118,13 +118,13 @@ export class FollowedLink {
     return true;
   }
 
-  become(state: LinkState, error?: IpcError): void {
+  become(state: LinkState, error?: IpcError, resumed?: boolean): void {
     const changed = state !== this.state || error?.code !== this.error?.code;
     this.state = state;
     this.error = error;
     if (!changed) return;
     if (state === 'running') this.#reported = undefined;
-    for (const name of this.names) this.listener.onState(name, state, error);
+    for (const name of this.names) this.listener.onState(name, state, error, resumed);
   }
 
   /** It does not run now, but may later. */

@@ -33,6 +33,8 @@ export interface LinkChange extends Link {
   readonly state: LinkState;
   /** Why the link does not run. There is none after a server's goodbye, `remove` or `close`. */
   readonly error: IpcError | undefined;
+  /** Whether it runs again without a new start, so that its last value holds until the next update. */
+  readonly resumed: boolean;
   /** When it changed, in milliseconds since 1970. */
   readonly time: number;
   /** Updates with a lower `sequence` came before this change, and those with a higher one after it. */

@@ -31,6 +31,10 @@ export class TopicStatus {
 
   constructor(private readonly tell: (status: WatchStatus) => void) {}
 
+  get isConnected(): boolean {
+    return this.#connectedAt !== undefined;
+  }
+
   get hasRun(): boolean {
     return (this.#connectedAt ?? this.#disconnectedAt) !== undefined;
   }

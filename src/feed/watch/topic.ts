@@ -92,6 +92,7 @@ export class Topic {
     if (others.length === 0) return this.#lose(wasOpen, failure, now);
 
     const links = [...conversation.links];
+    const isStillStarting = reconnect && !this.status.isConnected;
     this.conversations.close(conversation);
     if (links.some(({ state }) => state === 'running') || conversation.suspended.length > 0) {
       this.status.disconnected(failure, now);
@@ -100,7 +101,8 @@ export class Topic {
     if (reconnect || poll) this.#startAgain(links, failure, now);
     else this.giveUp(links, failure, now);
     this.conversations.limitedToOne = true;
-    this.conversations.connectAt = now + this.status.attemptFailed();
+    const unreported = isStillStarting ? (failure ?? goodbyeTooSoon()) : undefined;
+    this.conversations.connectAt = now + this.status.attemptFailed(unreported);
   }
 
   answered(call: Call, answer: Answer, now: number): void {
@@ -125,7 +127,7 @@ export class Topic {
     } else {
       if (call.kind === 'start') link.grant = call;
       link.needsSnapshot = call.kind === 'start' && this.feed.options.snapshot === true;
-      this.#run(link);
+      this.#run(link, link.polled !== undefined);
       if (outcome) this.#give(link, outcome);
     }
   }
@@ -143,7 +145,7 @@ export class Topic {
   heard(conversation: Conversation, now: number): void {
     conversation.heardAt = now;
     for (const link of conversation.suspended.splice(0)) {
-      if (link.grant?.conversation === conversation) this.#run(link);
+      if (link.grant?.conversation === conversation) this.#run(link, true);
     }
   }
 
@@ -178,12 +180,13 @@ export class Topic {
     link.needsSnapshot = false;
   }
 
-  #run(link: FollowedLink): void {
+  /** @param resumed whether its last value still holds. */
+  #run(link: FollowedLink, resumed: boolean): void {
     const { poll = Infinity } = this.feed.options;
     if (link.unanswered) this.restarts = 0;
     link.unanswered = false;
     link.failures = 0;
-    link.become('running');
+    link.become('running', undefined, resumed);
     this.status.linkTried();
     this.rounds.schedule(link, link.needsSnapshot ? 0 : this.rounds.startedAt + poll);
   }
@@ -221,7 +224,8 @@ export class Topic {
     link.report(error);
     link.interrupt(error);
     this.status.linkTried();
-    this.rounds.schedule(link, now + Math.max(poll ?? 0, isBusyPoll ? 0 : backoff(link.failures)));
+    const nextPoll = poll === undefined ? 0 : this.rounds.startedAt + poll;
+    this.rounds.schedule(link, isBusyPoll ? nextPoll : Math.max(nextPoll, now + backoff(link.failures)));
     link.failures++;
   }
 
@@ -253,6 +257,7 @@ export class Topic {
       this.#end(link, error, now);
     }
     if (!fatal) return;
+    this.status.disconnected(failure, now);
     this.ending = {
       cause: 'fatal',
       error: failure.service === undefined ? restate(fatal.names[0]!, failure) : failure,
