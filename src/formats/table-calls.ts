@@ -2,13 +2,13 @@ import { binder, ConnectionBase } from '../common/connection.js';
 import { checkBytes } from '../common/data/bytes.js';
 import { encodeString } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Format } from '../common/data/format.js';
-import { labelOf, textLength } from '../common/data/text.js';
+import { labelOf } from '../common/data/text.js';
 import { failedTo, hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
 import { checkCallOptions, checkFlag, type CallOptions } from '../common/rules/options.js';
 import { describe, quote } from '../common/rules/printable.js';
 import { cellText, copyTable, eachCell, type Cell, type Table } from './cells.js';
 import { inOrder } from './table-order.js';
-import { formatTextTable, parseTextTable, SEPARATOR, type TextTableOptions } from './text-table.js';
+import { formatTextTable, isPlainText, parseTextTable, SEPARATOR, type TextTableOptions } from './text-table.js';
 import { decodeXlTable } from './xltable-decoder.js';
 import { encodeXlTable } from './xltable-encoder.js';
 import { XLTABLE } from './xltable.js';
@@ -39,8 +39,9 @@ export async function requestTable(
       if (isTextFormat(sent)) return parseTextTable(textOf(connection, data, sent), { quotes });
       return decodeXlTable(data, { encoding });
     };
-    if (goesAsText(format, acknowledged)) return await inOrder(connection, { first: asText }, options);
-    return await inOrder(connection, { first: asXlTable, second: format === undefined ? asText : undefined }, options);
+    const second = format === undefined ? asText : undefined;
+    const tries = goesAsText(format, acknowledged) ? { first: asText } : { first: asXlTable, second };
+    return await inOrder(connection, { kind: 'read', ...tries }, options);
   } catch (error) {
     throw explain(connection, 'request the table', error, item);
   }
@@ -67,7 +68,8 @@ export async function pokeTable(
     const copy = isText || format === undefined ? copyTable(rows) : undefined;
     const asText = copy && (() => pokeAsText(connection, item, copy, given));
     const asXlTable = data && (() => connection.poke(item, data, { ...given, format: format ?? XLTABLE }));
-    await inOrder(connection, asXlTable ? { first: asXlTable, second: asText } : { first: asText! }, options);
+    const tries = asXlTable ? { first: asXlTable, second: asText } : { first: asText! };
+    await inOrder(connection, { kind: 'write', ...tries }, options);
   } catch (error) {
     throw explain(connection, 'poke the table', error, item);
   }
@@ -105,13 +107,6 @@ function explain(connection: ConnectionBase, action: string, error: unknown, ite
 /** A peer that answers no poke is stock wxWidgets, which could not refuse XlTable. */
 function goesAsText(format: Format | undefined, acknowledged: boolean): boolean {
   return format === undefined ? !acknowledged : isTextFormat(format);
-}
-
-/** An XlTable starts with a control character, and text has none but tabs and line ends. */
-function isPlainText(data: Buffer): boolean {
-  return data
-    .subarray(0, textLength(data, IpcFormat.TEXT))
-    .every((byte) => byte >= 0x20 || SEPARATOR.test(String.fromCharCode(byte)));
 }
 
 async function pokeAsText(connection: ConnectionBase, item: string, rows: Table, options: CallOptions): Promise<void> {

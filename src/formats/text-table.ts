@@ -1,5 +1,7 @@
 // Tables as text: a tab between cells, and CRLF after every row.
 
+import { IpcFormat } from '../common/data/format.js';
+import { textLength } from '../common/data/text.js';
 import { IpcError } from '../common/rules/errors.js';
 import { checkFlag, checkText } from '../common/rules/options.js';
 import { cellText, checkRows, eachCell, inCell, malformed, MAX_CELLS, type Table } from './cells.js';
@@ -41,6 +43,13 @@ export function parseTextTable(text: string, options?: TextTableOptions | number
     row = [];
   }
   return rows;
+}
+
+/** An XlTable starts with a control character, and text has none but tabs and line ends. */
+export function isPlainText(data: Buffer): boolean {
+  return data
+    .subarray(0, textLength(data, IpcFormat.TEXT))
+    .every((byte) => byte >= 0x20 || SEPARATOR.test(String.fromCharCode(byte)));
 }
 
 /** Writes rows as text, as Excel puts them on the clipboard. Blank and skipped cells are empty. */

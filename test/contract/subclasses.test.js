@@ -1,6 +1,6 @@
 import { Client, Connection, encodeXlTable, IpcError, pokeTable, requestTable, Server } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
-import { failure, never, sleep } from '../support/helpers.js';
+import { failure, latch, never, range, sleep } from '../support/helpers.js';
 import { BACKENDS, converse, owned } from '../support/transports.js';
 
 /** Its author has other uses for some names of the base class. */
@@ -99,6 +99,22 @@ describe.each(BACKENDS)('table calls on $name', (backend) => {
     expect([seen, (await unsendable).code]).toEqual([['1', '[Go]', '2'], 'INVALID_ARGUMENT']);
   });
 
+  test('may be made from within an override, even after it has waited', async () => {
+    const { client, seen } = await textOnly(backend);
+    seen.push('old');
+    const before = [];
+    client.poke = async (...args) => {
+      await sleep(1);
+      before.push(await requestTable(client, 'Range'));
+      return Connection.prototype.poke.apply(client, args);
+    };
+    await pokeTable(client, 'Range', [['new']]);
+    expect([before, seen]).toEqual([
+      [[['old']], [['old']]],
+      ['old', 'new'],
+    ]);
+  });
+
   test('go on when an override answers a refusal with calls of its own', async () => {
     const { client, seen } = await textOnly(backend);
     const unprotect = async (error) => {
@@ -128,10 +144,23 @@ test('table calls take a test double', async () => {
   expect(double.poke.mock.calls.at(-1)).toEqual(['A', '1\r\n', {}]);
 });
 
+test('reads on a test double overlap, and writes do not time out for standing in line', async () => {
+  const allAsked = latch();
+  let asked = 0;
+  function request() {
+    if (++asked === 3) allAsked.open(encodeXlTable([[1]]));
+    return allAsked;
+  }
+  const double = { acknowledged: true, request, poke: () => sleep(20) };
+  const reads = range(3).map(() => requestTable(double, 'A'));
+  const writes = range(5).map(() => pokeTable(double, 'A', [[1]], { timeout: 30 }));
+  expect(await Promise.all([...reads, ...writes])).toHaveLength(8);
+});
+
 test('a table call behind one that never ends is not sent, and says so', async () => {
   const double = { acknowledged: true, poke: vi.fn(never) };
   void pokeTable(double, 'A', [[1]]);
-  const error = await failure(pokeTable(double, 'A', [[2]], { timeout: 20 }));
+  const error = await failure(pokeTable(double, 'A', [[2]]));
   expect(error).toMatchObject({ code: 'TIMEOUT', message: expect.stringContaining('not sent') });
   expect(double.poke).toHaveBeenCalledOnce();
 });

@@ -88,10 +88,10 @@ describe.each(WAYS)('watch over $name', (transport) => {
 describe('watch', () => {
   test('throws from the table of an update that is none, and has its bytes', async () => {
     const server = owned(await serve({ ...NAMED.options, service: uniqueName() }));
-    server.set('Data', 'a', bytes('ff00ff'));
+    server.set('Data', 'a', bytes('0100ff'));
     const [update] = await take((await follow(NAMED, server.address.service, ['a'], { table: true })).feed, 1);
     expect(await failure(() => update.table)).toMatchObject({ code: 'INVALID_DATA', item: 'a' });
-    expect(update.data).toEqual(bytes('ff00ff'));
+    expect(update.data).toEqual(bytes('0100ff'));
   });
 
   test('with onLinkState, reports a value that is no text between its neighbours', async () => {
@@ -117,6 +117,28 @@ describe('watch', () => {
     const feed = owned(watch({ ...NAMED.options, links: [`${service}|Data!a`], onLinkState }));
     expect(await texts(feed, 2)).toEqual(['a', 'b']);
     expect(warn.mock.calls).toMatchObject([[{ message: 'mine' }]]);
+  });
+
+  test('is left as it was by a remove of a link that it does not have', async () => {
+    const { service } = await startServer(NAMED);
+    const { feed } = await follow(NAMED, service, ['Refused'], { onItemError: () => {} });
+    expect([feed.remove('Other|X!Y'), await take(feed, Infinity)]).toEqual([false, []]);
+  });
+
+  test('does not end with an old loss when an added link is refused', async () => {
+    const { service, accepted } = await startServer(NAMED, { onStartAdvise: (topic, item) => item !== 'Bad' });
+    const { feed, reaches } = await follow(NAMED, service, ['a'], { onItemError: () => {} });
+    await reaches('a', 'running');
+    feed.add(`${service}|Other!b`);
+    await reaches('b', 'running');
+    accepted[0].destroy(new IpcError('DISCONNECTED', 'lost'));
+    await reaches('a', 'ended');
+    feed.add(`${service}|Other!Bad`);
+    feed.remove(`${service}|Other!b`);
+    await accepted[1].closed;
+    await sleep(100);
+    feed.add(`${service}|Other!c`);
+    await reaches('c', 'running');
   });
 
   test('makes no request without a heartbeat', async () => {

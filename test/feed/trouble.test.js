@@ -1,10 +1,10 @@
 // watch against servers that misbehave. The model finds such cases at random; these pin the known ones.
 
-import { encodeXlTable, IpcError, IpcFormat } from 'dde-bridge';
+import { createBridge, encodeXlTable, IpcError, IpcFormat, watch } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
 import { follow, greet, WAYS } from '../support/feeds.js';
-import { bytes, codeOf, latch, range, sleep, take, texts } from '../support/helpers.js';
-import { startServer } from '../support/transports.js';
+import { bytes, codeOf, latch, never, range, sleep, take, texts } from '../support/helpers.js';
+import { BACKENDS, newToken, owned, startServer } from '../support/transports.js';
 
 const TEXT = { format: IpcFormat.TEXT };
 const UTF8 = { encoding: 'utf-8' };
@@ -127,5 +127,131 @@ describe.each(WAYS)('watch over $name', (transport) => {
     });
     const { feed } = await follow(transport, service, ['a'], { table: true, poll: 5, onItemError: () => {} });
     expect(await take(feed, 1)).toMatchObject([{ table: [[1.5, true]] }]);
+  });
+});
+
+describe.each(BACKENDS)('watch on $name', (backend) => {
+  const quietly = { onItemError: () => {}, timeout: 2000 };
+  const hangsOn = (hung, answer) =>
+    function (topic, item) {
+      return item === hung ? never() : answer.call(this, topic, item);
+    };
+
+  async function takingOneConversation(handlers) {
+    const { service, server } = await startServer(backend, handlers);
+    const accept = server.onAcceptConnection;
+    server.onAcceptConnection = (topic) => (server.connections.length === 0 ? accept(topic) : null);
+    return service;
+  }
+
+  test('does not blame the server for a loop that blocks', async () => {
+    const { service } = await startServer(backend, { onStartAdvise: () => sleep(20, true) });
+    const errors = [];
+    const { feed } = await follow(backend, service, ['a', 'b', 'c'], {
+      timeout: 2000,
+      onItemError: (error) => errors.push(error),
+      onLinkState({ item, state }) {
+        // The next start has been made by now, but has not left.
+        if (item === 'a' && state === 'running') Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2500);
+        if (item === 'c' && state !== 'waiting') void feed.close();
+      },
+    });
+    expect([await take(feed, Infinity), errors]).toEqual([[], []]);
+  });
+
+  test.each([false, true])('polls past a silent item in the one conversation allowed (%s)', async (reconnect) => {
+    let count = 0;
+    const service = await takingOneConversation({ onRequest: hangsOn('B', () => String(count++)) });
+    const { feed } = await follow(backend, service, ['A', 'B'], { ...quietly, poll: 10, reconnect });
+    expect(await take(feed, 30)).toHaveLength(30);
+  });
+
+  test('starts the links behind a silent first one, in the one conversation allowed', async () => {
+    const service = await takingOneConversation({ onStartAdvise: hangsOn('B', greet) });
+    expect(await texts((await follow(backend, service, ['B', 'A', 'C'], quietly)).feed, 2)).toEqual(['A', 'C']);
+  });
+
+  test('sends no start twice when a link that is not answered is removed', async () => {
+    const started = [];
+    const { service } = await startServer(backend, {
+      async onStartAdvise(topic, item) {
+        started.push(item);
+        if (item !== 'Slow') return greet.call(this, topic, item);
+        feed.remove({ service, topic, item });
+        return await sleep(3000, true);
+      },
+    });
+    const { feed } = await follow(backend, service, ['A', 'Slow', 'Order'], { timeout: 2000 });
+    expect(await texts(feed, 2)).toEqual(['A', 'Order']);
+    await sleep(1500);
+    expect(started).toEqual(['A', 'Slow', 'Order']);
+  });
+
+  test("a heartbeat does not take one link's silence for another's", async () => {
+    const { service } = await startServer(backend, { onStartAdvise: hangsOn('Slow', greet) });
+    const options = { ...quietly, heartbeat: 1500 };
+    const { statesOf, reaches } = await follow(backend, service, ['A', 'Slow', 'B'], options);
+    await reaches('B', 'running');
+    await sleep(2500);
+    expect(statesOf('A')).toEqual(['waiting', 'running']);
+  });
+
+  test("takes a bridge's own timeout for no answer", async () => {
+    const missed = new Set();
+    const { service } = await startServer(backend, {
+      onStartAdvise(topic, item) {
+        if (item !== 'Slow' || missed.has(item)) return greet.call(this, topic, item);
+        missed.add(item);
+        return never();
+      },
+    });
+    const token = newToken();
+    const settings = { ...backend.options, listen: '127.0.0.1:0', allow: [service], token, timeout: 1500 };
+    const { address } = owned(await createBridge(settings));
+    const links = ['Slow', 'B'].map((item) => `${service}|Data!${item}`);
+    const feed = owned(watch({ bridge: address, token, links, reconnect: true, ...quietly, timeout: 3000 }));
+    expect(itemsOf(await take(feed, 2))).toEqual(['B', 'Slow']);
+  });
+
+  test('tells onStatus of a gap when its only polled item is not answered', async () => {
+    const thaw = latch();
+    const answers = ['1'];
+    const { service } = await startServer(backend, { onRequest: () => answers.shift() ?? thaw });
+    const states = [];
+    await follow(backend, service, ['a'], { ...quietly, poll: 10, onStatus: ({ state }) => states.push(state) });
+    await expect.poll(() => states).toEqual(['connected', 'disconnected']);
+    thaw.open('2');
+    await expect.poll(() => states).toEqual(['connected', 'disconnected', 'connected']);
+  });
+
+  test('doubles its waits if the server leaves at a snapshot, after a value', async () => {
+    const { service } = await startServer(backend, {
+      onStartAdvise: () => true,
+      onRequest(topic, item) {
+        if (item === 'b') void this.disconnect();
+        return item === 'a' ? '1' : never();
+      },
+    });
+    const times = [];
+    const onLinkState = ({ item, state, time }) => item === 'a' && state === 'running' && times.push(time);
+    await follow(backend, service, ['a', 'b'], { reconnect: true, snapshot: true, onLinkState });
+    await expect.poll(() => times.length, { timeout: 30_000 }).toBeGreaterThan(4);
+    expect(times[4] - times[0]).toBeGreaterThanOrEqual(100 + 200 + 400 + 800);
+  });
+
+  test('reads text that answers XlTable, and goes back to XlTable once a value fits', async () => {
+    const long = 'x'.repeat(300);
+    let value = long;
+    const { service } = await startServer(backend, {
+      onRequest(topic, item, format) {
+        if (item === 'Text') return Buffer.from('1\t2\r\n\0');
+        if (format !== 'XlTable') return String(value);
+        return value === long ? null : encodeXlTable([[value]]);
+      },
+    });
+    const { feed } = await follow(backend, service, ['Text', 'Typed'], { table: true, poll: 10 });
+    expect(await take(feed, 2)).toMatchObject([{ table: [['1', '2']] }, { table: [[long]] }]);
+    value = 1.5;
+    expect(await take(feed, 1)).toMatchObject([{ table: [[1.5]] }]);
   });
 });

@@ -31,7 +31,7 @@ export class Reporter {
   }
 
   onStatus(status: WatchStatus): void {
-    if (status.state === 'waiting') return this.#tellOfAbsence(status, status.error);
+    if (status.state === 'waiting') return this.#tellOfAbsence(status, status.error, true);
     const name = `${status.service}|${status.topic}`;
     if (status.state === 'disconnected') {
       const reason = status.error ? reasonOf(status.error) : 'the server disconnected';
@@ -46,7 +46,7 @@ export class Reporter {
 
   onItemError(error: IpcError): void {
     const { code } = error;
-    if (code === 'CONNECT_FAILED' || code === 'DISCONNECTED') return this.#tellOfAbsence(error, error);
+    if (code === 'CONNECT_FAILED' || code === 'DISCONNECTED') return this.#tellOfAbsence(error, error, this.reconnects);
     const isOfValue = code === 'ENCODING' || code === 'INVALID_DATA';
     if (isOfValue && this.#unreadable.has(keyOf(error))) return;
     if (isOfValue) this.#unreadable.add(keyOf(error));
@@ -59,10 +59,10 @@ export class Reporter {
   }
 
   /** A topic that is absent has one line, and not one for each of its links. */
-  #tellOfAbsence({ service, topic }: Partial<Link>, error: IpcError): void {
+  #tellOfAbsence({ service, topic }: Partial<Link>, error: IpcError, waits: boolean): void {
     const name = `${service}|${topic}`;
     if (this.#topics.has(name)) return;
     this.#topics.add(name);
-    tell(`${name}: ${reasonOf(error)}. ${this.reconnects ? 'Waiting' : 'Its links are left out'}`);
+    tell(`${name}: ${reasonOf(error)}. ${waits ? 'Waiting' : 'Its links are left out'}`);
   }
 }

@@ -66,6 +66,21 @@ export class Conversations {
     return true;
   }
 
+  /** The event loop was blocked for this long, which is no delay of the server's. */
+  excuse(blocked: number, now: number): void {
+    for (const conversation of this.all) {
+      conversation.waitingSince = Math.min(conversation.waitingSince + blocked, now);
+      conversation.heardAt = Math.min(conversation.heardAt + blocked, now);
+    }
+  }
+
+  /** When the program last showed life there. One that another link's call has jammed cannot be asked, so any counts. */
+  heardAt(conversation: Conversation): number {
+    if (conversation.state !== 'jammed' || conversation.calls[0]!.kind === 'heartbeat') return conversation.heardAt;
+    const answering = this.all.filter(({ hasAnswered }) => hasAnswered);
+    return Math.max(conversation.heardAt, ...answering.map(({ heardAt }) => heardAt));
+  }
+
   close(conversation: Conversation): void {
     conversation.state = 'closed';
     this.all = this.all.filter((other) => other !== conversation);

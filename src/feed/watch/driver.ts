@@ -58,7 +58,8 @@ export class Driver implements Actions {
       // A call that fails with its conversation is no fault of its link. A bridge fails the call first.
       const endsWithConversation =
         hasCode(answer, 'DISCONNECTED') || (answer instanceof Error && !connection.connected);
-      if (call.conversation.state === 'closed' || endsWithConversation) return;
+      // Only a bridge says TIMEOUT, and it means that the program has not answered.
+      if (call.conversation.state === 'closed' || endsWithConversation || hasCode(answer, 'TIMEOUT')) return;
       this.topic.answered(call, answer, performance.now());
       this.wake();
     };
@@ -78,6 +79,10 @@ export class Driver implements Actions {
   #advance(): void {
     this.#woken = false;
     const now = performance.now();
+    if (now >= this.#timerAt) {
+      this.topic.conversations.excuse(now - this.#timerAt, now);
+      this.#timerAt = Infinity;
+    }
     const wakeAt = advance(this.topic, now);
     if (this.topic.finished) {
       clearTimeout(this.#timer);
@@ -90,7 +95,8 @@ export class Driver implements Actions {
   }
 
   readonly #onTimer = (): void => {
-    this.#timerAt = Infinity;
+    // A timer can fire a little early.
+    this.#timerAt = Math.min(this.#timerAt, performance.now());
     this.wake();
   };
 

@@ -72,14 +72,14 @@ export class RunningFeed implements Shared {
 
   add(link: Link): void {
     if (this.#phase !== 'running') throw restate(link, new IpcError('DISCONNECTED', 'the feed has ended'));
-    this.changed = true;
+    this.#noteChange();
     this.#follow(link, false);
   }
 
   remove(link: Link): boolean {
     const driver = this.#topics.get(this.#keyOf(link));
     const removed = driver?.topic.remove(link, performance.now()) ?? false;
-    this.changed = true;
+    if (removed) this.#noteChange();
     driver?.wake();
     return removed;
   }
@@ -116,6 +116,12 @@ export class RunningFeed implements Shared {
     this.hasRun ||= status.state === 'connected';
     const isNamed = this.byLinks || this.#keyOf({ service, topic }) !== this.#keyOf(this.first[0]!);
     this.#callSoon(this.options.onStatus ?? ignore, isNamed ? { ...status, service, topic } : status);
+  }
+
+  /** From here on, only the topics that are left decide how the loop ends. */
+  #noteChange(): void {
+    this.changed = true;
+    this.#ending = undefined;
   }
 
   #keyOf({ service, topic }: Omit<Link, 'item'>): string {

@@ -69,7 +69,7 @@ export class FollowedLink {
   /** The last value that a poll gave. */
   polled: Value | undefined;
 
-  #formatStep: 'xltable' | 'text' | 'xltable again' | 'settled' = 'settled';
+  #formatStep: 'xltable' | 'text' | 'xltable again' | 'text for now' | 'settled' = 'settled';
   #textReply: Value | undefined;
   #reported: IpcErrorCode | undefined;
 
@@ -150,29 +150,35 @@ export class FollowedLink {
 
   /**
    * With `table`, goes from XlTable to text. A server also refuses an item that has no value yet, so a poll that gets
-   * text asks for XlTable once more, before it settles for text.
+   * text asks for XlTable once more, before it settles for text. It does not settle while the value may be the cause.
    */
   weigh(answer: Answer): Answer | 'ask again' {
     const step = this.#formatStep;
     const textReply = this.#textReply;
     const refused = hasCode(answer, 'REFUSED', 'UNSUPPORTED');
+    const reply = answer instanceof IpcError ? undefined : answer;
     this.#textReply = undefined;
     if (step === 'xltable' && refused) {
       this.#formatStep = 'text';
       return 'ask again';
     }
-    if (step === 'text' && answer && !(answer instanceof IpcError)) {
+    if (reply && (step === 'text' || (step === 'text for now' && fitsXlTable(reply)))) {
       this.#formatStep = 'xltable again';
-      this.#textReply = answer;
+      this.#textReply = reply;
       return 'ask again';
     }
     if (step === 'xltable again' && refused) {
-      this.#formatStep = 'settled';
+      this.#formatStep = fitsXlTable(textReply!) ? 'settled' : 'text for now';
       return textReply;
     }
-    if (step !== 'settled') this.#formatStep = step === 'text' && !answer ? 'settled' : 'xltable';
+    if (step === 'text' || step === 'xltable again') this.#formatStep = answer ? 'xltable' : 'settled';
     return answer;
   }
+}
+
+/** Whether XlTable is sure to carry it: no cell is too long, or could be outside the code page. */
+function fitsXlTable({ text = '' }: Value): boolean {
+  return text.split(/[\t\r\n]/).every((cell) => /^[ -~]{0,255}$/.test(cell));
 }
 
 function sameSpelling(a: Link, b: Link): boolean {

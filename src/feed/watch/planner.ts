@@ -4,7 +4,7 @@ import { timedOut } from '../../common/queues/waiting.js';
 import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { isIdle } from './conversations.js';
-import type { Conversation, FollowedLink } from './link.js';
+import type { Call, Conversation, FollowedLink } from './link.js';
 import type { Topic } from './topic.js';
 
 /** Calls that a conversation has at once. */
@@ -32,6 +32,7 @@ class Planner {
     const { topic } = this;
     for (const conversation of topic.conversations.all) this.#checkDeadline(conversation);
     for (const conversation of topic.conversations.all) this.#checkLife(conversation);
+    for (const conversation of topic.conversations.all) this.#checkStranded(conversation);
     this.#checkJam();
     if (topic.links.size === 0) topic.finish();
     if (topic.finished) return Infinity;
@@ -40,7 +41,8 @@ class Planner {
     topic.conversations.closeUnused();
     this.#connect();
     // The calls that have just been sent have deadlines too.
-    for (const conversation of topic.conversations.all) this.#isOverdue(conversation);
+    for (const conversation of topic.conversations.all)
+      if (conversation.state !== 'jammed') this.#isOverdue(conversation);
     return this.#wakeAt;
   }
 
@@ -52,7 +54,11 @@ class Planner {
 
   /** Each call has the whole timeout from the answer before it. */
   #isOverdue({ calls, waitingSince }: Conversation): boolean {
-    return calls.length > 0 && this.#hasCome(waitingSince + this.topic.feed.timeout);
+    const { timeout } = this.topic.feed;
+    if (calls.length === 0) return false;
+    // A timer that comes late shows a blocked event loop. With several in each timeout, no block can use it all up.
+    this.#hasCome(this.now + timeout / 4);
+    return this.#hasCome(waitingSince + timeout);
   }
 
   /** Only the oldest call is to blame. Those behind it are made again on another conversation, if one is to be had. */
@@ -62,7 +68,8 @@ class Planner {
     const [oldest, ...behind] = conversation.calls;
     conversation.state = 'jammed';
     rounds.cancel();
-    for (const call of behind) if (call.link.call === call) rounds.schedule(call.link, 0);
+    const mayRepeat = ({ kind }: Call): boolean => kind !== 'start' || feed.options.reconnect === true;
+    for (const call of behind) if (call.link.call === call && mayRepeat(call)) rounds.schedule(call.link, 0);
     if (feed.options.poll) for (const link of conversation.links) rounds.schedule(link, 0);
     this.topic.unanswered(oldest!, timedOut(feed.timeout), this.now);
   }
@@ -70,9 +77,11 @@ class Planner {
   #checkLife(conversation: Conversation): void {
     const { feed, rounds, conversations } = this.topic;
     const { heartbeat, reconnect, poll } = feed.options;
-    if (!heartbeat || !this.#hasCome(conversation.heardAt + heartbeat)) return;
+    if (!heartbeat) return;
+    const heardAt = conversations.heardAt(conversation);
+    if (!this.#hasCome(heardAt + heartbeat)) return;
     const silence = heartbeat + feed.timeout;
-    const isSilent = conversation.state === 'jammed' && this.#hasCome(conversation.heardAt + silence);
+    const isSilent = conversation.state === 'jammed' && this.#hasCome(heardAt + silence);
     if (!isSilent && !isIdle(conversation)) return;
     const running = [...conversation.links].filter(({ state }) => state === 'running');
     const [link] = running;
@@ -85,6 +94,15 @@ class Planner {
     conversation.suspended = running;
     // If only that one answer is missing, and the items are quiet, no sign will ever come.
     for (const each of running) rounds.schedule(each, reconnect ? this.now + PATIENCE : Infinity);
+  }
+
+  /** Without `reconnect`, a start that stands behind an overdue call cannot be sent again. It waits, but not for good. */
+  #checkStranded({ state, calls, waitingSince }: Conversation): void {
+    const { options, timeout } = this.topic.feed;
+    if (state !== 'jammed' || options.reconnect) return;
+    const stranded = calls.filter((call) => call.kind === 'start' && call.link.call === call).map(({ link }) => link);
+    if (stranded.length === 0 || !this.#hasCome(waitingSince + timeout + PATIENCE)) return;
+    this.topic.giveUp(stranded, timedOut(timeout + PATIENCE), this.now);
   }
 
   /** Where a server takes no second conversation, links wait for the overdue answer, but not for good. */
@@ -102,13 +120,15 @@ class Planner {
     const reason = `the server has not answered a call about ${quote(jam.calls[0]!.link.item)}`;
     const error = new IpcError('TIMEOUT', `${reason}, and takes no other conversation`);
     if (poll && running.length > 0) topic.suspend(running, error, now);
-    // A new start costs the links that run a gap. It is made ever more seldom for links that may only jam it again.
-    const doublings = held.every(({ unanswered }) => unanswered) ? topic.restarts : 0;
-    const patience = Math.min(PATIENCE * 2 ** doublings, MAX_PATIENCE);
-    const costsNothing = reconnect && (poll || running.length === 0);
-    if (!this.#hasCome(costsNothing ? connectAt : jam.waitingSince + topic.feed.timeout + patience)) return;
-    if (reconnect) topic.restart(error, now);
-    else if (!poll) topic.giveUp(held, error, now);
+    const helpsNoOther = held.every(({ unanswered }) => unanswered);
+    if (helpsNoOther && !reconnect) return;
+    // A new start costs the links that run a gap, so links that may only jam it again get one ever more seldom.
+    const patience = Math.min(PATIENCE * 2 ** topic.restarts, MAX_PATIENCE);
+    const wait = helpsNoOther ? patience : PATIENCE;
+    const costsNothing = poll !== undefined || (running.length === 0 && (reconnect || jam.links.size === 0));
+    if (!this.#hasCome(costsNothing ? connectAt : jam.waitingSince + topic.feed.timeout + wait)) return;
+    if (reconnect || costsNothing) topic.leaveJam(error, poll ? patience : 0, now);
+    else topic.giveUp(held, error, now);
   }
 
   /** A round starts after the last has been answered, so rounds never pile up. */

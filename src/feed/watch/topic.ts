@@ -29,6 +29,9 @@ export interface Ending {
   readonly error?: IpcError | undefined;
 }
 
+/** How long a server has to notice that its one conversation is free again, in milliseconds. */
+const HANDOVER = 5000;
+
 export class Topic {
   /** The links that have not ended, by item. */
   readonly links = new Map<string, FollowedLink>();
@@ -40,6 +43,10 @@ export class Topic {
   ending: Ending = { cause: 'unstarted' };
   finished = false;
   #ignoresCase = false;
+  /** Whether updates of items that it does not follow are passed on. They are not, once the user has removed one. */
+  #takesUnasked = true;
+  /** When it left a jammed conversation, if the server has answered nothing since. */
+  #leftJamAt: number | undefined;
 
   /** @param name is the first link that names it. */
   constructor(
@@ -62,6 +69,7 @@ export class Topic {
 
   remove(name: Link, now: number): boolean {
     const link = this.links.get(this.#keyOf(name.item));
+    this.#takesUnasked = false;
     if (!link?.removeName(name)) return false;
     if (link.names.length === 0) this.#end(link, undefined, now);
     if (this.links.size === 0) this.ending = { cause: 'removed' };
@@ -139,11 +147,13 @@ export class Topic {
     if (call.kind === 'snapshot') return link.report(error);
     link.unanswered = true;
     this.#fail(link, error, now);
+    if (![...this.links.values()].some(({ state }) => state === 'running')) this.status.disconnected(error, now);
   }
 
   /** A sign of life. */
   heard(conversation: Conversation, now: number): void {
     conversation.heardAt = now;
+    this.#leftJamAt = undefined;
     for (const link of conversation.suspended.splice(0)) {
       if (link.grant?.conversation === conversation) this.#run(link, true);
     }
@@ -161,7 +171,7 @@ export class Topic {
     if (link) {
       const isOwn = link.state === 'running' ? link.conversation === conversation : all.length === 1;
       if (isOwn) this.#give(link, value);
-    } else if (conversation === all[0] && !this.feed.changed) {
+    } else if (conversation === all[0] && this.#takesUnasked && !this.feed.changed) {
       const unasked = new FollowedLink(item, false, this.feed);
       unasked.names.push({ ...this.name, item });
       unasked.give(value);
@@ -265,13 +275,26 @@ export class Topic {
     this.finish();
   }
 
+  /** Gives up a server's only conversation for a new one. The links that jammed it let the others run for `delay` first. */
+  leaveJam(error: IpcError, delay: number, now: number): void {
+    const links = [...this.links.values()];
+    this.restarts++;
+    this.#leftJamAt = now;
+    this.#restart(error, now);
+    if (links.every(({ unanswered }) => unanswered)) return;
+    for (const link of links) if (link.unanswered) link.dueAt = now + delay;
+  }
+
   /** Closes the conversations, and starts all the links again after a wait. */
-  restart(failure: IpcError | undefined, now: number): void {
+  #restart(failure: IpcError | undefined, now: number): void {
+    const links = [...this.links.values()];
+    const wasWhole = links.every(({ state, call, needsSnapshot }) => state === 'running' && !call && !needsSnapshot);
+    // A server that leaves at the same call each time has not recovered, whatever it sent before that.
+    if (!wasWhole) this.status.updates = 0;
     const wasConnected = this.status.disconnected(failure, now);
-    if (this.conversations.limitedToOne) this.restarts++;
     this.conversations.closeAll();
-    this.#startAgain([...this.links.values()], failure, now);
-    const unreported = wasConnected ? undefined : (failure ?? goodbyeTooSoon());
+    this.#startAgain(links, failure, now);
+    const unreported = wasConnected || !this.feed.options.reconnect ? undefined : (failure ?? goodbyeTooSoon());
     this.conversations.connectAt = now + this.status.attemptFailed(unreported);
   }
 
@@ -282,11 +305,15 @@ export class Topic {
     const trusted = this.status.trusts(this.feed.hasRun);
     if (reconnect && (!failure || mayPass(failure, trusted))) {
       // A program that has run and is gone for now is no failure of its links.
-      const isReported = !this.status.hasRun && (onItemError || (this.feed.byLinks && trusted));
+      const isReported = !this.status.hasRun && (onItemError || ((this.feed.byLinks || this.feed.changed) && trusted));
       if (isReported) for (const link of links) link.report(failure ?? goodbyeTooSoon());
-      return this.restart(failure, now);
+      return this.#restart(failure, now);
     }
-    const isAbsent = !wasOpen && (failure?.code === 'CONNECT_FAILED' || this.feed.changed);
+    if (this.#leftJamAt !== undefined) {
+      if (now < this.#leftJamAt + HANDOVER) return this.#restart(failure, now);
+      failure ??= goodbyeTooSoon();
+    }
+    const isAbsent = !wasOpen && !this.status.hasRun && (failure?.code === 'CONNECT_FAILED' || this.feed.changed);
     this.ending = isAbsent ? { cause: 'unstarted' } : { cause: failure ? 'lost' : 'goodbye', error: failure };
     this.status.disconnected(failure, now);
     this.conversations.closeAll();
@@ -298,7 +325,7 @@ export class Topic {
     this.rounds.cancel();
     for (const link of links) {
       this.release(link, now);
-      link.startAfresh();
+      if (this.#leftJamAt === undefined) link.startAfresh();
       link.interrupt(failure ?? (link.state === 'waiting' ? goodbyeTooSoon() : undefined));
       link.dueAt = 0;
     }

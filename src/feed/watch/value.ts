@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
-import { describeFormat, isTextFormat, sameFormat, type Format } from '../../common/data/format.js';
+import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Format } from '../../common/data/format.js';
 import { textBytes } from '../../common/data/text.js';
 import { IpcError } from '../../common/rules/errors.js';
 import type { Cell } from '../../formats/cells.js';
-import { parseTextTable } from '../../formats/text-table.js';
+import { isPlainText, parseTextTable } from '../../formats/text-table.js';
 import { decodeXlTable } from '../../formats/xltable-decoder.js';
 import { XLTABLE } from '../../formats/xltable.js';
 import type { Connection } from '../../select.js';
@@ -20,7 +20,11 @@ export interface Value {
   fault?: IpcError;
 }
 
-export function readValue(from: Connection, format: Format, data: Buffer, { warm, table }: FeedOptions): Value {
+export function readValue(from: Connection, label: Format, data: Buffer, options: FeedOptions): Value {
+  const { warm, table } = options;
+  // Some servers answer every format with text.
+  const isText = table && options.format === undefined && label === XLTABLE && data.length > 0 && isPlainText(data);
+  const format = isText ? IpcFormat.TEXT : label;
   const value: Value = { format, data, time: Date.now() };
   try {
     if (!warm && isTextFormat(format)) value.text = from.decodeText(data, format);
