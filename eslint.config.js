@@ -38,5 +38,6 @@ export default defineConfig(
   mayNotImport('tcp/**', ['ddeml', 'formats', ...SELECT]),
   mayNotImport('formats/**', ['ddeml', 'tcp', ...SELECT]),
   mayNotImport('bridge-client/**', ['ddeml', 'formats', 'select', ...ABOVE]),
+  mayNotImport('page/**', ['common', 'ddeml', 'tcp', 'formats', ...SELECT]),
   mayNotImport('select.ts', ABOVE),
 );

@@ -35,11 +35,14 @@ async function bundle(entries, { plugins, extension = 'js', ...output } = {}) {
 }
 
 for (const folder of [COMPILED, DIST]) rmSync(folder, { recursive: true, force: true });
-run(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc')]);
+for (const project of ['.', 'src/page']) {
+  run(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), '-p', join(ROOT, project)]);
+}
 await bundle(
   { index: 'index.js', cli: 'cli/main.js', 'doctor-server': 'cli/doctor/server.js' },
   { manualChunks: chunkOf },
 );
 await bundle({ 'chunks/dde-thread': 'ddeml/thread/main.js' });
+await bundle({ 'chunks/chart-page': 'page/main.js' }, { format: 'iife', globals: { uplot: 'uPlot' } });
 await bundle({ index: 'index.d.ts' }, { plugins: [dts()], extension: 'd.ts', banner: REFERENCES });
 chmodSync(join(DIST, 'cli.js'), 0o755);

@@ -1,9 +1,11 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { addBridge } from './commands/bridge.js';
+import { addChart } from './commands/chart.js';
 import { addDoctor } from './commands/doctor.js';
 import { addExecute } from './commands/execute.js';
 import { addList } from './commands/list.js';
+import { addLog } from './commands/log.js';
 import { addPoke } from './commands/poke.js';
 import { addRequest } from './commands/request.js';
 import { addServe } from './commands/serve.js';
@@ -24,6 +26,8 @@ ${examples(
   "dde poke --service Excel --topic '[Book1]Sheet1' --item R1C1 42",
   `dde execute 'SUMATRA|control' '[Open("C:\\report.pdf")]'`,
   "dde watch 'MT4|BID!EURUSD' --reconnect",
+  'dde log --links tags.csv --to plant',
+  'dde chart plant --output plant.html',
 )}
 
 ${EXIT_HELP}`;
@@ -55,9 +59,20 @@ const program = new Command('dde')
   .configureOutput({ outputError: (text) => complain(usageError(text), quotingHint() ?? spellingHint(text)) })
   .exitOverride();
 
-for (const add of [addRequest, addPoke, addExecute, addWatch, addList, addServe, addBridge, addToken, addDoctor]) {
-  add(program);
-}
+const COMMANDS = [
+  addRequest,
+  addPoke,
+  addExecute,
+  addWatch,
+  addLog,
+  addChart,
+  addList,
+  addServe,
+  addBridge,
+  addToken,
+  addDoctor,
+];
+for (const add of COMMANDS) add(program);
 
 guardOutput();
 program.parseAsync().then(

@@ -14,7 +14,7 @@ export interface Link {
   item: string;
 }
 
-const FORMULA_START = /^\s*(\{?)=\s*[+@]?/;
+const FORMULA_START = /^\s*(?:(\{)\s*)?=\s*[+@]?/;
 /** In a formula, a name without quotes ends where an operator could begin. */
 const FORMULA_NAME = /[^\s+\-*/^&=<>%,;(){}"'|!]*/y;
 /** LibreOffice's and OpenOffice's way, whose fourth argument says how to read numbers. */
@@ -111,6 +111,6 @@ export function formatLink(link: Link, options: { formula?: boolean | undefined 
     const safe = formula ? /^[A-Za-z_]{2,}$/.test(name) && !/^rc$/i.test(name) : !ambiguous.test(name);
     return safe ? name : quoted(name, "'");
   };
-  const names = `${write('service', /^'|^\s*\{?=|\|/)}|${write('topic', /^'|!/)}!${write('item', /^'/)}`;
+  const names = `${write('service', /^'|^\s*(\{\s*)?=|\|/)}|${write('topic', /^'|!/)}!${write('item', /^'/)}`;
   return formula ? `=${names}` : names;
 }

@@ -25,6 +25,8 @@ export function parseNumber(text: string | undefined, options: NumberOptions = {
   }
   if (text === undefined) return undefined;
   let plain = checkText('number', text).trim().replace('\u2212', '-');
+  // A balance puts its sign in the first column, and its digits in the last.
+  plain = plain.replace(/^([+-]) +/, '$1');
   if (decimal) plain = plain.replace(GROUPED[decimal], (digits, mark: string) => digits.replaceAll(mark, ''));
   if (decimal === ',') plain = plain.includes('.') ? '' : plain.replace(',', '.');
   return PLAIN.test(plain) && isExact(plain) ? Number(plain) : undefined;

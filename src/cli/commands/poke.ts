@@ -1,10 +1,10 @@
-import { Option, type Command } from 'commander';
+import type { Command } from 'commander';
 import { asBuffer, isBytes } from '../../common/data/bytes.js';
 import { sameFormat, type Data } from '../../common/data/format.js';
 import { invalidArgument, IpcError } from '../../common/rules/errors.js';
 import { XLTABLE } from '../../formats/xltable.js';
 import { pokeTable } from '../../index.js';
-import { delimiterFlag } from '../support/flags.js';
+import { decimalOption, delimiterFlag } from '../support/flags.js';
 import { openInput, readText } from '../support/input.js';
 import { readRows, type RowFlags } from '../support/rows.js';
 import { examples } from '../support/shell.js';
@@ -18,7 +18,7 @@ export function addPoke(program: Command): void {
     .argument('[link]', 'Service|Topic!Item')
     .argument('[value]', 'the text, or - for all of standard input')
     .option('--table', 'write a range, from CSV, TSV or JSON rows in --file or on standard input')
-    .addOption(new Option('--decimal <mark>', "the decimal mark of a table's numbers").choices(['.', ',']))
+    .addOption(decimalOption("the decimal mark of a table's numbers"))
     .option('--delimiter <mark>', "a table's separator, if it should not be found from the text", delimiterFlag);
   addValueFlags(addTargetFlags(command), 'value')
     .addHelpText(

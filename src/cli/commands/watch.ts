@@ -3,11 +3,12 @@ import { failedTo, invalidArgument } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { Connection, formatLink, IpcError, watch, type Link, type WatchUpdate } from '../../index.js';
 import { exitCodeOf } from '../support/exit-codes.js';
-import { delimiterFlag, wholeNumber } from '../support/flags.js';
+import { decimalOption, delimiterFlag, wholeNumber } from '../support/flags.js';
 import { print } from '../support/output.js';
 import { examples } from '../support/shell.js';
 import { stop, stopOnSignals, stopping } from '../support/stopping.js';
 import { addLinksFlags, allLinksOf, connectOptions, suggestServers, type LinksFlags } from '../support/target.js';
+import { neverBlockOnTerminal } from '../support/terminal.js';
 import { LiveTable } from '../watch/live.js';
 import { LogFile } from '../watch/log-file.js';
 import { shownOf, styleOf, type PrintFlags, type Shown } from '../watch/printer.js';
@@ -42,6 +43,7 @@ export function addWatch(program: Command): void {
     .addOption(new Option('--json', 'print JSON lines').conflicts(['csv', 'delimiter']))
     .option('--csv', 'print time,service,topic,item,value')
     .option('--delimiter <mark>', 'the separator of CSV, such as ; or tab', delimiterFlag)
+    .addOption(decimalOption('with a comma, write 1.5 as 1,5 in CSV, and separate cells with ;').conflicts('json'))
     .option('--output <file>', 'append to a file, as CSV unless --json is given')
     .option('--live', 'draw a table of the links in the terminal');
   addLinksFlags(command)
@@ -50,7 +52,7 @@ export function addWatch(program: Command): void {
       examples(
         "dde watch 'MT4|BID!EURUSD' 'MT4|ASK!EURUSD' --reconnect",
         'dde watch --service MT4 --topic BID --item EURUSD --item USDCHF --count 10 --json',
-        'dde watch --links plant.txt --csv --output plant.csv --reconnect --live',
+        'dde watch --links plant.txt --live',
       ),
     )
     .action(async (texts: string[], flags: Flags) => {
@@ -59,7 +61,12 @@ export function addWatch(program: Command): void {
     });
 }
 
-function checkFlags({ live, csv, json, output, delimiter }: Flags): void {
+function checkFlags({ live, csv, json, output, delimiter, decimal }: Flags): void {
+  if (decimal && !csv && output === undefined) throw invalidArgument('--decimal goes with --csv');
+  if (decimal === ',' && delimiter === ',') throw invalidArgument('a comma cannot be both --decimal and --delimiter');
+  if (output !== undefined && /\.(xls[xmb]?|ods)$/i.test(output)) {
+    throw invalidArgument(`the log is text, and ${quote(output)} names a workbook. Save it as CSV, which Excel opens`);
+  }
   if (delimiter && !csv && output === undefined) throw invalidArgument('--delimiter goes with --csv');
   if (live && !process.stdout.isTTY) throw invalidArgument('--live needs a terminal. To keep the values, use --output');
   if (live && (csv ?? json) && output === undefined)
@@ -71,15 +78,11 @@ async function follow(links: readonly Link[], flags: Flags): Promise<void> {
   const keepsGoing = flags.keepGoing ?? flags.links !== undefined;
   const route = await connectOptions(links[0]!, flags);
   const style = styleOf(flags, links.length > 1);
-  let logFailure: Error | undefined;
-  const onLogFailure = (error: Error): void => {
-    logFailure = error;
-    stop();
-  };
-  const log = output === undefined ? undefined : new LogFile(output, style.header, onLogFailure);
+  if (output !== undefined || flags.live) neverBlockOnTerminal();
+  const log = output === undefined ? undefined : await LogFile.open(output, style.header, stop);
   stopOnSignals();
   const live = flags.live && new LiveTable(links);
-  const reporter = new Reporter(reconnect ?? false, live);
+  const reporter = new Reporter(links, reconnect ?? false, live);
   let printed = 0;
   try {
     if (style.header && !log && !live) await print(style.header);
@@ -94,20 +97,19 @@ async function follow(links: readonly Link[], flags: Flags): Promise<void> {
     for await (const update of feed) {
       const shown = readable(update, flags, reporter, keepsGoing);
       if (!shown) continue;
-      reporter.onValue(update);
-      live?.show(update, shown.value, update.time);
-      if (log) log.write(style.row(shown));
-      else if (!live) await print(style.row(shown));
+      reporter.onValue(update, shown.value);
+      const written = log ? log.write(style.row(shown), update.time) : live ? undefined : print(style.row(shown));
+      if (written) await written;
       if (++printed === count) stop();
     }
   } catch (error) {
     const service = (error as IpcError).service ?? route.service;
     if (!stopping.aborted) await suggestServers(error, { ...route, service });
   } finally {
-    live?.close();
-    log?.close();
+    reporter.close();
+    await log?.close();
   }
-  if (logFailure) throw logFailure;
+  if (log?.failure) throw log.failure;
   if (stopping.aborted) return;
   if (reporter.failure) process.exitCode = exitCodeOf(reporter.failure);
   else if (count !== Infinity) {

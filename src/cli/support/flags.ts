@@ -7,6 +7,7 @@ import { IpcFormat, type ClientOptions, type Format, type Options } from '../../
 import { localBackend } from '../../select.js';
 import { WIRE_OPTIONS } from '../../tcp/options.js';
 import { inputEncoding, openInput, readText } from './input.js';
+import { tell } from './output.js';
 
 export interface BackendFlags extends Pick<Options, 'timeout' | 'encoding' | 'wire'> {
   dde?: true;
@@ -30,6 +31,17 @@ export function delimiterFlag(text: string): string {
   const mark = ['tab', '\\t'].includes(text.toLowerCase()) ? '\t' : text;
   if (/^[^\w"'\r\n.:-]$/.test(mark)) return mark;
   throw new InvalidArgumentError('It must be one mark that no time or number has, such as ; or , or the word tab.');
+}
+
+export function decimalOption(description: string): Option {
+  return new Option('--decimal <mark>', description).choices(['.', ',']);
+}
+
+/** A script may well override an earlier --bridge, so the last one counts. */
+function lastBridge(bridge: string, earlier: string | undefined): string {
+  if (earlier !== undefined && earlier !== bridge)
+    tell(`one command has one bridge, so all links go through ${quote(bridge)}, and none through ${quote(earlier)}`);
+  return bridge;
 }
 
 export function repeatable(value: string, earlier: string[] = []): string[] {
@@ -64,7 +76,7 @@ export function addTokenFlag(command: Command): Command {
 export function addClientFlags(command: Command): Command {
   addBackendFlags(command)
     .addOption(new Option('--wire <layout>', "a wxWidgets server's layout (default: auto)").choices(WIRE_OPTIONS))
-    .option('--bridge <host:port>', 'go through a bridge to the programs of another machine');
+    .option('--bridge <host:port>', 'go through a bridge to the programs of another machine', lastBridge);
   return addTokenFlag(command);
 }
 

@@ -26,6 +26,15 @@ export function inputEncoding(name: string): string {
   return wide ? `utf-${wide[1] ?? 16}${wide[2]?.toLowerCase() ?? 'le'}` : checkEncoding(name);
 }
 
+/** Workbooks are zip archives, or in Office's older binary container. */
+export function checkNotWorkbook(head: Buffer): void {
+  if (!['504b0304', 'd0cf11e0'].includes(head.toString('hex', 0, 4))) return;
+  throw new IpcError(
+    'INVALID_DATA',
+    'the input is no text, and looks like a workbook, such as an .xlsx. Save it as CSV',
+  );
+}
+
 /** A line with its number, or why it cannot be read. */
 export interface Line {
   readonly number: number;
@@ -113,6 +122,7 @@ class TextSource {
   readonly #encoding: string;
 
   constructor(head: Buffer, encoding: string | undefined) {
+    checkNotWorkbook(head);
     const start = head.toString('hex', 0, 4);
     const marked = head.toString('latin1', 0, 3) === UTF8_MARK;
     const named = /^utf-(16|32)/.test(encoding ?? '') && !marked ? encoding : undefined;

@@ -3,9 +3,11 @@ import { ignore } from '../../common/queues/waiting.js';
 import { messageOf, systemCode } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
 import { IpcError, type Format } from '../../index.js';
+import { localOffset, wallText } from '../files/times.js';
 import { FAILURE } from './exit-codes.js';
 import { withFlags } from './shell.js';
 import { stop } from './stopping.js';
+import { show } from './terminal.js';
 
 /** A closed pipe, as after `| head`, is a reason to stop and no failure. */
 export function guardOutput(): void {
@@ -54,16 +56,22 @@ let diverted: ((line: string) => void) | undefined;
 /** One line on standard error. */
 export function tell(line: string): void {
   if (diverted) diverted(printable(line));
-  else process.stderr.write(`dde: ${printable(line)}\n`);
+  else show(process.stderr, `dde: ${printable(line)}\n`);
 }
 
-/** While the terminal is being drawn on, messages go to `show`. Returns how to end that, which prints the latest. */
-export function divertMessages(show: (line: string) => void): () => void {
+/** For what happens while a command runs, which may be read hours later. */
+export function tellWithTime(line: string): void {
+  const now = Date.now();
+  tell(`${wallText(now, localOffset(now))} ${line}`);
+}
+
+/** While the terminal is being drawn on, messages go to `draw`. Returns how to end that, which prints the latest. */
+export function divertMessages(draw: (line: string) => void): () => void {
   const kept: string[] = [];
   diverted = (line) => {
-    if (!process.stderr.isTTY) process.stderr.write(`dde: ${line}\n`);
+    if (!process.stderr.isTTY) show(process.stderr, `dde: ${line}\n`);
     else if (kept.push(line) > MAX_DIVERTED) kept.shift();
-    show(line);
+    draw(line);
   };
   return () => {
     diverted = undefined;
@@ -72,8 +80,12 @@ export function divertMessages(show: (line: string) => void): () => void {
 }
 
 export function complain(error: unknown, hint?: string): void {
+  tell(describeError(error, hint));
+}
+
+export function describeError(error: unknown, hint?: string): string {
   const message = `${withFlags(messageOf(error))}${hint ? `. ${hint}` : ''}`;
-  tell(error instanceof IpcError ? `${message} [${error.code}]` : message);
+  return error instanceof IpcError ? `${message} [${error.code}]` : message;
 }
 
 /** The fields that stand for data in JSON. */

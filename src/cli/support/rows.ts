@@ -1,17 +1,18 @@
 // Tables from files: CSV and TSV as spreadsheets save them, and JSON.
 
-import type { parse as Parse } from 'csv-parse/sync';
 import { messageOf, systemCode } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
 import { MAX_CELLS } from '../../formats/cells.js';
 import type { NumberOptions } from '../../formats/numbers.js';
 import { IpcError, parseNumber, type Cell } from '../../index.js';
 import { checkNumbers } from './json.js';
+import { tell } from './output.js';
 
 export interface RowFlags extends NumberOptions {
   delimiter?: string;
 }
 
-interface Row<C = string> {
+export interface Row<C = string> {
   readonly line: number;
   readonly cells: C[];
 }
@@ -69,38 +70,82 @@ function jsonRows(text: string): Row<Cell>[] | undefined {
 }
 
 async function delimitedRows(text: string, { decimal, delimiter }: RowFlags): Promise<Row<Cell>[]> {
-  const { parse } = await import('csv-parse/sync');
   const declared = /^"?sep=(.)"?[,;\t]*(\r\n|\r|\n)/i.exec(text);
   const body = text.slice(declared?.[0].length ?? 0);
-  const skipped = declared ? 1 : 0;
+  const firstLine = declared ? 2 : 1;
   const named = delimiter ?? declared?.[1];
-  // In one column of 2,5 and 3,5 the commas are no separators.
-  const onlyDecimals =
-    decimal === ',' &&
-    body.split(/[\r\n]/).every((line) => !line.includes(',') || parseNumber(line, { decimal }) !== undefined);
-  const candidates = named
-    ? [named]
-    : SEPARATORS.filter((each) => body.includes(each) && !(each === ',' && onlyDecimals));
-  const tries = (candidates.length > 0 ? candidates : ['\t']).map((separator) =>
-    split(parse, body, separator, skipped),
-  );
-  const tables = tries.filter((each) => Array.isArray(each));
+  const rows = await bestSplit(body, named ? [named] : separatorsIn(body, decimal), firstLine);
+  if (decimal === undefined) checkDecimalMarks(rows);
+  const cellOf = (cell: string): Cell => (cell === '' ? null : (numberIn(cell, decimal) ?? cell));
+  return rows.map(({ line, cells }) => ({ line, cells: cells.map(cellOf) }));
+}
+
+function numberIn(cell: string, decimal: RowFlags['decimal']): number | undefined {
+  return IS_CODE.test(cell) ? undefined : parseNumber(cell, { decimal });
+}
+
+/** The marks that may separate the cells. One that stands only inside cells in quotes does not. */
+function separatorsIn(body: string, decimal: RowFlags['decimal']): string[] {
+  const unquoted = body.replace(/(^|[\t;,])"[^"]*(?:""[^"]*)*"(?=$|[\t;,])/gm, '$1');
+  const found = SEPARATORS.filter((separator) => unquoted.includes(separator));
+  const withComma = body.split(/[\r\n]/).filter((line) => line.includes(','));
+  const mayBeDecimals =
+    found.includes(',') && withComma.every((line) => parseNumber(line, { decimal: ',' }) !== undefined);
+  if (mayBeDecimals && decimal === undefined) {
+    const cure = 'For one number, add --decimal , and for two cells, --decimal .';
+    throw new IpcError(
+      'INVALID_DATA',
+      `${quote(withComma[0]!)} may be one number or two cells. ${cure} Nothing was sent`,
+    );
+  }
+  const separators = mayBeDecimals && decimal === ',' ? found.filter((separator) => separator !== ',') : found;
+  return separators.length > 0 ? separators : ['\t'];
+}
+
+async function bestSplit(body: string, separators: readonly string[], firstLine: number): Promise<Row[]> {
+  const tries = await Promise.allSettled(separators.map((separator) => splitRows(body, separator, firstLine, bad)));
+  const tables = tries.flatMap((each) => (each.status === 'fulfilled' ? [each.value] : []));
   const isWide = ({ cells }: Row): boolean => cells.length > 1;
   const even = tables.find((rows) => rows.every((row) => isWide(row) && row.cells.length === rows[0]!.cells.length));
-  const widest = tables.toSorted((a, b) => b.filter(isWide).length - a.filter(isWide).length)[0];
-  const failure = tries.find((each) => each instanceof IpcError);
-  if (!even && failure) throw failure;
-  const cellOf = (cell: string): Cell =>
-    cell === '' ? null : ((IS_CODE.test(cell) ? undefined : parseNumber(cell, { decimal })) ?? cell);
-  return (even ?? widest!).map(({ line, cells }) => ({ line, cells: cells.map(cellOf) }));
+  const failure = tries.find((each) => each.status === 'rejected');
+  if (!even && failure) throw failure.reason;
+  return even ?? tables.toSorted((a, b) => b.filter(isWide).length - a.filter(isWide).length)[0]!;
+}
+
+/** Beside `2,25`, the cell `1.500` is most likely fifteen hundred, and must not go as 1.5. */
+function checkDecimalMarks(rows: readonly Row[]): void {
+  const find = (fits: (cell: string) => boolean): { line: number; cell: string } | undefined => {
+    const row = rows.find(({ cells }) => cells.some(fits));
+    return row && { line: row.line, cell: row.cells.find(fits)! };
+  };
+  const withComma = find((cell) => cell.includes(',') && numberIn(cell, ',') !== undefined);
+  if (!withComma) return;
+  const twoWays = find(
+    (cell) => cell.includes('.') && numberIn(cell, undefined) !== undefined && numberIn(cell, ',') !== undefined,
+  );
+  if (!twoWays)
+    return tell(`${quote(withComma.cell)} on line ${withComma.line} goes as text. If it is a number, add --decimal`);
+  const cure = 'Say which mark is the decimal one, with --decimal';
+  throw bad(
+    twoWays.line,
+    `${quote(twoWays.cell)} can be read in two ways, as line ${withComma.line} has ${quote(withComma.cell)}. ${cure}`,
+  );
 }
 
 /** The rows, without the blank ones at the end. */
-function split(parse: typeof Parse, text: string, delimiter: string, skipped: number): Row[] | IpcError {
+export async function splitRows(
+  text: string,
+  delimiter: string,
+  firstLine: number,
+  fault: (line: number, reason: string) => IpcError,
+): Promise<Row[]> {
+  const { parse } = await import('csv-parse/sync');
   const rows: Row[] = [];
-  let [line, count] = [1 + skipped, 0];
+  let line = firstLine;
+  let count = 0;
   const keep = (cells: string[]): null => {
-    if ((count += cells.length) > MAX_CELLS) throw new Error(`the table has more than ${MAX_CELLS} cells`);
+    count += cells.length;
+    if (count > MAX_CELLS) throw new Error(`the table has more than ${MAX_CELLS} cells`);
     rows.push({ line, cells });
     line += cells.join().split(/\r\n|\r|\n/).length;
     return null;
@@ -114,7 +159,7 @@ function split(parse: typeof Parse, text: string, delimiter: string, skipped: nu
       on_record: keep,
     });
   } catch (error) {
-    return bad(line, systemCode(error) === 'CSV_QUOTE_NOT_CLOSED' ? 'a quote is never closed' : messageOf(error));
+    throw fault(line, systemCode(error) === 'CSV_QUOTE_NOT_CLOSED' ? 'a quote is never closed' : messageOf(error));
   }
   while (rows.at(-1)?.cells.every((cell) => cell.trim() === '')) rows.pop();
   return rows;

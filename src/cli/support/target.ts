@@ -15,6 +15,8 @@ import {
   type Format,
   type Link,
 } from '../../index.js';
+import { readLinks } from '../links/file.js';
+import type { LabelledLink } from '../links/names.js';
 import {
   addClientFlags,
   addInputFlag,
@@ -25,7 +27,6 @@ import {
   wholeNumber,
   type ClientFlags,
 } from './flags.js';
-import { readLinks } from './links-file.js';
 import { forShell } from './shell.js';
 import type { ValueFlags } from './value.js';
 
@@ -42,7 +43,7 @@ export interface TargetFlags extends ClientFlags {
 }
 
 export interface LinksFlags extends TargetFlags {
-  links?: string;
+  links?: string[];
   inputEncoding?: string;
 }
 
@@ -59,7 +60,8 @@ export function addTargetFlags(command: Command, withItem = true): Command {
 }
 
 export function addLinksFlags(command: Command): Command {
-  return addInputFlag(addTargetFlags(command.option('--links <file>', 'read the links from a file, one on each line')));
+  command.option('--links <file>', 'read links from a file: one on each line, or a table with a header', repeatable);
+  return addInputFlag(addTargetFlags(command));
 }
 
 /** The names from a link or from the flags, and the items that go with them. */
@@ -83,19 +85,17 @@ function linksOf(link: string | undefined, flags: TargetFlags): Link[] {
 }
 
 /** The links of the arguments, the flags and the file. */
-export async function allLinksOf(texts: readonly string[], flags: LinksFlags): Promise<Link[]> {
+export async function allLinksOf(texts: readonly string[], flags: LinksFlags): Promise<LabelledLink[]> {
   const hint = texts.length > 1 && spellingOf(texts);
   if (hint) throw invalidArgument(hint);
   const file = texts.find((text) => !/[|=]/.test(text) && existsSync(text));
   if (file) throw invalidArgument(`${quote(file)} is a file, and no link. To read links from it, use --links FILE`);
-  const named =
-    texts.length > 0
-      ? texts
-      : flags.links === undefined || (flags.service ?? flags.topic ?? flags.item)
-        ? [undefined]
-        : [];
-  const given = named.flatMap((text) => linksOf(text, flags));
-  return flags.links === undefined ? given : [...given, ...(await readLinks(flags.links, flags.inputEncoding))];
+  // Beside a file and with no --item, --service and --topic are for that file's items.
+  const areForFile = flags.links !== undefined && flags.item === undefined;
+  let links: LabelledLink[] = texts.flatMap((text) => linksOf(text, areForFile ? {} : flags));
+  if (texts.length === 0 && !areForFile) links = linksOf(undefined, flags);
+  for (const file of new Set(flags.links)) links = links.concat(await readLinks(file, flags));
+  return links;
 }
 
 /** What to say of names that were given as separate arguments. */

@@ -1,11 +1,14 @@
 import { emitKeypressEvents, type Key } from 'node:readline';
+import { ignore } from '../../common/queues/waiting.js';
 import { reasonOf } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
 import { formatLink, parseNumber, type IpcError, type Link, type LinkChange } from '../../index.js';
+import { LinkMap, type LabelledLink } from '../links/names.js';
 import { fit, widthOf } from '../support/columns.js';
 import { divertMessages } from '../support/output.js';
 import { withFlags } from '../support/shell.js';
 import { stop } from '../support/stopping.js';
+import { isTerminalBehind, show } from '../support/terminal.js';
 
 const REDRAW = 200;
 const TREND = 12;
@@ -28,33 +31,32 @@ interface Row {
   fault: string | undefined;
 }
 
-const keyOf = ({ service, topic, item }: Partial<Link>): string => `${service}\0${topic}\0${item}`;
-
 /** A table of the links, drawn in place. An update only changes its row, so a flood costs no drawing. */
 export class LiveTable {
-  readonly #rows = new Map<string, Row>();
+  readonly #rows = new LinkMap<Row>();
   readonly #timer = setInterval(() => this.#draw(), REDRAW);
   readonly #restoreMessages = divertMessages((line) => (this.#note = line));
   #note = '';
   #top = 0;
   #updates = 0;
 
-  constructor(links: readonly Link[]) {
+  constructor(links: readonly LabelledLink[]) {
     for (const link of links) {
-      const name = printable(formatLink(link));
-      this.#rows.set(keyOf(link), { name, recent: [], time: 0, count: 0, outage: undefined, fault: undefined });
+      const name = printable(link.label || formatLink(link));
+      this.#rows.set(link, { name, recent: [], time: 0, count: 0, outage: undefined, fault: undefined });
     }
-    process.stdout.write(ENTER);
-    process.on('exit', this.close).on('SIGHUP', stop);
+    show(process.stdout, ENTER);
+    process.on('exit', leaveAtOnce);
     if (process.stdin.isTTY) {
       emitKeypressEvents(process.stdin);
-      process.stdin.setRawMode(true).on('keypress', this.#press).resume();
+      // A terminal that has been closed fails every call, and the log has still to be finished.
+      process.stdin.on('error', ignore).setRawMode(true).on('keypress', this.#press).resume();
     }
     this.#draw();
   }
 
   show(link: Link, value: string, time: number): void {
-    const row = this.#rows.get(keyOf(link));
+    const row = this.#rows.get(link);
     if (!row) return;
     if (row.recent.push(value.slice(0, SHOWN)) > TREND) row.recent.shift();
     row.time = time;
@@ -64,7 +66,7 @@ export class LiveTable {
   }
 
   showState({ state, error, ...link }: LinkChange): void {
-    const row = this.#rows.get(keyOf(link));
+    const row = this.#rows.get(link);
     if (!row) return;
     if (error) row.outage = describeError(error);
     else row.outage = state === 'down' || state === 'ended' ? 'disconnected' : undefined;
@@ -72,17 +74,17 @@ export class LiveTable {
 
   /** Marks the link that the error names, until its next value. */
   showFault(error: IpcError): void {
-    const row = this.#rows.get(keyOf(error));
+    const row = this.#rows.get(error);
     if (row) row.fault = describeError(error);
   }
 
-  readonly close = (): void => {
+  close(): void {
     clearInterval(this.#timer);
-    process.off('exit', this.close).off('SIGHUP', stop);
+    process.off('exit', leaveAtOnce);
     if (process.stdin.isTTY) process.stdin.off('keypress', this.#press).setRawMode(false).pause();
-    process.stdout.write(LEAVE);
+    show(process.stdout, LEAVE);
     this.#restoreMessages();
-  };
+  }
 
   readonly #press = (_text: string, { name = '', ctrl }: Key): void => {
     const page = this.#height();
@@ -107,9 +109,9 @@ export class LiveTable {
 
   #draw(): void {
     // A terminal that is not keeping up skips frames.
-    if (process.stdout.writableLength > 0) return;
+    if (isTerminalBehind()) return;
     const [width, height] = [(process.stdout.columns || 80) - 1, this.#height()];
-    const all = [...this.#rows.values()].map((row) => ({ ...row, error: row.outage ?? row.fault }));
+    const all = this.#rows.values().map((row) => ({ ...row, error: row.outage ?? row.fault }));
     const failing = all.filter(({ error }) => error);
     // Where not all fit, those that need attention come first.
     const rows = all.length > height ? [...failing, ...all.filter(({ error }) => !error)] : all;
@@ -134,8 +136,12 @@ export class LiveTable {
     lines.push(
       `${range}${rows.length} links, ${failing.length} failing, ${this.#updates} updates${keys}. ${this.#note}`,
     );
-    process.stdout.write(`\x1b[H${lines.map((line) => `${fit(line, width).trimEnd()}\x1b[K`).join('\r\n')}\x1b[J`);
+    show(process.stdout, `\x1b[H${lines.map((line) => `${fit(line, width).trimEnd()}\x1b[K`).join('\r\n')}\x1b[J`);
   }
+}
+
+function leaveAtOnce(): void {
+  process.stdout.write(LEAVE);
 }
 
 function describeError(error: IpcError): string {

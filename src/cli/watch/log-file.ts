@@ -1,112 +1,120 @@
-import { closeSync, fstatSync, openSync, readSync, truncateSync, writeSync } from 'node:fs';
-import { attempt, ignore } from '../../common/queues/waiting.js';
-import { invalidArgument, IpcError, messageOf, systemCode } from '../../common/rules/errors.js';
-import { KIB, MIB } from '../../common/rules/limits.js';
+import { nextTurn } from '../../common/queues/waiting.js';
+import { invalidArgument, IpcError } from '../../common/rules/errors.js';
+import { MIB } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
-import { tell } from '../support/output.js';
+import { AppendFile, cannotWrite } from '../files/append-file.js';
+import { BYTE_ORDER_MARK } from '../files/csv.js';
+import { lockForLogging } from '../files/lock.js';
+import { readOldRows } from '../files/old-rows.js';
+import { tell, tellWithTime } from '../support/output.js';
 
-/** Rows are written at the end of the event loop's turn, or once there is this much of them. */
-const BATCH = 64 * KIB;
-/** How far back the start of an unfinished row is looked for. */
-const TAIL = MIB;
-const MARK = '\ufeff';
+/** With this many characters waiting for the disk, the caller has to wait too. */
+const MAX_WAITING = 16 * MIB;
 
-const CAUSES: Readonly<Record<string, string>> = {
-  ENOSPC: 'the disk is full',
-  EDQUOT: 'the disk quota is used up',
-  EFBIG: 'it has reached the largest size that a file may have',
-  EBUSY: 'another program has locked it. If that is Excel, close the file there, and open a copy',
-  EPERM: 'it is read-only, or another program, such as Excel, has locked it',
-  EACCES: 'it is read-only, or its folder is',
-  ENOENT: 'its folder does not exist',
-  EISDIR: 'it is a folder',
-};
-
-/** A file that rows are appended to, whole. The first that cannot be written is an error, and none follows it. */
+/** The file of `dde watch --output`. The first row that cannot be written is an error, and none follows it. */
 export class LogFile {
-  readonly #path: string;
-  readonly #fd: number;
-  readonly #onFailure: (error: Error) => void;
-  #pending = '';
-  #failed = false;
+  /** Why it has stopped. */
+  failure: Error | undefined;
+  #file!: AppendFile;
+  #waiting = '';
+  /** When the oldest row that waits came. */
+  #waitingSince = 0;
+  #writing: Promise<void> | undefined;
 
-  /** @param header starts a new file, after the mark by which Excel knows UTF-8. An old one must have it already. */
-  constructor(path: string, header: string | undefined, onFailure: (error: Error) => void) {
-    this.#path = path;
-    this.#onFailure = onFailure;
+  /** @param header starts a new CSV file, and an old one must have it already. JSON lines have none. */
+  private constructor(
+    private readonly path: string,
+    private readonly header: string | undefined,
+    private readonly onFailure: () => void,
+  ) {}
+
+  static async open(path: string, header: string | undefined, onFailure: () => void): Promise<LogFile> {
+    const log = new LogFile(path, header, onFailure);
     try {
-      this.#fd = openSync(path, 'a+');
-      const { size } = fstatSync(this.#fd);
-      this.#append(size === 0 ? (header ? MARK + header : '') : this.#resume(size, header));
+      log.#file = await AppendFile.open(path, false);
+      if (log.#file.isRegular) await lockForLogging(path);
+      await log.#prepare();
+      return log;
     } catch (error) {
-      throw error instanceof IpcError ? error : this.#explain(error);
+      await log.#file?.close();
+      throw error instanceof IpcError ? error : new Error(cannotWrite(path, error), { cause: error });
     }
   }
 
-  write(row: string): void {
-    if (this.#pending === '') setImmediate(() => this.#flush());
-    this.#pending += row;
-    if (this.#pending.length >= BATCH) this.#flush();
+  /** Returns a promise if the caller should wait before it writes more. */
+  write(row: string, time: number): Promise<void> | undefined {
+    if (this.failure) return undefined;
+    if (this.#waiting === '') this.#waitingSince = time;
+    this.#waiting += row;
+    this.#writing ??= this.#writeAll();
+    return this.#waiting.length > MAX_WAITING ? this.#writing : undefined;
   }
 
-  close(): void {
-    this.#flush();
-    closeSync(this.#fd);
+  async close(): Promise<void> {
+    await this.#writing;
+    await this.#file.close();
   }
 
-  #flush(): void {
-    const rows = this.#pending;
-    this.#pending = '';
-    if (rows === '' || this.#failed) return;
-    try {
-      this.#append(rows);
-    } catch (error) {
-      this.#failed = true;
-      this.#onFailure(this.#explain(error, `. Nothing is logged from ${new Date().toISOString()} on`));
+  async #writeAll(): Promise<void> {
+    await nextTurn();
+    while (this.#waiting !== '' && !this.failure) {
+      const rows = Buffer.from(this.#waiting);
+      const since = new Date(this.#waitingSince).toISOString();
+      this.#waiting = '';
+      await this.#append(rows).catch((error: unknown) => {
+        this.failure = new Error(`${cannotWrite(this.path, error)}. Nothing is logged from ${since} on`, {
+          cause: error,
+        });
+        this.onFailure();
+      });
+    }
+    this.#writing = undefined;
+  }
+
+  async #append(rows: Buffer): Promise<void> {
+    for (let tampering; (tampering = await this.#file.append(rows));) {
+      tellWithTime(`${quote(this.path)} was ${tampering}. Going on under that name`);
+      await this.#file.close();
+      this.#file = await AppendFile.open(this.path, false);
+      await this.#prepare();
     }
   }
 
-  #append(text: string): void {
-    const bytes = Buffer.from(text);
-    const before = fstatSync(this.#fd);
-    if (before.isFile() && before.nlink === 0) throw new Error('it has been deleted');
-    let at = 0;
-    try {
-      while (at < bytes.length) at += writeSync(this.#fd, bytes, at);
-    } catch (error) {
-      // Half a row could be read as another value.
-      if (at > 0) void attempt(() => truncateSync(this.#path, before.size), ignore, ignore);
-      throw error;
-    }
+  /** Gives a new file its header. Of an old one, it checks that it is such a log, and finishes its last row. */
+  async #prepare(): Promise<void> {
+    const { header } = this;
+    const start = header ? BYTE_ORDER_MARK + header : '';
+    const missing = this.#file.size === 0 ? start : await (header ? this.#csvEnding(header) : this.#jsonEnding());
+    // If it is tampered with just now, the next write finds that too.
+    if (missing !== '') await this.#file.append(Buffer.from(missing));
   }
 
-  /** Checks that the file is such a log, and returns what finishes its last row. */
-  #resume(size: number, header: string | undefined): string {
-    const head = this.#read(0, 200).replace(MARK, '');
+  async #csvEnding(header: string): Promise<string> {
+    const start = (await this.#file.read(0, 200)).toString().replace(BYTE_ORDER_MARK, '');
     // A kill may have come even inside the header.
-    if (header && size < 200 && header.startsWith(head)) return header.slice(head.length);
-    const first = head.split(/[\r\n]/)[0]!;
-    if (header ? first !== header.trimEnd() : !first.startsWith('{')) {
-      const wanted = header ? `start with ${quote(header.trimEnd())} in UTF-8` : 'hold JSON lines';
-      throw invalidArgument(
-        `${quote(this.#path)} does not ${wanted}. Name another file, or the flags that it was made with`,
-      );
-    }
-    const tail = this.#read(Math.max(0, size - TAIL), TAIL);
-    const lastRow = tail.slice([...tail.matchAll(/^\d{4}-\d\d-\d\dT/gm)].at(-1)?.index ?? tail.length);
-    const inQuotes = header !== undefined && lastRow.split('"').length % 2 === 0;
-    if (tail.endsWith('\n') && !inQuotes) return '';
-    tell(`the last row of ${quote(this.#path)} was not finished, so its value may be cut short`);
-    return inQuotes ? '"\r\n' : header && !tail.endsWith('\r') ? '\r\n' : '\n';
+    if (header.startsWith(start)) return header.slice(start.length);
+    if (start.split(/[\r\n]/)[0] !== header.trimEnd())
+      throw this.#notOurs(`start with ${quote(header.trimEnd())} in UTF-8`);
+    const { mending } = await readOldRows(this.#file);
+    if (mending !== '') this.#tellOfCut();
+    return mending;
   }
 
-  #read(position: number, length: number): string {
-    const bytes = Buffer.alloc(length);
-    return bytes.toString('utf8', 0, readSync(this.#fd, bytes, 0, length, position));
+  async #jsonEnding(): Promise<string> {
+    const start = (await this.#file.read(0, 4)).toString().replace(BYTE_ORDER_MARK, '');
+    if (!start.startsWith('{')) throw this.#notOurs('hold JSON lines');
+    if ((await this.#file.read(this.#file.size - 1, 1)).toString() === '\n') return '';
+    this.#tellOfCut();
+    return '\n';
   }
 
-  #explain(error: unknown, more = ''): Error {
-    const cause = CAUSES[systemCode(error) ?? ''] ?? messageOf(error);
-    return new Error(`cannot write ${quote(this.#path)}: ${cause}${more}`, { cause: error });
+  #notOurs(wanted: string): IpcError {
+    return invalidArgument(
+      `${quote(this.path)} does not ${wanted}. Name another file, or the flags that it was made with`,
+    );
+  }
+
+  #tellOfCut(): void {
+    tell(`the last row of ${quote(this.path)} was not finished, so its value may be cut short`);
   }
 }

@@ -3,14 +3,13 @@
 import { printable } from '../../common/rules/printable.js';
 import { cellText } from '../../formats/cells.js';
 import { formatLink, formatTextTable, type Table, type WatchUpdate } from '../../index.js';
+import { Csv, WATCH_COLUMNS, type CsvFlags } from '../files/csv.js';
 import { dataFields, jsonLine, oneLine } from '../support/output.js';
-import { COLUMNS, csvRow } from './csv.js';
 
-export interface PrintFlags {
+export interface PrintFlags extends CsvFlags {
   json?: true;
   csv?: true;
   table?: true;
-  delimiter?: string;
   output?: string;
 }
 
@@ -35,23 +34,24 @@ export function shownOf(update: WatchUpdate): Shown {
 }
 
 /** @param named whether there are several links, so that a plain line has to say which it is of. */
-export function styleOf({ json, csv, output, delimiter = ',' }: PrintFlags, named: boolean): Style {
+export function styleOf(flags: PrintFlags, named: boolean): Style {
+  const { json, output } = flags;
   if (json) {
     return {
       row: ({ update: { service, topic, item, format, data, text, time }, table }) =>
         jsonLine({ service, topic, item, ...(table ? { table } : dataFields(format, data, text)), time }),
     };
   }
-  if (csv ?? output !== undefined) {
+  if (flags.csv ?? output !== undefined) {
+    const csv = new Csv(flags);
     // A terminal gets no control character, even in CSV.
     const safe = output === undefined && process.stdout.isTTY ? oneLine : String;
     return {
-      header: csvRow(COLUMNS, delimiter),
-      row: ({ update: { time, service, topic, item }, value }) =>
-        csvRow(
-          [new Date(time).toISOString(), service, topic, item, value].map((cell) => safe(cell)),
-          delimiter,
-        ),
+      header: csv.row(WATCH_COLUMNS),
+      row({ update: { time, service, topic, item }, value }) {
+        const names = [service, topic, item].map((name) => csv.text(safe(name)));
+        return csv.row([new Date(time).toISOString(), ...names, csv.value(safe(value))]);
+      },
     };
   }
   return {

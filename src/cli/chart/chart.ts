@@ -1,0 +1,127 @@
+// What `dde chart` does. It is loaded only when that command runs.
+
+import { constants, existsSync } from 'node:fs';
+import { access, writeFile } from 'node:fs/promises';
+import { basename, dirname } from 'node:path';
+import { invalidArgument, IpcError, messageOf } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
+import type { PageData, Zone } from '../../page/data.js';
+import { cannotWrite } from '../files/append-file.js';
+import { wallText } from '../files/times.js';
+import { tell } from '../support/output.js';
+import { Collection, isCalled } from './collection.js';
+import { pageOf } from './html.js';
+import { Progress } from './progress.js';
+import { momentOf, zonesOf } from './range.js';
+import { Replay } from './replay.js';
+import { findSources, type Source } from './sources.js';
+
+/** The bytes of a page that its links share, and the least and the most that one gets. */
+const PAGE_BYTES = 9_000_000;
+const LINK_BYTES = { least: 2000, most: 1_000_000 };
+const MAX_NAMES_SHOWN = 10;
+
+export interface ChartFlags {
+  output: string;
+  from?: string;
+  until?: string;
+  only?: string[];
+  decimal?: '.' | ',';
+}
+
+export async function chart(paths: readonly string[], flags: ChartFlags): Promise<void> {
+  const { output, only, decimal } = flags;
+  await checkOutput(output);
+  const sources = await findSources(paths);
+  const zones = zonesOf(sources);
+  const from = momentOf('from', flags.from, zones);
+  const until = momentOf('until', flags.until, zones);
+  if (from > until) throw invalidArgument('--from is later than --until');
+
+  const collection = new Collection({ from, until, only, decimal });
+  // Earlier files are read too, since a value that has not changed may stand only there.
+  const needed = sources.filter(({ start }) => start <= until);
+  const notes = await readAll(needed, collection);
+  if (needed.length < sources.length) collection.noteTime(until);
+  checkFound(collection, only, sources[0]!.start, zones);
+  notes.push(...doubtsOn(needed, collection));
+  notes.forEach(tell);
+
+  const data = pageDataOf(collection, zones, notes);
+  await writeFile(output, await pageOf(data)).catch((error: unknown) => {
+    throw new Error(cannotWrite(output, error));
+  });
+  tell(`wrote ${quote(output)}, with ${data.links.length} ${data.links.length === 1 ? 'link' : 'links'}`);
+}
+
+/** Before the reading, which may take minutes. A slip such as `--output *.csv` must not overwrite a log. */
+async function checkOutput(output: string): Promise<void> {
+  if (!/\.html?$/i.test(output))
+    throw invalidArgument(`the page's name must end in .html, and ${quote(output)} does not`);
+  await access(existsSync(output) ? output : dirname(output), constants.W_OK).catch((error: unknown) => {
+    throw new Error(cannotWrite(output, error));
+  });
+}
+
+/** Returns what the user should know of rows that were left out. */
+async function readAll(sources: readonly Source[], collection: Collection): Promise<string[]> {
+  const replay = new Replay(collection);
+  const progress = new Progress(sources.reduce((sum, { size }) => sum + size, 0));
+  const notes: string[] = [];
+  for (const source of sources) {
+    const name = quote(basename(source.path));
+    try {
+      const unread = await replay.read(source, (bytes) => progress.add(bytes));
+      if (unread > 0)
+        notes.push(`${name}: ${unread} unfinished or unreadable ${unread === 1 ? 'row is' : 'rows are'} left out`);
+    } catch (error) {
+      throw error instanceof IpcError
+        ? error
+        : new IpcError('INVALID_DATA', `cannot read ${name}: ${messageOf(error)}`);
+    } finally {
+      progress.clear();
+    }
+  }
+  replay.finish();
+  return notes;
+}
+
+function checkFound(
+  collection: Collection,
+  only: readonly string[] | undefined,
+  start: number,
+  zones: readonly Zone[],
+): void {
+  const { from, until, first, last, names } = collection;
+  if (Math.max(from, first) > Math.min(until, last) || until < start) {
+    const [edge, time] = until < start ? ['start', start] : ['end', last];
+    const { offset } = zones.findLast((zone) => zone.start <= time) ?? zones[0]!;
+    throw invalidArgument(`the logs have nothing in that time. They ${edge} at ${wallText(time, offset)}`);
+  }
+  const missing = only?.find((wanted) => !names.some((name) => isCalled(name, wanted)));
+  if (missing === undefined) return;
+  const some = names.slice(0, MAX_NAMES_SHOWN).map(quote).join(', ');
+  throw invalidArgument(
+    `no link is called ${quote(missing)}. The logs have ${some}${names.length > MAX_NAMES_SHOWN ? ' and more' : ''}`,
+  );
+}
+
+function doubtsOn(sources: readonly Source[], { ambiguous }: Collection): string[] {
+  const guessed = sources.find(({ isZoneGuessed }) => isZoneGuessed);
+  return [
+    guessed &&
+      `no events.csv names the time zone of ${quote(basename(guessed.path))}, so it is taken to be this machine's`,
+    ambiguous &&
+      `values such as ${quote(ambiguous)} are shown as text. To chart them, name the decimal mark with --decimal`,
+    sources.some(({ kind }) => kind === 'watch' || kind === 'json') &&
+      'a log of dde watch does not record gaps, so each of its values is drawn until the next',
+  ].filter((note) => typeof note === 'string');
+}
+
+function pageDataOf(collection: Collection, zones: readonly Zone[], notes: readonly string[]): PageData {
+  const from = Math.max(collection.from, collection.first);
+  const until = Math.min(collection.until, collection.last);
+  const { series } = collection;
+  const share = Math.max(LINK_BYTES.least, Math.min(LINK_BYTES.most, PAGE_BYTES / series.length));
+  return { from, until, zones, notes, links: series.map((each) => each.toPage(from, until, share)) };
+}

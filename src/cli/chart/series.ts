@@ -1,0 +1,172 @@
+import type { PageLink, PageTrend } from '../../page/data.js';
+import { GAP, Trend } from './trend.js';
+
+/** Of a text, this many characters are shown. */
+const MAX_TEXT = 200;
+/** Two stretches of a trend can have this many points. */
+const FEWEST_POINTS = 16;
+
+/** What all the series of a chart share. */
+export interface Frame {
+  /** Only what lies between these times is shown. */
+  readonly from: number;
+  readonly until: number;
+  /** How many points, and how many changes of text, one series may hold while it is read. */
+  readonly maxPoints: number;
+  readonly maxChanges: number;
+}
+
+type Value = number | string | undefined;
+
+/** All that the page shows of one link. It is told of each row in turn, and a value holds until the next. */
+export class Series {
+  /** Whether a log has said when it ran. */
+  hasStates = false;
+  /** Whether it has had a number with a comma that can only be a decimal one. */
+  usesComma = false;
+  isRunning = false;
+
+  /** Its latest value, and what it shows since `#since`, which in a gap is nothing. */
+  #latest: Value;
+  #shown: Value;
+  #since = -Infinity;
+  #runningTime = 0;
+
+  readonly #trend = new Trend();
+  #count = 0;
+  #sum = 0;
+  #minimum = Infinity;
+  #maximum = -Infinity;
+  #heldTime = 0;
+  #heldSum = 0;
+
+  #changes: [time: number, text: string | null][] = [];
+  #moreChanges = 0;
+  #hasText = false;
+  /** The text of the last change. */
+  #text: string | null = null;
+
+  constructor(
+    readonly name: string,
+    private readonly frame: Frame,
+  ) {}
+
+  value(time: number, value: number | string): void {
+    this.#latest = value;
+    this.#change(time, value, true);
+    if (typeof value !== 'number' || time < this.frame.from || time > this.frame.until) return;
+    this.#count++;
+    this.#sum += value;
+  }
+
+  /** It runs from now on. Its last value holds on only if it was running already, or has resumed. */
+  run(time: number, resumed: boolean): void {
+    if (!resumed && !this.isRunning) this.#latest = undefined;
+    this.#change(time, this.#latest, true);
+  }
+
+  /** It runs, but its value is not known. */
+  blank(time: number): void {
+    this.#latest = undefined;
+    this.#change(time, undefined, true);
+  }
+
+  stop(time: number): void {
+    if (this.isRunning) this.#change(time, undefined, false);
+  }
+
+  forget(): void {
+    this.#latest = undefined;
+  }
+
+  /** @param bytes is its share of the page. */
+  toPage(from: number, until: number, bytes: number): PageLink {
+    const hasNumbers = this.#minimum <= this.#maximum;
+    const share = hasNumbers && this.#hasText ? bytes / 2 : bytes;
+    while (this.#changes.length > 2 && sizeOf(this.#changes) > share) this.#cutChanges(0.75 * this.#changes.length);
+    return {
+      name: this.name,
+      running: this.hasStates ? Math.min(1, until > from ? this.#runningTime / (until - from) : 1) : null,
+      trend: hasNumbers ? this.#trendWithin(from, share) : null,
+      changes: this.#hasText ? this.#changes : [],
+      moreChanges: this.#moreChanges,
+    };
+  }
+
+  /** Holds no more than the frame allows. */
+  shrink(): void {
+    if (this.#trend.times.length > this.frame.maxPoints) this.#trend.thin(this.frame.maxPoints / 2);
+    if (this.#changes.length > this.frame.maxChanges) this.#cutChanges(this.frame.maxChanges / 2);
+  }
+
+  #change(time: number, value: Value, isRunning: boolean): void {
+    const { from, until } = this.frame;
+    const shown = this.#shown;
+    const held = Math.min(time, until) - Math.max(this.#since, from);
+    if (held > 0 && this.isRunning) this.#runningTime += held;
+    if (held > 0 && typeof shown === 'number') {
+      this.#heldTime += held;
+      this.#heldSum += held * shown;
+    }
+    // What came before the frame is shown from its start.
+    if (held > 0 && this.#since < from) this.#plot(from, shown);
+    if (time >= from && time <= until) this.#plot(time, value);
+    this.#shown = value;
+    this.#since = time;
+    this.isRunning = isRunning;
+  }
+
+  #plot(time: number, value: Value): void {
+    if (typeof value === 'number') {
+      this.#trend.add(time, value);
+      if (value < this.#minimum) this.#minimum = value;
+      if (value > this.#maximum) this.#maximum = value;
+      // Among numbers, a text such as #N/A is listed each time that it comes.
+      this.#text = null;
+    } else {
+      if (this.#trend.times.length > 0) this.#trend.add(time, GAP);
+      this.#note(time, value ?? null);
+    }
+    this.shrink();
+  }
+
+  #note(time: number, text: string | null): void {
+    if (text === this.#text) return;
+    this.#text = text;
+    this.#hasText = true;
+    const shown = text !== null && text.length > MAX_TEXT ? `${text.slice(0, MAX_TEXT)}…` : text;
+    // A slice would keep all of a long text in memory.
+    this.#changes.push([time, shown === text ? text : Buffer.from(shown!).toString()]);
+  }
+
+  /** Keeps the first changes and the latest. */
+  #cutChanges(kept: number): void {
+    const half = Math.max(1, Math.floor(kept / 2));
+    this.#moreChanges += this.#changes.splice(half, this.#changes.length - 2 * half).length;
+  }
+
+  #trendWithin(from: number, bytes: number): PageTrend {
+    const trend = this.#trend;
+    for (let most = trend.times.length; ; most *= 0.8) {
+      trend.thin(Math.max(most, FEWEST_POINTS));
+      const steps = trend.times.map((time, at) => time - (trend.times[at - 1] ?? from));
+      const values = trend.values.map((value) => (Number.isNaN(value) ? null : value));
+      const size = sizeOf(steps) + sizeOf(values);
+      most = Math.min(most, (1.2 * steps.length * bytes) / size);
+      if (size > bytes && steps.length > FEWEST_POINTS) continue;
+      const meanOfValues = this.#count > 0 ? this.#sum / this.#count : this.#minimum;
+      const mean = this.#heldTime > 0 ? this.#heldSum / this.#heldTime : meanOfValues;
+      const extremes = { minimum: this.#minimum, maximum: this.#maximum };
+      return { count: this.#count, ...extremes, mean, meanOfValues, thinnedTo: trend.stretch, steps, values };
+    }
+  }
+}
+
+/** As it is put into the page, where no text can end the element that holds it. */
+export function pageJson(value: unknown): string {
+  return JSON.stringify(value).replaceAll('<', '\\u003c');
+}
+
+function sizeOf(value: unknown): number {
+  return Buffer.byteLength(pageJson(value));
+}

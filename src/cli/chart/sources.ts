@@ -1,0 +1,161 @@
+// Finds the logs to chart, and what each is, from its first lines.
+
+import { open, readdir, stat } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+import { parse } from 'csv-parse/sync';
+import { fromSystem, invalidArgument, IpcError, messageOf, systemCode } from '../../common/rules/errors.js';
+import { MIB } from '../../common/rules/limits.js';
+import { quote } from '../../common/rules/printable.js';
+import { delimiterOf, WATCH_COLUMNS } from '../files/csv.js';
+import { EVENT_COLUMNS, partOf, readFileNotes, VALUE_COLUMNS, type FileNote } from '../files/log-format.js';
+import { localOffset, parseWall, parseZone } from '../files/times.js';
+import { checkNotWorkbook } from '../support/input.js';
+import { tell } from '../support/output.js';
+
+/** The start of a file that holds its header and its first rows. */
+const HEAD = 2 * MIB;
+/** The rows whose times show how far apart they are meant to be. */
+const FIRST_ROWS = 50;
+
+export interface Source {
+  readonly path: string;
+  /** A log that is still being written is read up to here. */
+  readonly size: number;
+  /** `values` and `interval` are the layouts of `dde log`, and the others those of `dde watch`. */
+  readonly kind: 'values' | 'interval' | 'watch' | 'json';
+  readonly delimiter: string;
+  /** How far its times are ahead of UTC, and whether that had to be taken from this machine. */
+  readonly offset: number;
+  readonly isZoneGuessed: boolean;
+  /** For `interval`, the time between its rows. */
+  readonly every: number;
+  /** The time of its first row. */
+  readonly start: number;
+}
+
+/** The logs that have rows, oldest first. */
+export async function findSources(paths: readonly string[]): Promise<Source[]> {
+  const finder = new Finder();
+  for (const path of paths) {
+    try {
+      if ((await stat(path)).isDirectory()) await finder.addFolder(path);
+      else await finder.addFile(path, true);
+    } catch (error) {
+      if (error instanceof IpcError) throw error;
+      const reason = systemCode(error) === 'ENOENT' ? 'there is no such file or folder' : messageOf(error);
+      throw fromSystem('INVALID_ARGUMENT', `cannot read ${quote(path)}: ${reason}`, error);
+    }
+  }
+  if (finder.sources.length === 0) throw invalidArgument(`there is no log with rows in ${paths.map(quote).join(', ')}`);
+  return finder.sources.sort(byTime);
+}
+
+function byTime(a: Source, b: Source): number {
+  return a.start - b.start || (partOf(basename(a.path))?.number ?? 0) - (partOf(basename(b.path))?.number ?? 0);
+}
+
+class Finder {
+  readonly sources: Source[] = [];
+  readonly #seen = new Set<string>();
+  readonly #notes = new Map<string, Map<string, FileNote>>();
+
+  async addFolder(folder: string): Promise<void> {
+    for (const entry of await readdir(folder, { withFileTypes: true })) {
+      if (entry.isDirectory() || !/\.(csv|jsonl|ndjson|json)$/i.test(entry.name)) continue;
+      await this.addFile(join(folder, entry.name), false);
+    }
+  }
+
+  /** @param isNamed whether the user named it, so that it has to be a log. */
+  async addFile(path: string, isNamed: boolean): Promise<void> {
+    if (this.#seen.has(resolve(path))) return;
+    this.#seen.add(resolve(path));
+    const { head, size } = await headOf(path);
+    try {
+      const source = await this.#identify(path, head, size);
+      if (source) this.sources.push(source);
+    } catch (error) {
+      const reason = `${quote(path)} cannot be charted: ${messageOf(error)}`;
+      if (isNamed) throw new IpcError('INVALID_DATA', reason);
+      tell(`${reason}. It is left out`);
+    }
+  }
+
+  /** Returns nothing for a file of events, or one with no rows. */
+  async #identify(path: string, head: Buffer, size: number): Promise<Source | undefined> {
+    checkNotWorkbook(head);
+    const text = head.toString().replace(/^\ufeff/, '');
+    const inUtc = { path, size, offset: 0, isZoneGuessed: false, every: 0 };
+    if (size === 0) return undefined;
+    if (text.startsWith('{')) {
+      const time = /^\{"service":.*"time":(\d+)\}\r?$/m.exec(text)?.[1];
+      if (time === undefined) throw new Error('its lines are not those of dde watch --json');
+      return { ...inUtc, kind: 'json', delimiter: '', start: Number(time) };
+    }
+    const delimiter = delimiterOf(text);
+    if (!delimiter) throw new Error('it does not start with the header of a log, in UTF-8');
+    const options = {
+      delimiter,
+      to: FIRST_ROWS,
+      relax_column_count: true,
+      relax_quotes: true,
+      skip_records_with_error: true,
+    };
+    const [header = [], ...rows] = parse(text, options);
+    const has = (columns: readonly string[]): boolean => header.join() === columns.join();
+    if (has(EVENT_COLUMNS) || rows.length === 0) return undefined;
+
+    const times = rows
+      .map(([cell]) => (has(WATCH_COLUMNS) ? parseUtc(cell!) : parseWall(cell!)))
+      .filter(Number.isFinite);
+    if (times.length === 0) {
+      throw new Error(
+        `${quote(rows[0]![0]!)} is not a time as the logger writes it. Has a spreadsheet saved the file?`,
+      );
+    }
+    if (has(WATCH_COLUMNS)) return { ...inUtc, kind: 'watch', delimiter, start: times[0]! };
+    const kind = has(VALUE_COLUMNS) ? 'values' : 'interval';
+    const stated = kind === 'values' ? parseZone(rows[0]![3] ?? '') : undefined;
+    const note = stated === undefined ? await this.#noteOn(path) : undefined;
+    const known = stated ?? note?.offset;
+    const offset = known ?? localOffset(times[0]! - localOffset(times[0]!));
+    const every = note?.every ?? usualStep(times);
+    return {
+      path,
+      size,
+      kind,
+      delimiter,
+      offset,
+      isZoneGuessed: known === undefined,
+      every,
+      start: times[0]! - offset,
+    };
+  }
+
+  async #noteOn(path: string): Promise<FileNote | undefined> {
+    const folder = dirname(path);
+    if (!this.#notes.has(folder)) this.#notes.set(folder, await readFileNotes(folder));
+    return this.#notes.get(folder)!.get(basename(path));
+  }
+}
+
+/** A time of `dde watch --output`. */
+export function parseUtc(text: string): number {
+  return text.length === 24 && text.endsWith('Z') ? Date.parse(text) : NaN;
+}
+
+function usualStep(times: readonly number[]): number {
+  const steps = times.slice(1).map((time, at) => time - times[at]!);
+  return steps.sort((a, b) => a - b)[Math.floor((steps.length - 1) / 2)] ?? 0;
+}
+
+async function headOf(path: string): Promise<{ head: Buffer; size: number }> {
+  const file = await open(path);
+  try {
+    const { size } = await file.stat();
+    const { buffer, bytesRead } = await file.read(Buffer.alloc(Math.min(size, HEAD)), 0, Math.min(size, HEAD), 0);
+    return { head: buffer.subarray(0, bytesRead), size };
+  } finally {
+    await file.close();
+  }
+}

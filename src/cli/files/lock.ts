@@ -1,0 +1,38 @@
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { realpath, rm } from 'node:fs/promises';
+import { createServer } from 'node:net';
+import { tmpdir } from 'node:os';
+import { basename, dirname, join } from 'node:path';
+import { hasCode, IpcError, systemCode } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
+
+/**
+ * Keeps this machine's other loggers away from a file or a folder, until the process ends. The lock is a local socket
+ * that is named after the path. The system frees it even after a kill, and it leaves nothing among the user's files.
+ */
+export async function lockForLogging(path: string): Promise<void> {
+  const address = addressOf(await realPathOf(path));
+  const { checkVacant } = await import('../../tcp/unix-socket.js');
+  try {
+    await checkVacant(address);
+    if (address.startsWith('/')) await rm(address, { force: true });
+    const server = createServer((socket) => socket.destroy());
+    await once(server.listen(address).unref(), 'listening');
+  } catch (error) {
+    if (!hasCode(error, 'ADDRESS_IN_USE') && systemCode(error) !== 'EADDRINUSE') throw error;
+    throw new IpcError('ADDRESS_IN_USE', `another logger is writing to ${quote(path)}. Stop it, or name another place`);
+  }
+}
+
+/** The file itself need not exist yet. */
+function realPathOf(path: string): Promise<string> {
+  return realpath(path).catch(async () => join(await realpath(dirname(path)), basename(path)));
+}
+
+function addressOf(path: string): string {
+  const spelling = process.platform === 'linux' ? path : path.toLowerCase();
+  const name = `dde-bridge-log-${createHash('sha256').update(spelling).digest('hex').slice(0, 24)}`;
+  if (process.platform === 'win32') return `\\\\.\\pipe\\${name}`;
+  return process.platform === 'linux' ? `\0${name}` : join(tmpdir(), name);
+}

@@ -1,0 +1,74 @@
+// The files of `dde log`, as docs/logging.md describes them. They are a stored format: add words, and change none.
+
+import { createReadStream } from 'node:fs';
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { createInterface } from 'node:readline';
+import { delimiterOf } from './csv.js';
+import { durationText, parseDuration, parseZone } from './times.js';
+
+export const VALUE_COLUMNS = ['time', 'name', 'value', 'status'];
+export const EVENT_COLUMNS = ['time', 'event', 'name', 'reason', 'rows', 'from', 'until', 'zone'];
+export const EVENTS = 'events';
+
+/** The status of a row with no name. After the first three the logger is at work, and after the others it is not. */
+export type LoggerStatus =
+  'started' | 'continued' | 'resumed' | 'continues' | 'stopped' | 'interrupted' | 'paused' | 'lost';
+/** `resumed` is `running`, with the link's last value still in force. */
+export type LinkStatus = 'waiting' | 'running' | 'resumed' | 'down' | 'ended' | 'unreadable';
+
+export function isAtWork(status: string): boolean {
+  return status === 'started' || status === 'continued' || status === 'resumed';
+}
+
+/** A file of a day, or of events. The first part of each has no number in its name. */
+export interface Part {
+  readonly stem: string;
+  readonly number: number;
+}
+
+export function fileNameOf({ stem, number }: Part): string {
+  return number === 1 ? `${stem}.csv` : `${stem}-${number}.csv`;
+}
+
+export function partOf(fileName: string): Part | undefined {
+  const parts = /^(\d{4}-\d\d-\d\d|events)(?:-([1-9]\d{0,8}))?\.csv$/.exec(fileName);
+  return parts ? { stem: parts[1]!, number: Number(parts[2] ?? 1) } : undefined;
+}
+
+/** The logger's files in a folder, oldest first. */
+export async function partsIn(folder: string): Promise<Part[]> {
+  const parts = (await readdir(folder)).flatMap((name) => partOf(name) ?? []);
+  return parts.sort((a, b) => (a.stem === b.stem ? a.number - b.number : a.stem < b.stem ? -1 : 1));
+}
+
+/** What the event `file` says of a day's file. */
+export interface FileNote {
+  readonly offset: number;
+  /** The time between its rows, if it has a column for each link. */
+  readonly every: number | undefined;
+}
+
+export function layoutText(every: number | undefined): string {
+  return every === undefined ? 'a row for each value' : `a row every ${durationText(every)}`;
+}
+
+/** The notes on the files of a folder, by name. Events that cannot be read are passed over. */
+export async function readFileNotes(folder: string): Promise<Map<string, FileNote>> {
+  const notes = new Map<string, FileNote>();
+  for (const part of await partsIn(folder)) {
+    if (part.stem === EVENTS) await addNotes(join(folder, fileNameOf(part)), notes).catch(() => {});
+  }
+  return notes;
+}
+
+async function addNotes(path: string, notes: Map<string, FileNote>): Promise<void> {
+  let delimiter: string | undefined;
+  for await (const line of createInterface({ input: createReadStream(path) })) {
+    delimiter ??= delimiterOf(line) ?? ',';
+    // No cell of this event needs quotes.
+    const [, event, name = '', layout = '', , , , zone = ''] = line.split(delimiter);
+    const offset = event === 'file' ? parseZone(zone) : undefined;
+    if (offset !== undefined) notes.set(name, { offset, every: parseDuration(layout.replace('a row every ', '')) });
+  }
+}

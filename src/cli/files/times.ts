@@ -1,0 +1,47 @@
+// Times as a wall clock shows them, in the form that spreadsheets read: 2026-12-21 09:20:46.664.
+
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+/** How far this machine's clock is ahead of UTC at a time, in milliseconds. */
+export function localOffset(time: number): number {
+  return -new Date(time).getTimezoneOffset() * MINUTE + 0;
+}
+
+/** To the second. */
+export function wallText(time: number, offset: number): string {
+  return new Date(time + offset).toISOString().slice(0, 19).replace('T', ' ');
+}
+
+/** Reads a date and a time of day as if they were in UTC. Returns NaN if they are none. */
+export function parseWall(text: string): number {
+  const parts = /^(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d:\d\d)(?:[.,](\d{1,3}))?$/.exec(text);
+  return parts ? Date.parse(`${parts[1]}T${parts[2]}.${(parts[3] ?? '').padEnd(3, '0')}Z`) : NaN;
+}
+
+/** As in `UTC+01:00`. */
+export function zoneText(offset: number): string {
+  return `UTC${offset < 0 ? '-' : '+'}${new Date(Math.abs(offset)).toISOString().slice(11, 16)}`;
+}
+
+export function parseZone(text: string): number | undefined {
+  const parts = /^UTC([+-])(\d\d):(\d\d)$/.exec(text);
+  if (!parts) return undefined;
+  const size = Number(parts[2]) * HOUR + Number(parts[3]) * MINUTE;
+  return parts[1] === '-' ? -size : size;
+}
+
+const UNITS: Readonly<Record<string, number>> = { h: HOUR, m: MINUTE, s: SECOND, ms: 1 };
+
+/** Reads `500ms`, `10s`, `1.5m` or `1h`. */
+export function parseDuration(text: string): number | undefined {
+  const parts = /^(\d+(?:\.\d+)?) ?(ms|s|m|h)$/i.exec(text.trim().replace(/min$/i, 'm'));
+  return parts ? Math.round(Number(parts[1]) * UNITS[parts[2]!.toLowerCase()]!) : undefined;
+}
+
+export function durationText(duration: number): string {
+  const [unit, size] = Object.entries(UNITS).find(([, each]) => duration % each === 0)!;
+  return `${duration / size}${unit}`;
+}

@@ -1,0 +1,161 @@
+// A list of links with a header row.
+
+import { IpcError } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
+import { parseLink, type Link } from '../../index.js';
+import { tell } from '../support/output.js';
+import { splitRows, type Row } from '../support/rows.js';
+import type { Listing, ListLine } from './listing.js';
+
+/** The headings that are known for each kind of column, best first, in lower case and without spaces. */
+const HEADINGS = {
+  link: ['link', 'links', 'ddelink', 'formula'],
+  service: ['service', 'application', 'app', 'server'],
+  topic: ['topic'],
+  item: ['item', 'itemname', 'tagname', 'tag', 'items', 'tags'],
+  label: ['label', 'name', 'description'],
+} as const;
+const SEPARATORS = ['\t', ';', ','];
+/** A title and notes may stand above the header. */
+const MAX_LINES_ABOVE = 10;
+
+const keyOf = (heading: string): string => heading.toLowerCase().replace(/[\s_"]/g, '');
+const roughCells = (text: string): string[] => text.split(/[\t;,]/).filter((cell) => keyOf(cell) !== '');
+const hasHeading = (text: string, known: readonly string[]): boolean =>
+  roughCells(text).some((cell) => known.includes(keyOf(cell)));
+
+/** Reads the links if the list is a table. Under a header of one column it is left to be read by the line. */
+export async function readTable(listing: Listing): Promise<boolean> {
+  const header = findHeader(listing);
+  if (!header) return false;
+  listing.headerAt = header.number;
+  if (roughCells(header.text).length === 1 && !/^\s*[\t;,]/.test(header.text)) return false;
+
+  const separator = separatorOf(listing, header);
+  const lines = listing.lines.slice(header.number - 1);
+  // Kepware's exports have notes after a semicolon.
+  const isNote = (text: string): boolean => /^\s*#\s/.test(text) || (separator !== ';' && text.startsWith(';'));
+  const text = lines.map((line) => (isNote(line.text) ? '' : line.text)).join('\n');
+  const rows = await splitRows(text, separator, header.number, (line, reason) => listing.fault(line, reason));
+  const [headings, ...body] = rows.map(({ line, cells }) => ({ line, cells: cells.map((cell) => cell.trim()) }));
+  const filled = body.filter(({ cells }) => cells.some(Boolean));
+  new Table(listing, headings!, filled).read();
+  return true;
+}
+
+function findHeader(listing: Listing): ListLine | undefined {
+  const top = listing.body().slice(0, MAX_LINES_ABOVE + 1);
+  const firstLink = top.findIndex(({ text }) => /\||=\s*DDE/i.test(text));
+  const above = firstLink < 0 ? top : top.slice(0, firstLink);
+  const namesLinks = ({ text }: ListLine): boolean => hasHeading(text, [...HEADINGS.link, ...HEADINGS.item]);
+  const isWide = ({ text }: ListLine): boolean => roughCells(text).length > 1;
+  // Further down, one word may be an item of that name.
+  const known = above.find((line, at) => namesLinks(line) && (at === 0 || isWide(line) || !listing.hasTopic));
+  if (known) return known;
+  if (listing.hasTopic) return above.slice(0, 1).find((line) => isWide(line) && hasHeading(line.text, HEADINGS.label));
+  if (firstLink < 0) return above.slice(0, 1).find(isWide);
+  // It may be a link that was mistyped, so it is not passed over in silence.
+  for (const { number, text } of above) {
+    if (!hasHeading(text, HEADINGS.label))
+      tell(`line ${number} of ${listing.name} is taken as a heading: ${quote(text)}`);
+  }
+  return above.at(-1);
+}
+
+function separatorOf(listing: Listing, header: ListLine): string {
+  const declared = /^"?sep=(.)/i.exec(listing.lines[0]!.text)?.[1];
+  const unquoted = header.text.replace(/"[^"]*"/g, '');
+  return declared ?? SEPARATORS.find((separator) => unquoted.includes(separator)) ?? ',';
+}
+
+class Table {
+  readonly #keys: readonly string[];
+  /** The columns that the links are made from. */
+  readonly #used = new Set<number>();
+
+  constructor(
+    private readonly listing: Listing,
+    private readonly header: Row,
+    private readonly rows: readonly Row[],
+  ) {
+    this.#keys = header.cells.map(keyOf);
+  }
+
+  read(): void {
+    const { listing, header } = this;
+    const linkOf = this.#byLinkColumn() ?? this.#byNameColumns();
+    const labelAt = this.#labelColumn();
+    const passedOver: number[] = [];
+    for (const { line, cells } of this.rows) {
+      if (cells.slice(header.cells.length).some(Boolean)) {
+        const counts = `it has ${cells.length} cells, and the header has ${header.cells.length}`;
+        throw listing.fault(line, `${counts}. Put a cell that holds the separator in double quotes`);
+      }
+      const label = labelAt === undefined ? undefined : cells[labelAt]?.replace(/\s+/g, ' ');
+      if ([...this.#used].some((at) => cells[at])) listing.add(line, () => ({ ...linkOf(cells), label }));
+      else passedOver.push(line);
+    }
+    const more = passedOver.length > 1 ? `, and so are ${passedOver.length - 1} more` : '';
+    if (passedOver.length > 0) tell(`line ${passedOver[0]} of ${listing.name} has no link, and is left out${more}`);
+  }
+
+  #find(headings: readonly string[]): number | undefined {
+    return headings.map((heading) => this.#keys.indexOf(heading)).find((at) => at >= 0 && !this.#used.has(at));
+  }
+
+  #byLinkColumn(): ((cells: readonly string[]) => Link) | undefined {
+    const holdsLinks = (at: number): boolean => this.rows.some(({ cells }) => this.listing.isLink(cells[at] ?? ''));
+    const candidates = [...this.#keys.keys()].filter(holdsLinks);
+    const named = this.#find(HEADINGS.link);
+    if (named === undefined && candidates.length > 1) {
+      const found = candidates.map((at) => quote(this.header.cells[at]!)).join(' and ');
+      throw this.listing.fault(this.header.line, `the columns ${found} hold links. Name the one to follow Link`);
+    }
+    const at = named !== undefined && (candidates.includes(named) || candidates.length === 0) ? named : candidates[0];
+    if (at === undefined || (candidates.length === 0 && this.#find(HEADINGS.item) !== undefined)) return undefined;
+    this.#used.add(at);
+    return (cells) => (this.listing.hasTopic ? this.listing.linkOrItem(cells[at]!) : parseLink(cells[at]!));
+  }
+
+  /** A flag stands in for a column that is missing, or a cell that is empty. */
+  #byNameColumns(): (cells: readonly string[]) => Link {
+    const { flags } = this.listing;
+    const columns = {
+      service: this.#find(HEADINGS.service),
+      topic: this.#find(HEADINGS.topic),
+      item: this.#find(HEADINGS.item),
+    };
+    if (
+      columns.item === undefined ||
+      (columns.service ?? flags.service) === undefined ||
+      (columns.topic ?? flags.topic) === undefined
+    ) {
+      throw this.#unclear(columns.item !== undefined);
+    }
+    for (const at of Object.values(columns)) if (at !== undefined) this.#used.add(at);
+    return (cells) => {
+      const read = (part: keyof Link, otherwise?: string): string => {
+        const name = cells[columns[part] ?? -1] || otherwise;
+        if (name === undefined) throw new IpcError('INVALID_DATA', `its ${part} is empty`);
+        return name;
+      };
+      return { service: read('service', flags.service), topic: read('topic', flags.topic), item: read('item') };
+    };
+  }
+
+  #labelColumn(): number | undefined {
+    const isFilled = (at: number): boolean => this.rows.some(({ cells }) => cells[at]);
+    const others = [...this.#keys.keys()].filter(
+      (at) => !this.#used.has(at) && (this.#keys[at] !== '' || isFilled(at)),
+    );
+    return this.#find(HEADINGS.label) ?? (others.length === 1 ? others[0] : undefined);
+  }
+
+  #unclear(hasItems: boolean): IpcError {
+    const found = `its columns are ${this.header.cells.filter(Boolean).map(quote).join(', ')}, and none holds links`;
+    const cure = hasItems
+      ? 'Add --service and --topic, or columns called Service and Topic'
+      : 'Write links as Service|Topic!Item, or call the column of items Item, and add --service and --topic';
+    return this.listing.fault(this.header.line, `${found}. ${cure}`);
+  }
+}

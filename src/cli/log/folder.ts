@@ -1,0 +1,156 @@
+import { mkdir } from 'node:fs/promises';
+import { ignore, within } from '../../common/queues/waiting.js';
+import { invalidArgument, systemCode } from '../../common/rules/errors.js';
+import { MIB } from '../../common/rules/limits.js';
+import { quote } from '../../common/rules/printable.js';
+import { cannotWrite } from '../files/append-file.js';
+import { Csv } from '../files/csv.js';
+import { lockForLogging } from '../files/lock.js';
+import { readFileNotes, type FileNote, type LinkStatus } from '../files/log-format.js';
+import { localOffset, wallText } from '../files/times.js';
+import { tell, tellWithTime } from '../support/output.js';
+import { DayFiles, mendNewest } from './day-files.js';
+import { Events } from './events.js';
+import { IntervalRows } from './interval-rows.js';
+import type { Layout } from './layout.js';
+import { Parts } from './parts.js';
+import { RowQueue, sumOf, type Lost } from './row-queue.js';
+import { Stamps } from './stamps.js';
+import { ValueRows } from './value-rows.js';
+import { Writer } from './writer.js';
+
+/** The rows that are kept while they cannot be written. */
+const MAX_WAITING = 64 * MIB;
+/** In milliseconds: how often the clock is looked at, and the step between two looks that means a pause. */
+const TICK = 250;
+const PAUSE = 2000;
+/** A smaller step back is the clock being corrected. Times then stand still until it has caught up. */
+const SET_BACK = 1000;
+/** How long a stop waits for the disk. */
+const LAST_WRITE = 30_000;
+
+export interface FolderFlags {
+  to: string;
+  every?: number;
+  utc?: true;
+  decimal?: '.' | ',';
+}
+
+/** The folder of `dde log`. It is told what happens, and no trouble with a file ever reaches its caller. */
+export class LogFolder {
+  readonly events: Events;
+  /** Called if the very first write is not permitted, which waiting will not mend. */
+  onForbidden: (error: Error) => void = ignore;
+  readonly #layout: Layout;
+  readonly #valueWriter: Writer;
+  readonly #eventWriter: Writer;
+  readonly #ticker = setInterval(() => this.#reach(Date.now()), TICK);
+  #now = Date.now();
+
+  static async open(names: readonly string[], flags: FolderFlags): Promise<LogFolder> {
+    const { to } = flags;
+    await mkdir(to, { recursive: true }).catch((error: unknown) => {
+      if (systemCode(error) === 'EEXIST') throw invalidArgument(`${quote(to)} is a file, and --to takes a folder`);
+      throw new Error(cannotWrite(to, error));
+    });
+    await lockForLogging(to);
+    const mended = await mendNewest(to).catch(ignore);
+    if (mended) tell(`the last row of ${quote(mended)} was not finished, and has been marked as cut short`);
+    return new LogFolder(names, flags, await readFileNotes(to));
+  }
+
+  private constructor(
+    private readonly names: readonly string[],
+    { to, every, utc, decimal }: FolderFlags,
+    notes: ReadonlyMap<string, FileNote>,
+  ) {
+    const csv = new Csv({ decimal });
+    const stamps = new Stamps(utc ?? false, csv.decimal);
+    const queue = new RowQueue(MAX_WAITING, stamps);
+    const setup = { names, csv, stamps, queue };
+    const events = new Events(csv, stamps);
+    this.events = events;
+    this.#layout = every === undefined ? new ValueRows(setup) : new IntervalRows(setup, every);
+    this.#valueWriter = new Writer(queue, new Parts(to, new DayFiles(this.#layout, events, notes)), {
+      onFailure: (reason) => this.#onFailure(reason),
+      onRecovery: () => this.#onRecovery(),
+      onLosses: (losses) => this.#onLosses(losses),
+    });
+    const eventParts = new Parts(to, events);
+    this.#eventWriter = new Writer(events.queue, eventParts, {
+      onFailure: (reason, error) => {
+        const isForbidden = ['EACCES', 'EPERM', 'EROFS'].includes(systemCode(error) ?? '');
+        if (isForbidden && !eventParts.hasWritten) this.onForbidden(new Error(reason));
+        else if (!this.#valueWriter.failure) tellWithTime(reason);
+      },
+      onRecovery: ignore,
+      onLosses: (losses) => events.add('lost', 'these events did not fit in memory', losses.get('')),
+    });
+    events.add('started', `following ${names.length} ${names.length === 1 ? 'link' : 'links'}`, { time: this.#now });
+    this.#layout.start(this.#now);
+  }
+
+  value(link: number, text: string, time: number): void {
+    this.#layout.value(link, text, this.#reach(time));
+  }
+
+  /** @param reason is for events.csv, which gets no row without one. */
+  status(link: number, status: LinkStatus, reason: string | undefined, time: number): void {
+    const now = this.#reach(time);
+    this.#layout.status(link, status, now);
+    if (reason !== undefined) this.events.add(status, reason, { name: this.names[link]!, time: now });
+  }
+
+  /** Writes what is left, and throws if it cannot. */
+  async close(reason: string): Promise<void> {
+    clearInterval(this.#ticker);
+    const now = this.#reach(Date.now());
+    this.#layout.stop(now);
+    await within(this.#valueWriter.end(), LAST_WRITE).catch(ignore);
+    const unwritten = this.#valueWriter.queue.unwritten();
+    const failure = this.#valueWriter.failure ?? (unwritten && 'the disk does not answer');
+    if (unwritten) this.events.add('lost', failure!, unwritten);
+    this.events.add('stopped', reason, { time: now });
+    await within(this.#eventWriter.end(), LAST_WRITE).catch(ignore);
+    if (failure) throw new Error(`${failure}. ${unwritten ? describeLoss(unwritten) : 'The last rows may be lost'}`);
+  }
+
+  /** Brings the log up to a time, and returns the time to write. */
+  #reach(time: number): number {
+    const before = this.#now;
+    if (time <= before && time > before - SET_BACK) return before;
+    this.#now = time;
+    if (time > before + PAUSE) {
+      const reason = 'the machine slept or was overloaded, or its clock was set forward';
+      this.events.add('paused', reason, { time, from: before, until: time });
+      this.#layout.pause(before, time);
+    } else if (time < before) {
+      this.events.add('clock set back', 'times are repeated, in a new file', { time, from: before, until: time });
+    }
+    this.#layout.advance(time);
+    return time;
+  }
+
+  #onFailure(reason: string): void {
+    this.events.add('write failed', reason);
+    tellWithTime(`${reason}. Trying again, with up to ${MAX_WAITING / MIB} MiB of rows kept in memory`);
+  }
+
+  #onRecovery(): void {
+    this.events.add('writing again', 'the rows that were kept in memory are being written');
+    tellWithTime('writing again');
+  }
+
+  #onLosses(losses: ReadonlyMap<string, Lost>): void {
+    const reason = `more than ${MAX_WAITING / MIB} MiB of rows were waiting for the disk`;
+    for (const [name, lost] of losses) this.events.add('lost', reason, { name, ...lost });
+    const total = sumOf([...losses.values()]);
+    if (total) tellWithTime(`${reason}. ${describeLoss(total)}`);
+    this.#layout.afterLoss(this.#now);
+  }
+}
+
+function describeLoss({ rows, from, until }: Lost): string {
+  const local = (time: number): string => wallText(time, localOffset(time));
+  return `${rows} ${rows === 1 ? 'row was' : 'rows were'} lost, from ${local(from)} until ${local(until)}`;
+}

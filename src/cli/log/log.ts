@@ -1,0 +1,75 @@
+// What `dde log` does. It is loaded only when that command runs.
+
+import { existsSync } from 'node:fs';
+import { invalidArgument, messageOf } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
+import { LinkMap, nameLinks } from '../links/names.js';
+import { tell } from '../support/output.js';
+import { stop, stopOnSignals, stopReason } from '../support/stopping.js';
+import { allLinksOf, connectOptions, type LinksFlags } from '../support/target.js';
+import { neverBlockOnTerminal } from '../support/terminal.js';
+import { LiveTable } from '../watch/live.js';
+import { Reporter } from '../watch/reporter.js';
+import { LogFolder, type FolderFlags } from './folder.js';
+import { Follower } from './follow.js';
+
+const HEARTBEAT = 10_000;
+/** A sheet of Excel has 16 384 columns, and the first is the time. */
+const MAX_COLUMNS = 16_383;
+
+export interface LogFlags extends LinksFlags, FolderFlags {
+  poll?: number;
+  heartbeat?: number;
+  requests: boolean;
+  live: boolean;
+}
+
+export async function log(texts: readonly string[], flags: LogFlags): Promise<void> {
+  checkFlags(flags);
+  const { format, poll, requests, heartbeat = HEARTBEAT } = flags;
+  const links = nameLinks(await allLinksOf(texts, flags));
+  if (flags.every !== undefined && links.length > MAX_COLUMNS) {
+    throw invalidArgument(`--every makes a column for each link, and a spreadsheet has room for ${MAX_COLUMNS}`);
+  }
+  const route = { ...(await connectOptions(links[0]!, flags)), service: undefined, topic: undefined };
+  const asking = requests && poll === undefined ? { snapshot: true, heartbeat } : { poll };
+  const names = new LinkMap<string>();
+  for (const link of links) names.set(link, link.name);
+
+  stopOnSignals();
+  neverBlockOnTerminal();
+  const folder = await LogFolder.open(names.values(), flags);
+  let failure: unknown;
+  folder.onForbidden = (error) => {
+    failure = error;
+    stop();
+  };
+  const live = flags.live && process.stdout.isTTY ? new LiveTable(links) : undefined;
+  const advice = decimalAdvice(flags);
+  if (advice) tell(advice);
+  const reporter = new Reporter(links, true, live);
+  reporter.onSilent = (link, reason) => folder.events.add('no value', reason, { name: names.get(link)! });
+  try {
+    await new Follower(links, folder, reporter).run({ ...route, ...asking, format });
+  } catch (error) {
+    failure = error;
+  }
+  reporter.close();
+  await folder.close(failure ? messageOf(failure) : stopReason()).catch((error: unknown) => (failure ??= error));
+  if (failure) throw failure as Error;
+}
+
+function checkFlags({ to, requests, poll, heartbeat }: LogFlags): void {
+  if (!requests && (poll ?? heartbeat)) {
+    throw invalidArgument('--poll and --heartbeat make requests, so they do not go with --no-requests');
+  }
+  if (poll && heartbeat) throw invalidArgument('a poll shows that a program lives, so it needs no --heartbeat');
+  if (to === '' || (/\.(csv|txt|xls[xmb]?|ods)$/i.test(to) && !existsSync(to))) {
+    throw invalidArgument(`--to takes a folder, which gets a CSV file for each day, and not ${quote(to)}`);
+  }
+}
+
+function decimalAdvice({ decimal }: LogFlags): string | undefined {
+  if (decimal !== undefined || !(1.5).toLocaleString().includes(',')) return undefined;
+  return "this machine's language writes 1,5, so its spreadsheets will misread 1.5. If they are to open the log, add --decimal ,";
+}

@@ -1,0 +1,41 @@
+// What `dde chart` puts into its page, for the page's script to draw. Times are in milliseconds since 1970.
+
+export interface PageData {
+  readonly from: number;
+  readonly until: number;
+  /** From each `start` on, the log's clock was `offset` ahead of UTC. Oldest first. */
+  readonly zones: readonly Zone[];
+  readonly notes: readonly string[];
+  readonly links: readonly PageLink[];
+}
+
+export interface Zone {
+  readonly start: number;
+  readonly offset: number;
+}
+
+export interface PageLink {
+  readonly name: string;
+  /** The share of the time in which it ran, from 0 to 1, if the log records that. */
+  readonly running: number | null;
+  readonly trend: PageTrend | null;
+  /** The times at which its text changed. There is no text for a gap. */
+  readonly changes: readonly (readonly [time: number, text: string | null])[];
+  /** How many were left out, in the middle. */
+  readonly moreChanges: number;
+}
+
+export interface PageTrend {
+  readonly count: number;
+  readonly minimum: number;
+  readonly maximum: number;
+  /** Each value counts for as long as it held. */
+  readonly mean: number;
+  readonly meanOfValues: number;
+  /** Only the extremes and the gaps of each stretch this long are kept. It is 0 if every point is. */
+  readonly thinnedTo: number;
+  /** The time from the point before, or for the first from `from`. */
+  readonly steps: readonly number[];
+  /** A value holds until the next point, and `null` starts a gap. */
+  readonly values: readonly (number | null)[];
+}
