@@ -1,5 +1,5 @@
 // Follows the links of a file all day, and prints each numeric value with its time. A bad link stops no other.
-// For a CSV file, the command does it all: dde watch --links plant.txt --output plant.csv --reconnect
+// For CSV files, with text values and gaps too, use the command: dde log --links plant.txt --to plant
 // node logger.js FILE
 
 import { readFileSync } from 'node:fs';

@@ -48,7 +48,7 @@ export class Plot {
           splits: (chart, _axis, from, until) => clock.marks(from, until, chart.width / PIXELS_PER_MARK),
           values: (_chart, marks) => clock.markTexts(marks),
         },
-        { grid: GRID, size: 78, values: (_chart, marks) => marks.map((mark) => numberText(mark, 9)) },
+        { grid: GRID, size: 78, space: 18, values: (_chart, marks) => marks.map((mark) => numberText(mark, 9)) },
       ],
       series: [{}, { paths: () => null, points: { show: false } }],
       hooks: {

@@ -2,9 +2,10 @@ import { MIB } from '../../common/rules/limits.js';
 import { printable } from '../../common/rules/printable.js';
 import type { Csv } from '../files/csv.js';
 import { EVENT_COLUMNS, EVENTS } from '../files/log-format.js';
+import type { OldRows } from '../files/old-rows.js';
 import { zoneText } from '../files/times.js';
 import type { PartRules } from './parts.js';
-import { RowQueue, type Lost } from './row-queue.js';
+import { RowQueue, type Batch, type Lost } from './row-queue.js';
 import type { Stamps } from './stamps.js';
 
 const MAX_WAITING = 16 * MIB;
@@ -28,20 +29,19 @@ export class Events implements PartRules {
     this.queue = new RowQueue(MAX_WAITING, stamps);
   }
 
-  add(event: string, reason: string, { name = '', time = Date.now(), rows, from, until }: EventDetails = {}): void {
-    const { csv, stamps } = this;
-    const { offset } = stamps.secondOf(time);
-    const stamp = (each: number | undefined): string => (each === undefined ? '' : stamps.text(each, offset));
-    const texts = [event, name, reason].map((text) => csv.text(printable(text)));
-    this.queue.add(
-      time,
-      csv.row([stamp(time), ...texts, String(rows ?? ''), stamp(from), stamp(until), zoneText(offset)]),
-    );
+  add(event: string, reason: string, details: EventDetails = {}): void {
+    const { time = Date.now() } = details;
+    this.queue.add(time, this.#row(event, reason, time, details));
+  }
+
+  resume(_name: string, old: OldRows, { first }: Batch): ReturnType<PartRules['resume']> {
+    const hasStopped = old.last.split(this.csv.delimiter)[1] === 'stopped';
+    const rows = hasStopped ? '' : this.#row('interrupted', 'the run before was killed, or lost its power', first, {});
+    return { first, last: first, rows };
   }
 
   stemOf = (): string => EVENTS;
   follows = (): boolean => true;
-  resume: PartRules['resume'] = (_name, _old, { first }) => ({ first, last: first, rows: '' });
   opening = (): string => '';
   closing = (): string => '';
   onNewFile(): void {}
@@ -49,5 +49,13 @@ export class Events implements PartRules {
 
   onLeft(name: string, reason: string, held?: Lost): void {
     this.add(held ? 'removed' : 'write failed', reason, { name, rows: held?.rows });
+  }
+
+  #row(event: string, reason: string, time: number, { name = '', rows, from, until }: EventDetails): string {
+    const { csv, stamps } = this;
+    const { offset } = stamps.secondOf(time);
+    const stamp = (each: number | undefined): string => (each === undefined ? '' : stamps.text(each, offset));
+    const texts = [event, name, reason].map((text) => csv.text(printable(text)));
+    return csv.row([stamp(time), ...texts, String(rows ?? ''), stamp(from), stamp(until), zoneText(offset)]);
   }
 }
