@@ -16,9 +16,12 @@ const under =
     starts.some((start) => file.startsWith(start));
 const not = (fits) => (file) => !fits(file);
 
-/** Loads, tests that install, compile or lint, and the feed's model in real time. */
+/** Loads, tests that install, compile, lint or start a large program, and random trouble in real time. */
 const isHeavy = under(
   'model/feed/real.',
+  'log/trouble.',
+  'posix/browser.',
+  'posix/spreadsheet.',
   'windows/loads.',
   'tcp/memory.',
   'posix/package.',

@@ -43,7 +43,7 @@ describe('a file of links', () => {
 
   test.each([
     ['A|B!C\n\nA|B\n', /line 3 of .*expected "!"/],
-    ['A|B!C\tnote', /line 1 of .*more than one column/],
+    ['A|B!C\tnote\tunit', /line 1 of .*more than one column/],
     [Buffer.from('A|B!C\nA|B!Caf\xe9', 'latin1'), /line 2 of .*--input-encoding/],
     ['\n', /has no links/],
   ])('%j has its bad line named', async (content, cause) => {

@@ -1,22 +1,16 @@
 // The logger against a real terminal, a real full disk and a real MQTT broker.
 
 import { once } from 'node:events';
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
-import { serve } from 'dde-bridge';
 import { expect, onTestFinished, test } from 'vitest';
 import { onPath, run } from '../../scripts/lib/commands.js';
 import { ROOT } from '../../scripts/lib/paths.js';
-import { range } from '../support/helpers.js';
+import { range, sleep } from '../support/helpers.js';
+import { logFolder, publishing, rowsOf } from '../support/logs.js';
 import { describeIf } from '../support/peers.js';
-import { CLI, cli, launch, node, scratch, startCli } from '../support/processes.js';
-import { owned, uniqueName } from '../support/transports.js';
-
-async function publishing() {
-  const server = owned(await serve({ service: uniqueName(), topics: ['Data'] }));
-  return { server, link: (item) => `${server.address.service}|Data!${item}` };
-}
+import { CLI, cli, launch, node, scratch } from '../support/processes.js';
 
 test('a file that cannot grow is an error, and keeps only whole rows', async () => {
   const { server, link } = await publishing();
@@ -44,14 +38,32 @@ test('a file that cannot grow is an error, and keeps only whole rows', async () 
   });
 });
 
-test('a log that is deleted is an error, and no silent gap', async () => {
-  const { server, link } = await publishing();
-  const output = join(scratch(), 'log.csv');
-  const program = startCli(['watch', link('a'), '--output', output]);
-  await expect.poll(() => existsSync(output) && readFileSync(output, 'utf8')).toContain('value');
-  rmSync(output);
-  server.set('Data', 'a', 1);
-  expect(await program.done).toMatchObject({ code: 1, stderr: expect.stringContaining('deleted') });
+test('dde log outlasts a full disk, and goes on in the next part if a file cannot grow', async () => {
+  const { set, link } = await publishing({ a: 'x'.repeat(100) });
+  const folder = logFolder();
+  const today = `${new Date().toISOString().slice(0, 10)}.csv`;
+  mkdirSync(folder.path);
+  symlinkSync('/dev/full', folder.file(today));
+  const limited = ['-c', 'trap "" XFSZ; ulimit -f 4; exec "$@"', 'sh', process.execPath, CLI];
+  const program = launch('sh', [...limited, 'log', link('a'), '--to', folder.path, '--utc']);
+  await program.said(/disk is full/);
+  rmSync(folder.file(today));
+  await program.said(/writing again/);
+  for (const at of range(30)) await sleep(40, set('a', `${at} ${'x'.repeat(100)}`));
+  await program.said(/largest size/);
+  const days = () => folder.names().filter((name) => !name.startsWith('events'));
+  const values = () => days().flatMap((name) => folder.rows(name).filter((row) => row[2].endsWith('x')));
+  await expect.poll(values).toHaveLength(31);
+});
+
+test.each([
+  ['de_DE.UTF-8', [], true],
+  ['de_DE.UTF-8', ['--decimal', '.'], false],
+  ['en_US.UTF-8', [], false],
+])('in %s with %j, dde log warns of the decimal comma: %s', async (LC_ALL, flags, warns) => {
+  const logger = logFolder().start(['A|B!C', ...flags], { env: { LC_ALL } });
+  await logger.said(/Waiting/);
+  expect(logger.stderr.includes('--decimal ,')).toBe(warns);
 });
 
 describeIf(onPath('tmux'), 'tmux', 'dde watch --live', () => {
@@ -93,6 +105,27 @@ describeIf(onPath('tmux'), 'tmux', 'dde watch --live', () => {
       .poll(() => existsSync(join(folder, 'after')) && readFileSync(join(folder, 'after'), 'utf8'))
       .toBe(readFileSync(join(folder, 'before'), 'utf8'));
     expect([state(), readFileSync(join(folder, 'log.csv'), 'utf8').split('\r\n').length]).toEqual(['0 1 1', 15_472]);
+  });
+
+  test.each([
+    ['watch --live --output log/log.csv', () => 'log.csv', 4],
+    ['log --to log --utc', () => `${new Date().toISOString().slice(0, 10)}.csv`, 2],
+  ])('dde %s goes on while the terminal takes no output', async (words, nameOf, column) => {
+    const { set, link } = await publishing({ a: 0 });
+    const folder = scratch();
+    const tmux = (...args) => run('tmux', ['-u', '-f', '/dev/null', '-S', join(folder, 'tmux'), ...args]);
+    mkdirSync(join(folder, 'log'));
+    const command = `'${process.execPath}' '${CLI}' ${words} '${link('a')}'`;
+    tmux('new-session', '-d', '-x', '200', '-y', '50', '-c', folder, command);
+    onTestFinished(() => tmux('kill-server'));
+    await expect.poll(() => tmux('capture-pane', '-p')).toMatch(/1 updates/);
+    // As a selection does in a Windows console, this stops the terminal's output, and blocks whoever writes.
+    const terminal = tmux('display', '-p', '#{pane_tty}').trim();
+    run('perl', ['-MPOSIX', '-e', 'open(T, "+<", $ARGV[0]) or die; tcflow(fileno(T), TCOOFF) or die', terminal]);
+    await sleep(600);
+    set('a', 1);
+    await expect.poll(() => rowsOf(join(folder, 'log', nameOf())).map((row) => row[column])).toContain('1');
+    expect(tmux('capture-pane', '-p')).not.toContain('2 updates');
   });
 
   test('needs a terminal', async () => {

@@ -11,8 +11,8 @@ import { readRows } from './rows.js';
 import type { Series } from './series.js';
 import { parseUtc, type Source } from './sources.js';
 
-/** Between the last row of a file and the first of the file that continues it, in milliseconds. */
-const HANDOVER = 2500;
+/** A file starts at the time at which the one before it ends, or at midnight one millisecond later. */
+const HANDOVER = 1;
 
 /** Reads logs one after the other. A link runs on from one file into the next only if the two say so. */
 export class Replay {

@@ -55,9 +55,10 @@ function findHeader(listing: Listing): ListLine | undefined {
   if (listing.hasTopic) return above.slice(0, 1).find((line) => isWide(line) && hasHeading(line.text, HEADINGS.label));
   if (firstLink < 0) return above.slice(0, 1).find(isWide);
   // It may be a link that was mistyped, so it is not passed over in silence.
-  for (const { number, text } of above) {
-    if (!hasHeading(text, HEADINGS.label))
-      tell(`line ${number} of ${listing.name} is taken as a heading: ${quote(text)}`);
+  for (const line of above) {
+    const { number, text } = line;
+    const isPlainlyHeader = line === above.at(-1) && (isWide(line) || hasHeading(text, HEADINGS.label));
+    if (!isPlainlyHeader) tell(`line ${number} of ${listing.name} is taken as a heading: ${quote(text)}`);
   }
   return above.at(-1);
 }

@@ -1,5 +1,5 @@
 import { isAtWork, VALUE_COLUMNS, type LinkStatus, type LoggerStatus } from '../files/log-format.js';
-import { zoneText } from '../files/times.js';
+import { DAY, zoneText } from '../files/times.js';
 import type { Layout, LayoutSetup } from './layout.js';
 import type { Batch } from './row-queue.js';
 
@@ -15,6 +15,7 @@ export class ValueRows implements Layout {
   readonly #present = new Map<string, string>();
   readonly #written = new Map<string, string>();
   #day = '';
+  #reached = 0;
 
   constructor(private readonly setup: LayoutSetup) {
     const { names, csv, queue } = setup;
@@ -24,14 +25,19 @@ export class ValueRows implements Layout {
   }
 
   start(time: number): void {
+    this.#reached = time;
     this.#state(LOGGER, 'started', time);
   }
 
-  /** Even a day with no values gets its file, which shows that the links ran. */
+  /** A day's file starts at midnight, even with no value, so that it shows that the links ran all the time. */
   advance(time: number): void {
-    const { day } = this.setup.stamps.secondOf(time);
-    if (day !== this.#day) this.setup.queue.add(time, '');
+    const { day, offset } = this.setup.stamps.secondOf(time);
+    if (day !== this.#day) {
+      const midnight = time - ((time + offset) % DAY);
+      this.setup.queue.add(Math.min(time, Math.max(midnight, this.#reached)), '');
+    }
     this.#day = day;
+    this.#reached = time;
   }
 
   value(link: number, text: string, time: number): void {
@@ -48,6 +54,7 @@ export class ValueRows implements Layout {
   }
 
   pause(from: number, until: number): void {
+    this.#reached = until;
     this.#state(LOGGER, 'paused', from);
     this.#state(LOGGER, 'resumed', until);
   }
