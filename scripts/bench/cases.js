@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { startNode, startPeer, startWindowsNode } from '../lib/programs.js';
 import {
   logging,
+  loggingToFolder,
   serving,
   staying,
   stepping,
@@ -12,6 +13,7 @@ import {
   uniquePath,
   withFreshServer,
 } from './contenders.js';
+import { PLANT_COSTS } from './plant.js';
 
 const OURS = 'scripts/bench/roles.js';
 const BARE = 'scripts/bench/bare.js';
@@ -41,10 +43,12 @@ const pair =
 const wx = (step) => async (bench) =>
   stepping(step, 'wx-peer', 'client', await onSocket(bench, 'wx-peer', 'server'), 'Data');
 
-const logger = (argsOf) => async (bench) => {
-  const path = await onSocket(bench, OURS, 'server');
-  return logging(bench, (count, file) => startNode(...argsOf(path, count, file)));
-};
+const logger =
+  (argsOf, way = logging) =>
+  async (bench) => {
+    const path = await onSocket(bench, OURS, 'server');
+    return way(bench, (count, file) => startNode(...argsOf(path, count, file)));
+  };
 
 const ourClient =
   (role, ...args) =>
@@ -101,7 +105,7 @@ export const ON_SOCKETS = [
     peers: { 'A bare socket': pair(BARE, 'copy-server', 'pokes') },
   },
   {
-    name: 'Rows of the CSV log',
+    name: 'Rows of dde watch --output',
     first: 100_000,
     most: 100_000,
     ours: logger((path, count, file) => [
@@ -113,6 +117,16 @@ export const ON_SOCKETS = [
       '--output',
       file,
     ]),
+    peers: { 'A write stream': logger((...args) => [OURS, 'log', ...args]) },
+  },
+  {
+    name: 'Rows of dde log',
+    first: 100_000,
+    most: 100_000,
+    ours: logger(
+      (path, count, folder) => ['dist/cli.js', 'log', `${path}|Data!Tick${count}`, '--to', folder, '--no-requests'],
+      loggingToFolder,
+    ),
     peers: { 'A write stream': logger((...args) => [OURS, 'log', ...args]) },
   },
 ];
@@ -179,6 +193,7 @@ export const COSTS = [
     name: "The event loop's delay in a DDE flood, at p99, in ms",
     measure: async (bench) => startWindowsNode([OURS, 'delay', await onDde(bench)]).result(),
   },
+  ...PLANT_COSTS,
   {
     name: 'Importing the package, in ms',
     async measure() {

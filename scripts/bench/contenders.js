@@ -5,11 +5,12 @@
 
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { readFileSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { pin } from '../lib/cores.js';
 import { startPeer, withServer } from '../lib/programs.js';
 import { check } from './timing.js';
@@ -18,7 +19,7 @@ export const uniqueName = () => `dde-bench-${randomBytes(6).toString('hex')}`;
 
 export function uniquePath(bench) {
   const path = join(tmpdir(), uniqueName());
-  bench.keep({ stop: () => rmSync(path, { force: true }) });
+  bench.keep({ stop: () => rmSync(path, { force: true, recursive: true }) });
   return path;
 }
 
@@ -60,16 +61,41 @@ export const withFreshServer = (server, makeTurn) => (count) => {
   return withServer(startPeer(server, service), () => makeTurn(service)(count));
 };
 
-/** A logger is started for each turn. Its file is checked, and the times in it say how long the last half took. */
+/** How long the last half of a log's rows took, by the times in them. Each row's value is checked. */
+function timeOfLastHalf(rows, count, column) {
+  const cells = rows.map((row) => row.split(','));
+  check(cells.length, 2 * count);
+  cells.forEach((row, at) => check(row[column], String(at)));
+  return Date.parse(cells.at(-1)[0]) - Date.parse(cells.at(-count)[0]);
+}
+
+/** A logger is started for each turn, and ends by itself. */
 export function logging(bench, start) {
   const file = uniquePath(bench);
   return async (count) => {
     rmSync(file, { force: true });
     await start(2 * count, file).finished();
-    const rows = readFileSync(file, 'utf8').trimEnd().split('\r\n').slice(1);
-    check(rows.length, 2 * count);
-    rows.forEach((row, at) => check(row.slice(row.lastIndexOf(',') + 1), String(at)));
-    const timeOf = (row) => Date.parse(row.split(',')[0]);
-    return timeOf(rows.at(-1)) - timeOf(rows.at(-count));
+    return timeOfLastHalf(readFileSync(file, 'utf8').trimEnd().split('\r\n').slice(1), count, 4);
+  };
+}
+
+/** The same for `dde log`, which is stopped when its folder has the last value. */
+export function loggingToFolder(bench, start) {
+  const folder = uniquePath(bench);
+  const days = () => (existsSync(folder) ? readdirSync(folder) : []).filter((name) => name !== 'events.csv');
+  const sizeNow = () => days().reduce((sum, name) => sum + statSync(join(folder, name)).size, 0);
+  const rowsNow = () => days().flatMap((name) => readFileSync(join(folder, name), 'utf8').split('\r\n'));
+  return async (count) => {
+    rmSync(folder, { force: true, recursive: true });
+    const logger = bench.keep(start(2 * count, folder));
+    let values = [];
+    for (let size = 0; values.length < 2 * count;) {
+      await Promise.race([sleep(300), logger.said(/(?!)/)]);
+      // Reading the file would take the logger's core, so that waits until it has stopped growing.
+      if (sizeNow() === size) values = rowsNow().filter((row) => row.endsWith(','));
+      size = sizeNow();
+    }
+    await logger.stop();
+    return timeOfLastHalf(values, count, 2);
   };
 }

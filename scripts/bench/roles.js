@@ -1,10 +1,12 @@
 // Our side of each case, as a process of its own. A client checks every value.
 
 import assert from 'node:assert/strict';
-import { createWriteStream } from 'node:fs';
+import { createReadStream, createWriteStream, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
+import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connect, Connection, decodeXlTable, encodeXlTable, Server } from 'dde-bridge';
+import { connect, Connection, decodeXlTable, encodeXlTable, serve, Server } from 'dde-bridge';
 import { playRole } from '../lib/programs.js';
 import { check, inFlight, large, PRICE, takeTurns } from './timing.js';
 
@@ -74,6 +76,28 @@ await playRole({
       }
       log.end();
     }),
+
+  /** Each item gets a value every second. */
+  async plant(service, count) {
+    const server = await serve({ service });
+    let tick = 0;
+    setInterval(() => {
+      for (let at = tick++ % 10; at < count; at += 10)
+        server.set('Data', `item${at}`, Math.round(Math.random() * 1e4) / 100);
+    }, 100);
+    console.log('ready');
+  },
+
+  /** The CSV library alone, on all the files of a folder. */
+  async parse(folder) {
+    const { parse } = await import('csv-parse');
+    let rows = 0;
+    for (const name of readdirSync(folder)) {
+      const parser = createReadStream(join(folder, name)).pipe(parse({ bom: true }));
+      await finished(parser.on('data', () => rows++));
+    }
+    return rows;
+  },
 
   decode(codec) {
     const rows = sheet();

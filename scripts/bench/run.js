@@ -99,5 +99,7 @@ await withWine(async () => {
   else console.log('\nSKIPPED a core for each end: it needs two cores, and taskset');
   await compare(`DDE under Wine, and tables, ${together}`, ON_ONE_CORE.filter(chosen), ONE_CORE);
   if (COSTS.some(chosen)) heading(`Costs, ${together}`, 'Cost', 'Measured');
-  for (const { name, measure } of COSTS.filter(chosen)) row(name, summary(await onBench(ONE_CORE, measure), 2));
+  for (const { name, measure, digits = 2 } of COSTS.filter(chosen)) {
+    row(name, summary(await onBench(ONE_CORE, measure), digits));
+  }
 });

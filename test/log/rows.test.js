@@ -24,7 +24,7 @@ describe('a row for each value', () => {
     const folder = logFolder();
     const service = uniqueName();
     const logger = folder.start([...labelled(service, 'a'), `${service}|Absent!x`]);
-    await folder.gets('a waiting');
+    await expect.poll(() => folder.events('waiting'), { timeout: 40_000 }).toHaveLength(2);
     for (const value of ['1.5', '2.5']) {
       const { server } = await publishing({ a: value }, service);
       await folder.gets(`a ${value}`);

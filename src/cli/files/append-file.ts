@@ -18,6 +18,9 @@ const CAUSES: Readonly<Record<string, string>> = {
   EISDIR: 'it is a folder',
 };
 
+/** Wine shows in no way that a file has been deleted, until it is closed. */
+const HIDES_DELETION = process.platform === 'win32' && process.env.WINECONFIGDIR !== undefined;
+
 export function cannotWrite(path: string, error: unknown): string {
   return `cannot write ${quote(path)}: ${CAUSES[systemCode(error) ?? ''] ?? messageOf(error)}`;
 }
@@ -115,12 +118,12 @@ export class AppendFile {
 
   /** Makes sure that the path still leads to the file as it was left, and opens that again after a failure. */
   async #check(): Promise<Tampering | undefined> {
-    if (this.#handle) {
+    if (this.#handle && !HIDES_DELETION) {
       const stats = await stat(this.path, { bigint: true }).catch(ignore);
       if (stats && stats.nlink > 0 && identityOf(stats) === this.#identity) return this.#judge(Number(stats.size));
-      // Windows keeps the name of a deleted file for as long as that is open.
-      await this.close();
     }
+    // Windows keeps the name of a deleted file for as long as that is open.
+    await this.close();
     if (!(await exists(this.path))) return 'moved or deleted';
     const size = await this.#open();
     const lacking = this.size - size;
