@@ -1,7 +1,7 @@
 // The script of a chart's page. Names and values go into the page only as text.
 
 import { Clock, durationText } from './clock.js';
-import type { PageData, PageLink } from './data.js';
+import type { PageData, PageLink, PageTrend } from './data.js';
 import { numberText, Plot, type View } from './plot.js';
 
 /** The shortest time that a zoom shows, in milliseconds. */
@@ -72,17 +72,23 @@ function figuresOf({ trend, running }: PageLink): HTMLElement {
     ...(trend && {
       minimum: String(trend.minimum),
       maximum: String(trend.maximum),
-      mean: numberText(trend.mean, 6),
+      mean: meanText(trend.mean, trend),
     }),
     running: running === null ? 'not recorded' : shareText(running),
   };
   const list = element('dl', '');
   for (const [name, text] of Object.entries(figures)) list.append(element('dt', '', name), element('dd', '', text));
   if (trend) {
-    const plain = `The plain mean of the ${trend.count} values is ${numberText(trend.meanOfValues, 6)}.`;
+    const plain = `The plain mean of the ${trend.count} values is ${meanText(trend.meanOfValues, trend)}.`;
     list.title = `For the whole page, whatever the zoom. In the mean, each value counts for as long as it held. ${plain}`;
   }
   return list;
+}
+
+/** With enough digits to show where it lies between the extremes. */
+function meanText(mean: number, { minimum, maximum }: PageTrend): string {
+  const needed = 3 + Math.ceil(Math.log10(Math.abs(mean) / (maximum - minimum)));
+  return numberText(mean, Math.min(15, Math.max(6, needed || 0)));
 }
 
 /** It is rounded down, so that 100% means no gap at all. */

@@ -6,9 +6,11 @@ import type { PageData, PageTrend } from './data.js';
 
 const HEIGHT = 150;
 const LINE = '#0b62a4';
-const GAP = '#e6e9ed';
+const GAP = '#d5d9df';
 const GRID = { stroke: '#00000012', width: 1 };
 const PIXELS_PER_MARK = 110;
+/** uPlot cannot put marks on a longer axis. A larger value is drawn at this height. */
+const HIGHEST = 1e30;
 
 /** What the trends of a page share. */
 export interface View {
@@ -95,7 +97,12 @@ export class Plot {
     const last = this.#placeAt(until);
     for (let at = this.#placeAt(from - 1); at <= last; at++) {
       const start = Math.max(from, this.#times[at] ?? from);
-      visit(this.#values[at] ?? null, start, Math.min(until, this.#times[at + 1] ?? until));
+      const value = this.#values[at] ?? null;
+      visit(
+        value && Math.max(-HIGHEST, Math.min(HIGHEST, value)),
+        start,
+        Math.min(until, this.#times[at + 1] ?? until),
+      );
     }
   }
 
@@ -119,7 +126,7 @@ export class Plot {
     this.#eachInView((value, from, until) => {
       if (value !== null || until <= from) return;
       const left = chart.valToPos(from, 'x', true);
-      ctx.fillRect(left, bbox.top, Math.max(1, chart.valToPos(until, 'x', true) - left), bbox.height);
+      ctx.fillRect(left, bbox.top, Math.max(2, chart.valToPos(until, 'x', true) - left), bbox.height);
     });
     ctx.restore();
   }

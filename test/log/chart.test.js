@@ -87,35 +87,80 @@ test('keeps to --from, --until and --only, and starts with the value that held t
   ]);
 });
 
+/** Two days of one logger, in which the value stays the same. */
+const twoDays = (value, ending = ['86399.999,,,continues']) =>
+  folderWith({
+    '2026-12-21.csv': values(['86000,,,started', '86000,a,,running', `86000,a,${value},`, ...ending]),
+    '2026-12-22.csv': values(['86400,,,continued', '86400,a,,running', `86400,a,,holds ${value}`, '86500,,,stopped']),
+  });
+
 test.each([
   [
-    'says that it continues',
-    ['86399.999,,,continues'],
+    'continues',
+    undefined,
+    1,
     [
       [86000, 1],
       [86500, null],
     ],
   ],
   [
-    'ends with a kill',
+    'was cut off',
     [],
+    0.2,
     [
       [86000, 1],
       [86000, null],
+      [86400, 1],
+      [86500, null],
     ],
   ],
-])('carries a value into the next file only from one that %s', async (_, ending, points) => {
+])('goes from one file to the next, if the first %s', async (_, ending, running, points) => {
+  const { a } = (await chart([twoDays(1, ending)])).links;
+  expect([inSeconds(a.points), a.running, a.count]).toEqual([points, running, 1]);
+});
+
+test('keeps the links of two loggers apart, and those of a copy', async () => {
+  const other = twoDays(900);
+  const { links } = await chart([twoDays(20), other]);
+  expect(Object.values(links).map(({ values, running }) => [values, running])).toEqual([
+    [[20, null], 1],
+    [[900, null], 1],
+  ]);
+  const copied = await chart([folderWith({ '2026-12-21 - Copy.csv': WITH_GAP, '2026-12-21.csv': WITH_GAP })]);
+  expect([copied.links.a.running, copied.stderr]).toEqual([0.8, expect.stringContaining('shown apart')]);
+});
+
+test('has a mean even of the largest numbers', async () => {
+  const file = values(['0,a,1.7976931348623157E308,', '10,a,1.7976931348623157E308,', '20,,,stopped']);
+  expect((await chart([folderWith({ 'a.csv': file })])).links.a.mean).toBe(Number.MAX_VALUE);
+});
+
+test('ends the row of an interval where the logger was stopped', async () => {
+  const events = [`${wall(0)},file,2026-12-21.csv,a row every 1h,,,,UTC+00:00`, `${wall(60)},stopped,,,,,,UTC+00:00`];
   const folder = folderWith({
-    '2026-12-21.csv': values(['86000,,,started', '86000,a,,running', '86000,a,1,', ...ending]),
-    '2026-12-22.csv': values(['86400,,,continued', '86400,a,,running', '86500,,,stopped']),
+    '2026-12-21.csv': lines('time,a', `${wall(0)},10`),
+    'events.csv': lines('time,event,name,reason,rows,from,until,zone', ...events),
   });
-  expect(inSeconds((await chart([folder])).links.a.points)).toEqual(points);
+  expect(inSeconds((await chart([folder])).links.a.points)).toEqual([
+    [0, 10],
+    [60, null],
+  ]);
+});
+
+test("tells the logger's decimal comma from one that the program sent", async () => {
+  const folder = folderWith({
+    'a.csv': lines('time;name;value;status', `${wall(0)};a;1,002;`, `${wall(0)};b;"1,002";`),
+  });
+  expect((await chart([folder])).links.b.trend).toBeNull();
+  const { links } = await chart([folder, '--decimal', '.']);
+  expect([links.a.maximum, links.b.maximum]).toEqual([1.002, 1002]);
 });
 
 test('tells the two passes of an hour apart, in any zone of its own', async () => {
   const folder = folderWith({
     '2026-12-21.csv': values(['9000,,,started', '9000,a,1,', '10800,,,continues'], 'UTC+02:00'),
-    '2026-12-21-2.csv': values(['7200,,,continued', '9000,a,2,', '9001,,,stopped'], 'UTC+01:00'),
+    '2026-12-21-2.csv': values(['7200,,,continued', '7200,a,,holds 1', '9000,a,2,', '9001,,,stopped'], 'UTC+01:00'),
   });
   const { links } = await chart([folder], { env: { TZ: 'America/Lima' } });
   expect(inSeconds(links.a.points)).toEqual([

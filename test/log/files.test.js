@@ -38,8 +38,22 @@ describe('dde log', () => {
     set('second');
     await gets('second');
     await logger.stop();
-    expect(folder.story()).toEqual(['UTC+01:00', 'continued', `${link} running`, `${link} second`, 'stopped']);
+    expect(folder.story()).toEqual([
+      'UTC+01:00',
+      'continued',
+      `${link} running`,
+      `${link} holds first`,
+      `${link} second`,
+      'stopped',
+    ]);
     expect(folder.events('removed')).toMatchObject([{ name: TODAY, from: firstTime }]);
+  });
+
+  test('starts a deleted file again even if no value comes', async () => {
+    const { folder, gets, link } = await logging();
+    await gets('first');
+    rmSync(folder.file());
+    await expect.poll(() => folder.story()).toContain(`${link} holds first`);
   });
 
   test('goes on in the next parts if its files are locked', async () => {
@@ -68,7 +82,7 @@ describe('dde log', () => {
     await gets('first');
     await logger.order({ disk: 'full' });
     set('1');
-    await logger.said(/disk is full/);
+    await logger.said(/disk is full.*kept in memory/);
     expect(readFileSync(folder.file(), 'utf8')).toMatch(/\r\n$/);
     set('2');
     await logger.order({ disk: 'slow' });
@@ -79,7 +93,8 @@ describe('dde log', () => {
     await logger.stop();
     expect(values()).toEqual(['first', '1', '2', '3', '4']);
     expect(folder.rows().find((row) => row[2] === '4')[0]).toMatch(/ 12:0/);
-    expect([folder.events('write failed').length, folder.events('writing again').length]).toEqual([1, 1]);
+    const failures = folder.events('write failed').filter(({ reason }) => reason.includes(TODAY));
+    expect([failures.length, folder.events('writing again').length]).toEqual([1, 1]);
   });
 
   test('writes again what a lost share has forgotten', async () => {
@@ -121,7 +136,7 @@ describe('dde log', () => {
     await gets('first');
     await logger.order({ disk: 'full' });
     set('1');
-    await logger.said(/disk is full/);
+    await logger.said(/disk is full.*kept in memory/);
     expect(await logger.stop()).toMatchObject({
       code: 1,
       stderr: expect.stringMatching(/2 rows were lost, from 2026/),
@@ -186,6 +201,7 @@ describe('dde watch --output', () => {
 
   test.each([
     ['1.234', '1,234', '--decimal', ','],
+    ['1.234\u00a0', '1,234', '--decimal', ','],
     ['-    12.50', '-12.50'],
   ])('writes %j as %j', async (value, cell, ...flags) => {
     expect((await appendTo('', value, ...flags)).values).toEqual([cell]);

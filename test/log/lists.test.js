@@ -36,6 +36,20 @@ describe('a list of links', () => {
       'Tags of line 1;;\n\nService;Topic;Item\nP;L;a,1\n;;\nP;L;b\n',
       ['P|L!a,1', 'P|L!b'],
     ],
+    ['a column called #', '#\tTag\tLabel\n1\ta\tOven\n', ['Oven'], ...TOPIC],
+    ['row numbers under Item', 'Item,Tag,Unit\n1,a,C\n', ['P|L!a'], ...TOPIC],
+    [
+      'titles that look like a header or a link',
+      'Tags,,\nPlant 1 | Line 2\nTag,Unit,Label\na,C,Oven\n',
+      ['Oven'],
+      ...TOPIC,
+    ],
+    [
+      'a description that looks like a link',
+      'Tag,Description\na,Hand | Auto (mind!)\n',
+      ['Hand | Auto (mind!)'],
+      ...TOPIC,
+    ],
     ['one other column', 'Was,Wo\nOfen,P|L!a\n', ['Ofen']],
     [
       'labels that are empty or repeated',
@@ -71,6 +85,7 @@ describe('a list of links', () => {
     ['Bid,Ask\nP|B!a,P|A!a\n', /"Bid" and "Ask" hold links/],
     ['Link,Label\nP|L!T4:0,L5,Timer\n', /line 2 .*3 cells.*double quotes/],
     ['Service,Topic,Item\nP,,a\n', /line 2 .*topic is empty/],
+    ['P|L\nP|L!b\n', /line 1 .*expected "!"/],
     ['Tag1\nTag2\n', /line 1 .*--service and --topic/],
     [Buffer.from('504b0304140006000800', 'hex'), /Save it as CSV/],
   ])('%j is refused, with what to do', async (content, cause) => {
@@ -116,9 +131,12 @@ describe('dde poke --table', () => {
     expect(await poke(input, ...flags)).toMatchObject({ code: 0, tables: [table] });
   });
 
-  test.each(['1,5\n2,25\n', 'Apfel;1.500\nBirne;2,25\n'])('sends nothing of %j, and names --decimal', async (input) => {
-    expect(await poke(input)).toMatchObject({ code: 2, tables: [], stderr: expect.stringContaining('--decimal') });
-  });
+  test.each(['1,5\n2,25\n', '12,5%\n3,25%\n', 'Apfel;1.500\nBirne;2,25\n'])(
+    'sends nothing of %j, and names --decimal',
+    async (input) => {
+      expect(await poke(input)).toMatchObject({ code: 2, tables: [], stderr: expect.stringContaining('--decimal') });
+    },
+  );
 });
 
 test('an array formula is read as a manual prints it', () => {

@@ -80,13 +80,14 @@ describe('a row for each value', () => {
     answer = latch();
     await folder.gets('a down');
     answer.open('6');
-    await folder.gets('a resumed');
+    await folder.gets('a holds 5');
     expect(folder.story().filter((words) => words.startsWith('a '))).toEqual([
       'a waiting',
       'a running',
       'a 5',
       'a down',
       'a resumed',
+      'a holds 5',
     ]);
   });
 
@@ -111,6 +112,25 @@ describe('a row for each value', () => {
     const folder = logFolder();
     folder.start(args, { env: { DDE_BRIDGE_TOKEN: token } });
     await folder.gets('a a');
+  });
+
+  test('tries a denied link again, and says so only once', async () => {
+    const { service } = await startServer(LOCAL, { onStartAdvise: greet });
+    const token = newToken();
+    const denied = [];
+    const settings = { listen: '127.0.0.1:0', allow: [`${service}|Data`], token, log: (line) => denied.push(line) };
+    const { address } = owned(await createBridge(settings));
+    const folder = logFolder();
+    const args = [...labelled(service, 'a'), `${service}|Secret!b`, '--bridge', address];
+    const logger = folder.start(args, { env: { DDE_BRIDGE_TOKEN: token } });
+    await expect
+      .poll(() => denied.filter((line) => /Secret/.test(line)).length, { timeout: 40_000 })
+      .toBeGreaterThan(1);
+    await sleep(300);
+    const { stderr } = await logger.stop();
+    expect([folder.story().filter((words) => words.includes('Secret')).length, stderr.match(/DENIED/g).length]).toEqual(
+      [2, 1],
+    );
   });
 
   test('names a link that has had no value after 10 s, once', async () => {
@@ -216,7 +236,7 @@ describe('the files', () => {
     await folder.gets('a 2', second);
     expect([folder.story(first).at(-1), folder.story(second)]).toEqual([
       'continues',
-      [zone, 'continued', 'a running', 'a 2'],
+      [zone, 'continued', 'a running', 'a holds 1', 'a 2'],
     ]);
     expect(folder.rows(second)[1][0]).toMatch(start);
   });

@@ -1,10 +1,10 @@
 // Logs and a list of links as they were first released. Each version has to continue and chart them, so never edit them.
 
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { ROOT } from '../../scripts/lib/paths.js';
-import { chart, logFolder, publishing, startHooked, TODAY } from '../support/logs.js';
+import { chart, logFolder, publishing, startHooked } from '../support/logs.js';
 import { scratch } from '../support/processes.js';
 
 const STORED = join(ROOT, 'test/fixtures/logs');
@@ -26,6 +26,7 @@ async function expectCharted(path) {
 
 test.each([
   ['values'],
+  ['two-days'],
   ['values-comma', '--decimal', ','],
   ['interval', '--every', '1s'],
   ['interval-comma', '--every', '1s', '--decimal', ','],
@@ -36,7 +37,7 @@ test.each([
   const logger = folder.start([...LINKS, ...flags]);
   await expect.poll(() => folder.story().join(), { timeout: 40_000 }).toContain('New');
   await logger.stop();
-  expect(folder.names()).toEqual([TODAY, 'events.csv']);
+  expect(folder.names()).toEqual(readdirSync(join(STORED, name)).sort());
   for (const file of folder.names()) {
     expect(readFileSync(folder.file(file), 'utf8').startsWith(readFileSync(join(STORED, name, file), 'utf8'))).toBe(
       true,

@@ -23,6 +23,7 @@ function writeLog() {
     if (time < 500 || time >= 600 || time === 550) rows.push([time, 'Oven', time === 250 ? 100 : 10, '']);
     if (time === 500 || time === 550) rows.push([time, 'Oven', '', 'down']);
     rows.push([time, 'Level', time, '']);
+    if (time === 999) rows.push([time, 'Huge', 1, ''], [time, 'Huge', -Number.MAX_VALUE, '']);
     if (time % 400 === 0) rows.push([time, ODD, `${ODD} ${time}`, '']);
   }
   rows.push(...range(200).map((at) => [999, `more${at}`, at, '']), [1000, '', '', 'stopped']);

@@ -46,7 +46,7 @@ test('dde log outlasts a full disk, and goes on in the next part if a file canno
   symlinkSync('/dev/full', folder.file(today));
   const limited = ['-c', 'trap "" XFSZ; ulimit -f 4; exec "$@"', 'sh', process.execPath, CLI];
   const program = launch('sh', [...limited, 'log', link('a'), '--to', folder.path, '--utc']);
-  await program.said(/disk is full/);
+  await program.said(/disk is full.*kept in memory/);
   rmSync(folder.file(today));
   await program.said(/writing again/);
   for (const at of range(30)) await sleep(40, set('a', `${at} ${'x'.repeat(100)}`));

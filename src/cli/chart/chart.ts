@@ -7,7 +7,7 @@ import { invalidArgument, IpcError, messageOf } from '../../common/rules/errors.
 import { quote } from '../../common/rules/printable.js';
 import type { PageData, Zone } from '../../page/data.js';
 import { cannotWrite } from '../files/append-file.js';
-import { wallText } from '../files/times.js';
+import { DAY, wallText } from '../files/times.js';
 import { tell } from '../support/output.js';
 import { Collection, isCalled } from './collection.js';
 import { pageOf } from './html.js';
@@ -39,10 +39,9 @@ export async function chart(paths: readonly string[], flags: ChartFlags): Promis
   if (from > until) throw invalidArgument('--from is later than --until');
 
   const collection = new Collection({ from, until, only, decimal });
-  // Earlier files are read too, since a value that has not changed may stand only there.
-  const needed = sources.filter(({ start }) => start <= until);
+  const needed = sources.filter((source) => source.start <= until && !isOutdated(source, sources, from));
   const notes = await readAll(needed, collection);
-  if (needed.length < sources.length) collection.noteTime(until);
+  if (sources.some(({ start }) => start > until)) collection.noteTime(until);
   checkFound(collection, only, sources[0]!.start, zones);
   notes.push(...doubtsOn(needed, collection));
   notes.forEach(tell);
@@ -52,6 +51,12 @@ export async function chart(paths: readonly string[], flags: ChartFlags): Promis
     throw new Error(cannotWrite(output, error));
   });
   tell(`wrote ${quote(output)}, with ${data.links.length} ${data.links.length === 1 ? 'link' : 'links'}`);
+}
+
+/** Whether a later file of the same logger says how things stood at that time. */
+function isOutdated({ origin, start }: Source, sources: readonly Source[], time: number): boolean {
+  // A day's margin allows for a clock that was set back.
+  return sources.some((other) => other.origin === origin && other.start >= start + DAY && other.start <= time);
 }
 
 /** Before the reading, which may take minutes. A slip such as `--output *.csv` must not overwrite a log. */
@@ -65,13 +70,12 @@ async function checkOutput(output: string): Promise<void> {
 
 /** Returns what the user should know of rows that were left out. */
 async function readAll(sources: readonly Source[], collection: Collection): Promise<string[]> {
-  const replay = new Replay(collection);
   const progress = new Progress(sources.reduce((sum, { size }) => sum + size, 0));
   const notes: string[] = [];
   for (const source of sources) {
     const name = quote(basename(source.path));
     try {
-      const unread = await replay.read(source, (bytes) => progress.add(bytes));
+      const unread = await new Replay(source, collection).read((bytes) => progress.add(bytes));
       if (unread > 0)
         notes.push(`${name}: ${unread} unfinished or unreadable ${unread === 1 ? 'row is' : 'rows are'} left out`);
     } catch (error) {
@@ -82,7 +86,6 @@ async function readAll(sources: readonly Source[], collection: Collection): Prom
       progress.clear();
     }
   }
-  replay.finish();
   return notes;
 }
 
@@ -92,7 +95,8 @@ function checkFound(
   start: number,
   zones: readonly Zone[],
 ): void {
-  const { from, until, first, last, names } = collection;
+  const { from, until, first, last } = collection;
+  const names = [...collection.names];
   if (Math.max(from, first) > Math.min(until, last) || until < start) {
     const [edge, time] = until < start ? ['start', start] : ['end', last];
     const { offset } = zones.findLast((zone) => zone.start <= time) ?? zones[0]!;
@@ -106,9 +110,10 @@ function checkFound(
   );
 }
 
-function doubtsOn(sources: readonly Source[], { ambiguous }: Collection): string[] {
+function doubtsOn(sources: readonly Source[], { ambiguous, overlaps }: Collection): string[] {
   const guessed = sources.find(({ isZoneGuessed }) => isZoneGuessed);
   return [
+    ...overlaps,
     guessed &&
       `no events.csv names the time zone of ${quote(basename(guessed.path))}, so it is taken to be this machine's`,
     ambiguous &&

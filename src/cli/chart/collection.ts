@@ -1,13 +1,17 @@
+import { basename } from 'node:path';
 import { IpcError } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
 import { parseNumber } from '../../index.js';
 import { Series, type Frame } from './series.js';
+import type { Source } from './sources.js';
 
 const MAX_SERIES = 10_000;
 /** For all the series together, while they are read. */
-const MAX_POINTS = 2_000_000;
+const MAX_POINTS = 1_200_000;
 const MAX_CHANGES = 200_000;
 
-const SIMPLE_NUMBER = /^-?\d{1,15}([.,]\d+)?$/;
+const SIMPLE_NUMBER = /^-?\d{1,15}(\.\d+)?$/;
+const CONVERTED = /^[+-]?(\d{1,300},\d*|,\d+)(e[+-]?\d\d?)?$/i;
 /** In English that is a thousand and more, and in German one and a bit. */
 const TWO_WAYS = /^\s*[+-]?[1-9]\d{0,2},\d{3}\s*$/;
 
@@ -30,21 +34,40 @@ export class Collection implements Frame {
   last = -Infinity;
   /** A value that was left as text, since it could be either of two numbers. */
   ambiguous: string | undefined;
-  /** Those that were not asked for have `null`. */
-  readonly #byName = new Map<string, Series | null>();
+  /** What the user should know of logs that cover the same time. */
+  readonly overlaps = new Set<string>();
+  /** The names in the logs, up to a limit. */
+  readonly names = new Set<string>();
+  /** By the name on the page, and by a log's origin with the name that it has. */
+  readonly #byName = new Map<string, Series>();
+  readonly #byOrigin = new Map<string, Series>();
 
   constructor(private readonly selection: Selection) {
     this.from = selection.from;
     this.until = selection.until;
   }
 
-  get names(): string[] {
-    return [...this.#byName.keys()];
-  }
-
-  named(name: string): Series | null {
-    const known = this.#byName.get(name);
-    return known === undefined ? this.#add(name) : known;
+  /**
+   * The series for a name that a file first has at this time, or `null` if that was not asked for. Logs that follow
+   * each other share a series. Logs that overlap, as those of two loggers or a copy do, are kept apart.
+   */
+  seriesFor(name: string, { origin, path, kind }: Source, time: number): Series | null {
+    const isWanted = this.selection.only?.some((wanted) => isCalled(name, wanted)) ?? true;
+    if (isWanted || this.names.size < MAX_SERIES) this.names.add(name);
+    if (!isWanted) return null;
+    const key = `${origin}\0${name}`;
+    let series = this.#byOrigin.get(key);
+    if (series && series.reached > time && kind !== 'interval') {
+      this.overlaps.add(`the times of ${quote(basename(path))} come twice, as after a clock was set back`);
+    }
+    series ??= this.#byName.get(name) ?? this.#add(name);
+    if (!this.#byOrigin.has(key) && series.reached > time) {
+      this.overlaps.add(`${quote(basename(origin))} covers the same time as another log, so its links are shown apart`);
+      series = this.#add(`${name} (${basename(origin)})`);
+    }
+    this.#byOrigin.set(key, series);
+    series.hasStates ||= kind === 'values' || kind === 'interval';
+    return series;
   }
 
   noteTime(time: number): void {
@@ -52,18 +75,14 @@ export class Collection implements Frame {
     if (time > this.last) this.last = time;
   }
 
-  /** @param commaIsDecimal whether the file shows that, by separating its cells with a semicolon. */
-  addValue(series: Series, time: number, text: string, commaIsDecimal: boolean): void {
-    series.value(time, this.#numberIn(text, series, commaIsDecimal) ?? text);
-  }
-
-  #numberIn(text: string, series: Series, commaIsDecimal: boolean): number | undefined {
+  /** @param mayBeConverted whether the logger may have put a comma in place of a number's point. */
+  numberIn(text: string, series: Series, mayBeConverted: boolean): number | undefined {
     const { decimal } = this.selection;
+    if (mayBeConverted && CONVERTED.test(text)) return Number(text.replace(',', '.'));
+    if (decimal) return parseNumber(text, { decimal }) ?? parseNumber(text);
     if (!text.includes(',')) return SIMPLE_NUMBER.test(text) ? Number(text) : parseNumber(text);
-    if (decimal) return parseNumber(text, { decimal });
-    if (commaIsDecimal && SIMPLE_NUMBER.test(text)) return Number(text.replace(',', '.'));
     if (!series.usesComma && TWO_WAYS.test(text)) {
-      this.ambiguous ??= text;
+      this.ambiguous ??= text.trim();
       return undefined;
     }
     const withComma = parseNumber(text, { decimal: ',' });
@@ -71,14 +90,12 @@ export class Collection implements Frame {
     return withComma ?? parseNumber(text, { decimal: '.' });
   }
 
-  #add(name: string): Series | null {
-    const isWanted = this.selection.only?.some((wanted) => isCalled(name, wanted)) ?? true;
-    if (isWanted && this.series.length === MAX_SERIES) {
+  #add(name: string): Series {
+    if (this.series.length === MAX_SERIES) {
       throw new IpcError('OVERFLOW', `the logs have more than ${MAX_SERIES} links. Pick some with --only`);
     }
-    const series = isWanted ? new Series(name, this) : null;
-    if (this.#byName.size < 100 * MAX_SERIES || series) this.#byName.set(name, series);
-    if (!series) return null;
+    const series = new Series(name, this);
+    this.#byName.set(name, series);
     const count = this.series.push(series);
     this.maxPoints = Math.min(200_000, MAX_POINTS / count);
     this.maxChanges = Math.min(4000, MAX_CHANGES / count);

@@ -2,7 +2,7 @@
 
 import { formatLink, formatTextTable, type Link, type Table } from '../../index.js';
 import { unguarded } from '../files/csv.js';
-import { isAtWork } from '../files/log-format.js';
+import { HOLDS, isAtWork } from '../files/log-format.js';
 import { CUT_SHORT } from '../files/old-rows.js';
 import { parseWall, parseZone } from '../files/times.js';
 import { LinkMap } from '../links/names.js';
@@ -11,154 +11,140 @@ import { readRows } from './rows.js';
 import type { Series } from './series.js';
 import { parseUtc, type Source } from './sources.js';
 
-/** A file starts at the time at which the one before it ends, or at midnight one millisecond later. */
-const HANDOVER = 1;
+interface JsonRow extends Link {
+  readonly time: number;
+  readonly text?: string;
+  readonly table?: Table;
+  readonly base64?: string;
+}
 
-/** Reads logs one after the other. A link runs on from one file into the next only if the two say so. */
+/** Reads one file. No value is carried beyond its end: the next file says for itself how things stand. */
 export class Replay {
-  #source!: Source;
-  /** The series that the present run of a logger has spoken of. */
-  readonly #active = new Set<Series>();
-  /** Those that ran when the logger was paused. */
+  /** The series of each name in the file, or `null` if that was not asked for. */
+  readonly #named = new Map<string, Series | null>();
+  readonly #watchedNames = new LinkMap<string>();
+  /** For `interval`: the name of each column. */
+  #columns: string[] | undefined;
+  /** The series that ran when the logger was paused. */
   #paused: Series[] = [];
-  /** The logs have said how things stood up to this time. */
+  /** The file has said how things stood up to this time. */
   #knownUntil = -Infinity;
-  /** Whether the last file ended by saying that it continues. */
-  #continues = false;
-  /** For `interval`: the series of each column. */
-  #columns: (Series | null)[] = [];
-  #isHeader = true;
-  readonly #watched = new LinkMap<Series | null>();
   /** The last time that was read, up to its seconds, as text and as a number. */
   #secondText = '';
   #second = NaN;
 
-  constructor(private readonly collection: Collection) {}
+  constructor(
+    private readonly source: Source,
+    private readonly collection: Collection,
+  ) {}
 
   /** Returns how many rows could not be read. */
-  async read(source: Source, onBytes: (count: number) => void): Promise<number> {
-    const step = source.start - this.#knownUntil;
-    const followsOn = source.kind === 'interval' ? step <= source.every / 2 : this.#continues && step <= HANDOVER;
-    if (source.kind !== this.#source?.kind || !followsOn) this.finish();
-    this.#source = source;
-    this.#continues = false;
-    this.#isHeader = true;
-    return await readRows(source, { onRow: (cells) => this.#row(cells), onLine: (line) => this.#line(line), onBytes });
+  async read(onBytes: (count: number) => void): Promise<number> {
+    const onRow = (cells: string[]): boolean => this.#row(cells);
+    const unread = await readRows(this.source, { onRow, onLine: (line) => this.#line(line), onBytes });
+    this.#endRun();
+    return unread;
   }
 
   /** Nothing is known from the last row on. */
-  finish(): void {
-    for (const series of this.#active) {
-      series.stop(this.#knownUntil);
-      series.forget();
-    }
-    this.#active.clear();
+  #endRun(): void {
+    for (const series of this.#named.values()) series?.end(this.#knownUntil);
     this.#paused = [];
   }
 
   #row(cells: string[]): boolean {
-    const { kind } = this.#source;
-    if (this.#isHeader) return this.#header(cells);
-    if (cells.some((cell) => cell.endsWith(CUT_SHORT))) return false;
+    const { kind } = this.source;
+    if (!this.#columns) {
+      this.#columns = cells.slice(1);
+      return true;
+    }
     const time = kind === 'watch' ? parseUtc(cells[0]!) : this.#timeOf(cells[0]!);
-    const width = kind === 'interval' ? this.#columns.length + 1 : kind === 'watch' ? 5 : 4;
-    if (Number.isNaN(time) || cells.length !== width) return false;
+    if (Number.isNaN(time) || cells.length !== this.#columns.length + 1) return false;
+    if (cells.some((cell) => cell.endsWith(CUT_SHORT))) return false;
     if (kind === 'values') this.#valueRow(time, cells[1]!, cells[2]!, cells[3]!);
-    else if (kind === 'interval') this.#intervalRow(time, cells);
-    else this.#watchRow(time, { service: cells[1]!, topic: cells[2]!, item: cells[3]! }, unguarded(cells[4]!));
+    else if (kind === 'interval') this.#intervalRow(time, this.#columns, cells);
+    else this.#watchRow(time, { service: cells[1]!, topic: cells[2]!, item: cells[3]! }, cells[4]!);
     this.collection.noteTime(time);
     return true;
   }
 
-  #header(cells: string[]): true {
-    this.#isHeader = false;
-    if (this.#source.kind !== 'interval') return true;
-    this.#columns = cells.slice(1).map((name) => this.collection.named(unguarded(name)));
-    const staying = new Set(this.#columns);
-    for (const series of this.#active) if (!staying.has(series)) series.stop(this.#knownUntil);
-    return true;
-  }
-
   #line(line: string): boolean {
-    try {
-      const { time, text, table, base64, ...link } = JSON.parse(line.replace(/^\ufeff/, '')) as JsonRow;
-      const value = (table ? formatTextTable(table) : text) ?? Buffer.from(base64!, 'base64').toString('hex');
-      formatLink(link);
-      if (!Number.isFinite(new Date(time).getTime()) || typeof time !== 'number') return false;
-      this.collection.noteTime(time);
-      this.#watchRow(time, link, value.replace(/\r?\n$/, ''));
-      return true;
-    } catch (error) {
-      if ((error as { code?: string }).code === 'OVERFLOW') throw error;
-      return false;
-    }
+    const row = parseLine(line);
+    if (!row) return false;
+    this.collection.noteTime(row.time);
+    this.#watchRow(row.time, row.link, row.value);
+    return true;
   }
 
   #valueRow(time: number, name: string, value: string, status: string): void {
     if (name === '') return this.#loggerRow(time, status);
     this.#knownUntil = time;
-    const series = this.#activate(this.collection.named(unguarded(name)), true);
+    const series = this.#seriesOf(name, time);
     if (!series) return;
-    if (status === '') this.#give(series, time, unguarded(value));
+    if (status === '') series.value(time, this.#valueIn(value, series));
+    else if (status.startsWith(HOLDS)) series.hold(time, this.#valueIn(status.slice(HOLDS.length), series));
     else if (status === 'running' || status === 'resumed') series.run(time, status === 'resumed');
-    else if (status === 'unreadable') series.blank(time);
+    else if (status === 'unreadable') series.hold(time, undefined);
     else series.stop(time);
   }
 
   #loggerRow(time: number, status: string): void {
     if (parseZone(status) !== undefined) return;
     // A start with no stop before it follows a kill.
-    if (status === 'started') this.finish();
+    if (status === 'started') this.#endRun();
     this.#knownUntil = time;
-    this.#continues = status === 'continues';
     if (status === 'paused') {
-      this.#paused = [...this.#active].filter(({ isRunning }) => isRunning);
+      this.#paused = [...this.#named.values()].flatMap((series) => (series?.isRunning ? series : []));
       for (const series of this.#paused) series.stop(time);
     } else if (status === 'resumed') {
       for (const series of this.#paused.splice(0)) series.run(time, true);
-    } else if (!isAtWork(status) && !this.#continues) {
-      this.finish();
+    } else if (!isAtWork(status)) {
+      this.#endRun();
     }
   }
 
-  /** A row stands for the time up to the next moment. If that has no row, the logger did not run. */
-  #intervalRow(time: number, cells: readonly string[]): void {
-    const { every } = this.#source;
-    if (time - this.#knownUntil > every / 2) this.finish();
-    this.#columns.forEach((column, at) => {
-      const series = this.#activate(column, true);
+  /** A row stands for the time up to the next moment, or until the logger stopped. */
+  #intervalRow(time: number, names: readonly string[], cells: readonly string[]): void {
+    const { every, stops } = this.source;
+    if (time > this.#knownUntil) this.#endRun();
+    names.forEach((name, at) => {
+      const series = this.#seriesOf(name, time);
       const cell = cells[at + 1]!;
       if (cell === '') series?.stop(time);
-      else if (series) this.#give(series, time, unguarded(cell));
+      else series?.value(time, this.#valueIn(cell, series));
     });
-    this.#knownUntil = time + every;
+    this.#knownUntil = Math.min(time + every, stops.find((stop) => stop >= time) ?? Infinity);
     this.collection.noteTime(this.#knownUntil);
   }
 
   #watchRow(time: number, link: Link, value: string): void {
     this.#knownUntil = time;
-    if (this.#watched.get(link) === undefined) {
+    if (this.#watchedNames.get(link) === undefined) {
       const [service, topic, item] = [link.service, link.topic, link.item].map(unguarded);
-      this.#watched.set(link, this.collection.named(`${service}|${topic}!${item}`));
+      this.#watchedNames.set(link, `${service}|${topic}!${item}`);
     }
-    const series = this.#activate(this.#watched.get(link)!, false);
-    if (series) this.#give(series, time, value);
+    const series = this.#seriesOf(this.#watchedNames.get(link)!, time);
+    series?.value(time, this.#valueIn(value, series));
   }
 
-  #activate(series: Series | null, hasStates: boolean): Series | null {
-    if (!series || series.isRunning) return series;
-    series.hasStates ||= hasStates;
-    this.#active.add(series);
+  #seriesOf(name: string, time: number): Series | null {
+    let series = this.#named.get(name);
+    if (series === undefined) {
+      series = this.collection.seriesFor(unguarded(name), this.source, time);
+      this.#named.set(name, series);
+    }
     return series;
   }
 
-  #give(series: Series, time: number, text: string): void {
-    this.collection.addValue(series, time, text, this.#source.delimiter === ';' && this.#source.kind !== 'watch');
+  #valueIn(cell: string, series: Series): number | string {
+    const { kind, delimiter } = this.source;
+    const text = kind === 'json' ? cell : unguarded(cell);
+    return this.collection.numberIn(text, series, kind !== 'json' && delimiter !== ',') ?? text;
   }
 
   /** Most rows are in the same second as the last. */
   #timeOf(text: string): number {
-    const { offset } = this.#source;
+    const { offset } = this.source;
     if (text.length !== 23) return parseWall(text) - offset;
     const secondText = text.slice(0, 19);
     if (secondText !== this.#secondText) this.#second = parseWall(secondText);
@@ -167,9 +153,14 @@ export class Replay {
   }
 }
 
-interface JsonRow extends Link {
-  readonly time: number;
-  readonly text?: string;
-  readonly table?: Table;
-  readonly base64?: string;
+/** Reads a line of `dde watch --json`, if it is one. */
+function parseLine(line: string): { time: number; link: Link; value: string } | undefined {
+  try {
+    const { time, text, table, base64, ...link } = JSON.parse(line.replace(/^\ufeff/, '')) as JsonRow;
+    const value = (table ? formatTextTable(table) : text) ?? Buffer.from(base64!, 'base64').toString('hex');
+    const isWhole = formatLink(link) !== '' && new Date(time).getTime() === time;
+    return isWhole ? { time, link, value: value.replace(/\r?\n$/, '') } : undefined;
+  } catch {
+    return undefined;
+  }
 }

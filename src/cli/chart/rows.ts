@@ -5,8 +5,11 @@ import { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { parse } from 'csv-parse';
 import { MAX_QUEUED_BYTES } from '../../common/rules/limits.js';
+import { HOLDS } from '../files/log-format.js';
 import { RowScanner } from '../files/row-scanner.js';
 import type { Source } from './sources.js';
+
+const QUOTED_NUMBER = new RegExp(`(?<!")"((?:${HOLDS})?[+-]?\\d*,\\d*)"(?!")`, 'g');
 
 export interface RowReader {
   /** Each returns false for a row that it cannot read. */
@@ -31,7 +34,8 @@ export async function readRows(source: Source, reader: RowReader): Promise<numbe
       if (!isJson) for (const stray of scanner.scan(chunk)) chunk.write(' ', stray);
       const end = isJson ? chunk.lastIndexOf('\n') + 1 : scanner.rowsEnd - position;
       if (end > 0) {
-        yield Buffer.concat([...held, chunk.subarray(0, end)]);
+        const rows = Buffer.concat([...held, chunk.subarray(0, end)]);
+        yield isJson || source.delimiter === ',' ? rows : markQuotedNumbers(rows);
         held = [];
         heldFrom = position + end;
       }
@@ -63,4 +67,13 @@ export async function readRows(source: Source, reader: RowReader): Promise<numbe
   });
   await pipeline(wholeRows, parse({ ...options, delimiter: source.delimiter }), sink);
   return unread;
+}
+
+/**
+ * A logger writes the comma of `--decimal ,` bare, and one that the program sent in quotes. The parser drops quotes, so
+ * a space after the number stands for them.
+ */
+function markQuotedNumbers(rows: Buffer): Buffer {
+  if (!rows.includes('"')) return rows;
+  return Buffer.from(rows.toString('latin1').replace(QUOTED_NUMBER, '"$1 "'), 'latin1');
 }

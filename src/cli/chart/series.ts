@@ -1,10 +1,13 @@
 import type { PageLink, PageTrend } from '../../page/data.js';
-import { GAP, Trend } from './trend.js';
+import { GAP, SEAM, Trend } from './trend.js';
 
 /** Of a text, this many characters are shown. */
 const MAX_TEXT = 200;
 /** Two stretches of a trend can have this many points. */
 const FEWEST_POINTS = 16;
+
+/** Sums are kept this much smaller, so that even the largest numbers do not overflow them. It costs no precision. */
+const SCALE = 2 ** -64;
 
 /** What all the series of a chart share. */
 export interface Frame {
@@ -25,6 +28,8 @@ export class Series {
   /** Whether it has had a number with a comma that can only be a decimal one. */
   usesComma = false;
   isRunning = false;
+  /** The latest time that a log has told of. */
+  reached = -Infinity;
 
   /** Its latest value, and what it shows since `#since`, which in a gap is nothing. */
   #latest: Value;
@@ -52,11 +57,10 @@ export class Series {
   ) {}
 
   value(time: number, value: number | string): void {
-    this.#latest = value;
-    this.#change(time, value, true);
+    this.hold(time, value);
     if (typeof value !== 'number' || time < this.frame.from || time > this.frame.until) return;
     this.#count++;
-    this.#sum += value;
+    this.#sum += value * SCALE;
   }
 
   /** It runs from now on. Its last value holds on only if it was running already, or has resumed. */
@@ -65,17 +69,19 @@ export class Series {
     this.#change(time, this.#latest, true);
   }
 
-  /** It runs, but its value is not known. */
-  blank(time: number): void {
-    this.#latest = undefined;
-    this.#change(time, undefined, true);
+  /** It runs, with a value that came earlier, or with none that is known. */
+  hold(time: number, value: Value): void {
+    this.#latest = value;
+    this.#change(time, value, true);
   }
 
   stop(time: number): void {
     if (this.isRunning) this.#change(time, undefined, false);
   }
 
-  forget(): void {
+  /** As `stop`, and its last value will not come back. */
+  end(time: number): void {
+    this.stop(time);
     this.#latest = undefined;
   }
 
@@ -103,16 +109,18 @@ export class Series {
     const { from, until } = this.frame;
     const shown = this.#shown;
     const held = Math.min(time, until) - Math.max(this.#since, from);
-    if (held > 0 && this.isRunning) this.#runningTime += held;
+    const isSeam = isRunning && time - this.#since <= SEAM;
+    if (held > 0 && (this.isRunning || isSeam)) this.#runningTime += held;
     if (held > 0 && typeof shown === 'number') {
       this.#heldTime += held;
-      this.#heldSum += held * shown;
+      this.#heldSum += held * (shown * SCALE);
     }
     // What came before the frame is shown from its start.
     if (held > 0 && this.#since < from) this.#plot(from, shown);
     if (time >= from && time <= until) this.#plot(time, value);
     this.#shown = value;
     this.#since = time;
+    this.reached = Math.max(this.reached, time);
     this.isRunning = isRunning;
   }
 
@@ -131,6 +139,11 @@ export class Series {
   }
 
   #note(time: number, text: string | null): void {
+    const [lastTime = NaN, lastText] = this.#changes.at(-1) ?? [];
+    if (text !== null && lastText === null && Math.abs(time - lastTime) <= SEAM) {
+      this.#changes.pop();
+      this.#text = this.#changes.at(-1)?.[1] ?? null;
+    }
     if (text === this.#text) return;
     this.#text = text;
     this.#hasText = true;
@@ -145,6 +158,10 @@ export class Series {
     this.#moreChanges += this.#changes.splice(half, this.#changes.length - 2 * half).length;
   }
 
+  #meanOf(sum: number, weight: number): number {
+    return Math.min(this.#maximum, Math.max(this.#minimum, sum / weight / SCALE));
+  }
+
   #trendWithin(from: number, bytes: number): PageTrend {
     const trend = this.#trend;
     for (let most = trend.times.length; ; most *= 0.8) {
@@ -154,8 +171,8 @@ export class Series {
       const size = sizeOf(steps) + sizeOf(values);
       most = Math.min(most, (1.2 * steps.length * bytes) / size);
       if (size > bytes && steps.length > FEWEST_POINTS) continue;
-      const meanOfValues = this.#count > 0 ? this.#sum / this.#count : this.#minimum;
-      const mean = this.#heldTime > 0 ? this.#heldSum / this.#heldTime : meanOfValues;
+      const meanOfValues = this.#count > 0 ? this.#meanOf(this.#sum, this.#count) : this.#minimum;
+      const mean = this.#heldTime > 0 ? this.#meanOf(this.#heldSum, this.#heldTime) : meanOfValues;
       const extremes = { minimum: this.#minimum, maximum: this.#maximum };
       return { count: this.#count, ...extremes, mean, meanOfValues, thinnedTo: trend.stretch, steps, values };
     }

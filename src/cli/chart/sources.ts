@@ -7,7 +7,7 @@ import { fromSystem, invalidArgument, IpcError, messageOf, systemCode } from '..
 import { MIB } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
 import { delimiterOf, WATCH_COLUMNS } from '../files/csv.js';
-import { EVENT_COLUMNS, partOf, readFileNotes, VALUE_COLUMNS, type FileNote } from '../files/log-format.js';
+import { EVENT_COLUMNS, partOf, readNotes, VALUE_COLUMNS, type FolderNotes } from '../files/log-format.js';
 import { localOffset, parseWall, parseZone } from '../files/times.js';
 import { checkNotWorkbook } from '../support/input.js';
 import { tell } from '../support/output.js';
@@ -19,6 +19,8 @@ const FIRST_ROWS = 50;
 
 export interface Source {
   readonly path: string;
+  /** What wrote it: the folder, for a day's file, and otherwise the file itself. */
+  readonly origin: string;
   /** A log that is still being written is read up to here. */
   readonly size: number;
   /** `values` and `interval` are the layouts of `dde log`, and the others those of `dde watch`. */
@@ -29,6 +31,8 @@ export interface Source {
   readonly isZoneGuessed: boolean;
   /** For `interval`, the time between its rows. */
   readonly every: number;
+  /** For `interval`, the times beyond which no earlier row holds: the logger's stops, and the present. */
+  readonly stops: readonly number[];
   /** The time of its first row. */
   readonly start: number;
 }
@@ -42,7 +46,10 @@ export async function findSources(paths: readonly string[]): Promise<Source[]> {
       else await finder.addFile(path, true);
     } catch (error) {
       if (error instanceof IpcError) throw error;
-      const reason = systemCode(error) === 'ENOENT' ? 'there is no such file or folder' : messageOf(error);
+      const absent = /[*?]/.test(path)
+        ? 'no file has that very name. To chart all its logs, name the folder'
+        : 'there is no such file or folder';
+      const reason = systemCode(error) === 'ENOENT' ? absent : messageOf(error);
       throw fromSystem('INVALID_ARGUMENT', `cannot read ${quote(path)}: ${reason}`, error);
     }
   }
@@ -50,14 +57,16 @@ export async function findSources(paths: readonly string[]): Promise<Source[]> {
   return finder.sources.sort(byTime);
 }
 
+/** A day's file comes before a copy of it. */
 function byTime(a: Source, b: Source): number {
-  return a.start - b.start || (partOf(basename(a.path))?.number ?? 0) - (partOf(basename(b.path))?.number ?? 0);
+  const partNumber = ({ path }: Source): number => partOf(basename(path))?.number ?? Number.MAX_SAFE_INTEGER;
+  return a.start - b.start || partNumber(a) - partNumber(b);
 }
 
 class Finder {
   readonly sources: Source[] = [];
   readonly #seen = new Set<string>();
-  readonly #notes = new Map<string, Map<string, FileNote>>();
+  readonly #notes = new Map<string, FolderNotes>();
 
   async addFolder(folder: string): Promise<void> {
     for (const entry of await readdir(folder, { withFileTypes: true })) {
@@ -85,7 +94,8 @@ class Finder {
   async #identify(path: string, head: Buffer, size: number): Promise<Source | undefined> {
     checkNotWorkbook(head);
     const text = head.toString().replace(/^\ufeff/, '');
-    const inUtc = { path, size, offset: 0, isZoneGuessed: false, every: 0 };
+    const origin = resolve(partOf(basename(path)) ? dirname(path) : path);
+    const inUtc = { path, origin, size, offset: 0, isZoneGuessed: false, every: 0, stops: [] };
     if (size === 0) return undefined;
     if (text.startsWith('{')) {
       const time = /^\{"service":.*"time":(\d+)\}\r?$/m.exec(text)?.[1];
@@ -116,26 +126,20 @@ class Finder {
     if (has(WATCH_COLUMNS)) return { ...inUtc, kind: 'watch', delimiter, start: times[0]! };
     const kind = has(VALUE_COLUMNS) ? 'values' : 'interval';
     const stated = kind === 'values' ? parseZone(rows[0]![3] ?? '') : undefined;
-    const note = stated === undefined ? await this.#noteOn(path) : undefined;
+    const notes = stated === undefined ? await this.#notesBeside(path) : undefined;
+    const note = notes?.files.get(basename(path));
     const known = stated ?? note?.offset;
     const offset = known ?? localOffset(times[0]! - localOffset(times[0]!));
     const every = note?.every ?? usualStep(times);
-    return {
-      path,
-      size,
-      kind,
-      delimiter,
-      offset,
-      isZoneGuessed: known === undefined,
-      every,
-      start: times[0]! - offset,
-    };
+    const start = times[0]! - offset;
+    const stops = [...(notes?.stops ?? []), Date.now()].filter((stop) => stop >= start).sort((a, b) => a - b);
+    return { path, origin, size, kind, delimiter, offset, isZoneGuessed: known === undefined, every, stops, start };
   }
 
-  async #noteOn(path: string): Promise<FileNote | undefined> {
+  async #notesBeside(path: string): Promise<FolderNotes> {
     const folder = dirname(path);
-    if (!this.#notes.has(folder)) this.#notes.set(folder, await readFileNotes(folder));
-    return this.#notes.get(folder)!.get(basename(path));
+    if (!this.#notes.has(folder)) this.#notes.set(folder, await readNotes(folder));
+    return this.#notes.get(folder)!;
   }
 }
 

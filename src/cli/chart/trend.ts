@@ -1,5 +1,7 @@
 /** In place of a value, it starts a gap. */
 export const GAP = NaN;
+/** No gap is as short as this, in milliseconds. It is the step from the end of one day's file to the start of the next. */
+export const SEAM = 1;
 
 /**
  * The points of a line, in bounded memory. Time is cut into stretches, which double in length whenever there are too
@@ -13,6 +15,11 @@ export class Trend {
   #isSorted = true;
 
   add(time: number, value: number): void {
+    const sinceLast = time - this.times.at(-1)!;
+    if (sinceLast >= 0 && sinceLast <= SEAM && !Number.isNaN(value) && Number.isNaN(this.values.at(-1))) {
+      this.times.pop();
+      this.values.pop();
+    }
     const last = this.times.length - 1;
     if (last >= 0 && time < this.times[last]!) this.#isSorted = false;
     else if (last >= 0 && Object.is(value, this.values[last])) return;

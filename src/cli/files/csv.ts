@@ -12,7 +12,7 @@ const RUNS = /^(\s*[=+\-@＝＋－＠]|[\t\r\n])/;
 const SIGNED_NUMBER = /^ *[+-](\d[\d.,]*|[.,]\d+)(e[+-]?\d+)? *$/i;
 /** A balance puts its sign in the first column, and its digits in the last. */
 const DETACHED_SIGN = /^ *([+-]) +(?=[\d.,]+ *$)/;
-const POINT_NUMBER = /^ *[+-]?(\d+\.\d*|\.\d+)(e[+-]?\d+)? *$/i;
+const POINT_NUMBER = /^\s*[+-]?(\d+\.\d*|\.\d+)(e[+-]?\d+)?\s*$/i;
 const SIMPLE_NUMBER = /^-?\d+(\.\d+)?$/;
 
 export interface CsvFlags {

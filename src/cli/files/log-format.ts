@@ -5,7 +5,7 @@ import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { delimiterOf } from './csv.js';
-import { durationText, parseDuration, parseZone } from './times.js';
+import { durationText, parseDuration, parseWall, parseZone } from './times.js';
 
 export const VALUE_COLUMNS = ['time', 'name', 'value', 'status'];
 export const EVENT_COLUMNS = ['time', 'event', 'name', 'reason', 'rows', 'from', 'until', 'zone'];
@@ -16,6 +16,9 @@ export type LoggerStatus =
   'started' | 'continued' | 'resumed' | 'continues' | 'stopped' | 'interrupted' | 'paused' | 'lost';
 /** `resumed` is `running`, with the link's last value still in force. */
 export type LinkStatus = 'waiting' | 'running' | 'resumed' | 'down' | 'ended' | 'unreadable';
+
+/** Starts a status that repeats a link's last value. */
+export const HOLDS = 'holds ';
 
 export function isAtWork(status: string): boolean {
   return status === 'started' || status === 'continued' || status === 'resumed';
@@ -53,22 +56,33 @@ export function layoutText(every: number | undefined): string {
   return every === undefined ? 'a row for each value' : `a row every ${durationText(every)}`;
 }
 
-/** The notes on the files of a folder, by name. Events that cannot be read are passed over. */
-export async function readFileNotes(folder: string): Promise<Map<string, FileNote>> {
-  const notes = new Map<string, FileNote>();
+/** What the events of a folder say of its other files. */
+export interface FolderNotes {
+  /** By name. */
+  readonly files: Map<string, FileNote>;
+  /** The times at which the logger was stopped. */
+  readonly stops: number[];
+}
+
+/** Events that cannot be read are passed over. */
+export async function readNotes(folder: string): Promise<FolderNotes> {
+  const notes: FolderNotes = { files: new Map(), stops: [] };
   for (const part of await partsIn(folder)) {
     if (part.stem === EVENTS) await addNotes(join(folder, fileNameOf(part)), notes).catch(() => {});
   }
   return notes;
 }
 
-async function addNotes(path: string, notes: Map<string, FileNote>): Promise<void> {
+async function addNotes(path: string, { files, stops }: FolderNotes): Promise<void> {
   let delimiter: string | undefined;
   for await (const line of createInterface({ input: createReadStream(path) })) {
     delimiter ??= delimiterOf(line) ?? ',';
-    // No cell of this event needs quotes.
-    const [, event, name = '', layout = '', , , , zone = ''] = line.split(delimiter);
-    const offset = event === 'file' ? parseZone(zone) : undefined;
-    if (offset !== undefined) notes.set(name, { offset, every: parseDuration(layout.replace('a row every ', '')) });
+    // None of the cells that are read here has quotes.
+    const cells = line.split(delimiter);
+    const [time = '', event, name = '', layout = ''] = cells;
+    const offset = parseZone(cells.at(-1)!);
+    if (offset === undefined) continue;
+    if (event === 'file') files.set(name, { offset, every: parseDuration(layout.replace('a row every ', '')) });
+    if (event === 'stopped') stops.push(parseWall(time) - offset);
   }
 }

@@ -35,7 +35,7 @@ export async function readTable(listing: Listing): Promise<boolean> {
   const lines = listing.lines.slice(header.number - 1);
   // Kepware's exports have notes after a semicolon.
   const isNote = (text: string): boolean => /^\s*#\s/.test(text) || (separator !== ';' && text.startsWith(';'));
-  const text = lines.map((line) => (isNote(line.text) ? '' : line.text)).join('\n');
+  const text = lines.map((line) => (line !== header && isNote(line.text) ? '' : line.text)).join('\n');
   const rows = await splitRows(text, separator, header.number, (line, reason) => listing.fault(line, reason));
   const [headings, ...body] = rows.map(({ line, cells }) => ({ line, cells: cells.map((cell) => cell.trim()) }));
   const filled = body.filter(({ cells }) => cells.some(Boolean));
@@ -44,23 +44,38 @@ export async function readTable(listing: Listing): Promise<boolean> {
 }
 
 function findHeader(listing: Listing): ListLine | undefined {
-  const top = listing.body().slice(0, MAX_LINES_ABOVE + 1);
-  const firstLink = top.findIndex(({ text }) => /\||=\s*DDE/i.test(text));
-  const above = firstLink < 0 ? top : top.slice(0, firstLink);
   const namesLinks = ({ text }: ListLine): boolean => hasHeading(text, [...HEADINGS.link, ...HEADINGS.item]);
-  const isWide = ({ text }: ListLine): boolean => roughCells(text).length > 1;
+  const widthOf = ({ text }: ListLine): number => roughCells(text).length;
+  // A header whose first column is called # looks like a note.
+  const numbered = listing.lines
+    .slice(0, MAX_LINES_ABOVE)
+    .filter((line) => /^#[\t;,]/.test(line.text) && namesLinks(line));
+  const top = [...numbered, ...listing.body().slice(0, MAX_LINES_ABOVE + 1)];
+  const firstLink = top.findIndex(({ text }) =>
+    roughCells(text)
+      .concat(text)
+      .some((cell) => listing.isLink(cell.replace(/^\s*"/, ''))),
+  );
+  const above = firstLink < 0 ? top : top.slice(0, firstLink);
   // Further down, one word may be an item of that name.
-  const known = above.find((line, at) => namesLinks(line) && (at === 0 || isWide(line) || !listing.hasTopic));
-  if (known) return known;
-  if (listing.hasTopic) return above.slice(0, 1).find((line) => isWide(line) && hasHeading(line.text, HEADINGS.label));
-  if (firstLink < 0) return above.slice(0, 1).find(isWide);
-  // It may be a link that was mistyped, so it is not passed over in silence.
-  for (const line of above) {
-    const { number, text } = line;
-    const isPlainlyHeader = line === above.at(-1) && (isWide(line) || hasHeading(text, HEADINGS.label));
-    if (!isPlainlyHeader) tell(`line ${number} of ${listing.name} is taken as a heading: ${quote(text)}`);
-  }
-  return above.at(-1);
+  const known = above.filter((line, at) => namesLinks(line) && (at < 2 || widthOf(line) > 1 || !listing.hasTopic));
+  const widest = known.toSorted((a, b) => widthOf(b) - widthOf(a))[0];
+  if (widest && widthOf(widest) === 1) tellOfHeadings(listing, above.slice(0, above.indexOf(widest)));
+  if (widest) return widest;
+
+  const [first] = above;
+  if (!first || above.some(({ text }) => text.includes('|'))) return undefined;
+  if (listing.hasTopic) return widthOf(first) > 1 && hasHeading(first.text, HEADINGS.label) ? first : undefined;
+  if (firstLink < 0) return widthOf(first) > 1 ? first : undefined;
+  const header = above.at(-1)!;
+  const isPlainlyHeader = widthOf(header) > 1 || hasHeading(header.text, HEADINGS.label);
+  tellOfHeadings(listing, isPlainlyHeader ? above.slice(0, -1) : above);
+  return header;
+}
+
+/** Such a line may be a link that was mistyped, so it is not passed over in silence. */
+function tellOfHeadings(listing: Listing, lines: readonly ListLine[]): void {
+  for (const { number, text } of lines) tell(`line ${number} of ${listing.name} is taken as a heading: ${quote(text)}`);
 }
 
 function separatorOf(listing: Listing, header: ListLine): string {
@@ -105,7 +120,13 @@ class Table {
   }
 
   #byLinkColumn(): ((cells: readonly string[]) => Link) | undefined {
-    const holdsLinks = (at: number): boolean => this.rows.some(({ cells }) => this.listing.isLink(cells[at] ?? ''));
+    // A description may look like a link now and then.
+    const holdsLinks = (at: number): boolean => {
+      const filled = this.rows.filter(({ cells }) => cells[at]);
+      const links = filled.filter(({ cells }) => this.listing.isLink(cells[at]!));
+      const isForText = (HEADINGS.label as readonly string[]).includes(this.#keys[at]!);
+      return links.length > filled.length / 2 && !(isForText && this.#find(HEADINGS.item) !== undefined);
+    };
     const candidates = [...this.#keys.keys()].filter(holdsLinks);
     const named = this.#find(HEADINGS.link);
     if (named === undefined && candidates.length > 1) {
@@ -124,7 +145,7 @@ class Table {
     const columns = {
       service: this.#find(HEADINGS.service),
       topic: this.#find(HEADINGS.topic),
-      item: this.#find(HEADINGS.item),
+      item: this.#itemColumn(),
     };
     if (
       columns.item === undefined ||
@@ -132,6 +153,11 @@ class Table {
       (columns.topic ?? flags.topic) === undefined
     ) {
       throw this.#unclear(columns.item !== undefined);
+    }
+    for (const part of ['service', 'topic'] as const) {
+      const at = columns[part];
+      if (at === undefined || flags[part] === undefined) continue;
+      tell(`the column ${quote(this.header.cells[at]!)} of ${this.listing.name} counts before --${part}`);
     }
     for (const at of Object.values(columns)) if (at !== undefined) this.#used.add(at);
     return (cells) => {
@@ -142,6 +168,13 @@ class Table {
       };
       return { service: read('service', flags.service), topic: read('topic', flags.topic), item: read('item') };
     };
+  }
+
+  /** Beside a column of tags, one called Item may only number the rows. */
+  #itemColumn(): number | undefined {
+    const candidates = HEADINGS.item.map((heading) => this.#keys.indexOf(heading)).filter((at) => at >= 0);
+    const hasNames = (at: number): boolean => this.rows.some(({ cells }) => /\D/.test(cells[at] ?? ''));
+    return candidates.find(hasNames) ?? candidates[0];
   }
 
   #labelColumn(): number | undefined {

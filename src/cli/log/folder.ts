@@ -6,7 +6,7 @@ import { quote } from '../../common/rules/printable.js';
 import { cannotWrite } from '../files/append-file.js';
 import { Csv } from '../files/csv.js';
 import { lockForLogging } from '../files/lock.js';
-import { readFileNotes, type FileNote, type LinkStatus } from '../files/log-format.js';
+import { readNotes, type FileNote, type LinkStatus } from '../files/log-format.js';
 import { localOffset, wallText } from '../files/times.js';
 import { tell, tellWithTime } from '../support/output.js';
 import { DayFiles, mendNewest } from './day-files.js';
@@ -56,7 +56,7 @@ export class LogFolder {
     await lockForLogging(to);
     const mended = await mendNewest(to).catch(ignore);
     if (mended) tell(`the last row of ${quote(mended)} was not finished, and has been marked as cut short`);
-    return new LogFolder(names, flags, await readFileNotes(to));
+    return new LogFolder(names, flags, (await readNotes(to)).files);
   }
 
   private constructor(
@@ -82,6 +82,7 @@ export class LogFolder {
         const isForbidden = ['EACCES', 'EPERM', 'EROFS'].includes(systemCode(error) ?? '');
         if (isForbidden && !eventParts.hasWritten) this.onForbidden(new Error(reason));
         else if (!this.#valueWriter.failure) tellWithTime(reason);
+        events.add('write failed', reason);
       },
       onRecovery: ignore,
       onLosses: (losses) => events.add('lost', 'these events did not fit in memory', losses.get('')),

@@ -87,6 +87,8 @@ export class Follower {
     if (stopping.aborted) return;
     const { state, resumed, time } = change;
     const place = this.#places.get(change)!;
+    // A link that has been given up stays so in the files, until an attempt succeeds.
+    if (state === 'waiting' && this.#toldStates.get(place) === 'ended') return;
     this.#hasRun ||= state === 'running';
     if (state === 'ended') this.#ended.add(place);
     const reason = this.#toldStates.get(place) === state ? undefined : reasonFor(change);
@@ -96,8 +98,9 @@ export class Follower {
   }
 
   #onItemError(error: IpcError): void {
-    this.reporter.onItemError(error);
     const place = this.#places.get(error);
+    if (place !== undefined && this.#toldStates.get(place) === 'ended') return;
+    this.reporter.onItemError(error);
     if (place === undefined || !hasCode(error, 'ENCODING', 'INVALID_DATA', 'TOO_LARGE')) return;
     const reason = this.#unreadable.has(place) ? undefined : withFlags(reasonOf(error));
     this.#unreadable.add(place);

@@ -1,6 +1,7 @@
 // What `dde log` does. It is loaded only when that command runs.
 
 import { existsSync } from 'node:fs';
+import { setFlagsFromString } from 'node:v8';
 import { invalidArgument, messageOf } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { LinkMap, nameLinks } from '../links/names.js';
@@ -36,6 +37,7 @@ export async function log(texts: readonly string[], flags: LogFlags): Promise<vo
   const names = new LinkMap<string>();
   for (const link of links) names.set(link, link.name);
 
+  keepHeapSmall();
   stopOnSignals();
   neverBlockOnTerminal();
   const folder = await LogFolder.open(names.values(), flags);
@@ -57,6 +59,12 @@ export async function log(texts: readonly string[], flags: LogFlags): Promise<vo
   reporter.close();
   await folder.close(failure ? messageOf(failure) : stopReason()).catch((error: unknown) => (failure ??= error));
   if (failure) throw failure as Error;
+}
+
+/** A logger runs for months on an old PC, and V8 would spend some 40 MB there on speed that it does not need. */
+function keepHeapSmall(): void {
+  setFlagsFromString('--semi-space-growth-factor=1');
+  setFlagsFromString('--heap-growing-percent=50');
 }
 
 function checkFlags({ to, requests, poll, heartbeat }: LogFlags): void {

@@ -5,12 +5,18 @@ import type { Stamps } from './stamps.js';
 const BATCH_ROWS = 2000;
 const BATCH_TEXT = 256 * KIB;
 
+/** How a link, or the logger, stands after a row. */
+export interface Standing {
+  readonly status: string;
+  readonly value: string | undefined;
+}
+
 /** Rows of one day and one time zone, whose times do not go back. */
 export class Batch {
   rows = 0;
   last: number;
-  /** The names and statuses of its rows that have one. */
-  readonly statuses: [name: string, status: string][] = [];
+  /** By name, after the last of its rows. */
+  readonly standings = new Map<string, Standing>();
   text = '';
   #bytes: Buffer | undefined;
 
@@ -59,15 +65,15 @@ export class RowQueue {
     private readonly stamps: Stamps,
   ) {}
 
-  /** @param row may be empty, to have the day's file made. */
-  add(time: number, row: string, name = '', status?: string): void {
+  /** @param row may be empty, to have the day's file made or looked at. */
+  add(time: number, row: string, name = '', standing?: Standing): void {
     if (this.#sealedBytes >= this.limit && !this.#losses) this.#startLosing(time);
     if (this.#losses) return this.#drop(this.#losses, time, row, name);
     const batch = this.#batchFor(time);
     batch.text += row;
     batch.last = time;
     if (row !== '') batch.rows++;
-    if (status !== undefined) batch.statuses.push([name, status]);
+    if (standing) batch.standings.set(name, standing);
     if (batch.rows >= BATCH_ROWS || batch.text.length >= BATCH_TEXT) this.sealLast();
   }
 
@@ -91,7 +97,7 @@ export class RowQueue {
   /** All that has not been written, whether it waits or was dropped. */
   unwritten(): Lost | undefined {
     const waiting = this.batches.map(({ rows, first, last }) => ({ rows, from: first, until: last }));
-    return sumOf([...waiting, ...(this.#losses?.values() ?? [])]);
+    return sumOf([...waiting.filter(({ rows }) => rows > 0), ...(this.#losses?.values() ?? [])]);
   }
 
   #batchFor(time: number): Batch {

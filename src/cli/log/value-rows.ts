@@ -1,9 +1,13 @@
-import { isAtWork, VALUE_COLUMNS, type LinkStatus, type LoggerStatus } from '../files/log-format.js';
+import { HOLDS, isAtWork, VALUE_COLUMNS, type LinkStatus, type LoggerStatus } from '../files/log-format.js';
 import { DAY, zoneText } from '../files/times.js';
 import type { Layout, LayoutSetup } from './layout.js';
-import type { Batch } from './row-queue.js';
+import type { Batch, Standing } from './row-queue.js';
 
 const LOGGER = '';
+/** A longer value is not repeated. */
+const MAX_HELD = 1000;
+/** With no rows for this many milliseconds, the file is looked at all the same, in case it has been moved. */
+const LOOK = 5000;
 
 /** A row for each value, and for each change of a link's state or the logger's. */
 export class ValueRows implements Layout {
@@ -11,30 +15,36 @@ export class ValueRows implements Layout {
   readonly every = undefined;
   /** The name cell of each link, between its separators. */
   readonly #cells: readonly string[];
-  /** By name: the statuses now, and as the rows that have been written leave them. */
-  readonly #present = new Map<string, string>();
-  readonly #written = new Map<string, string>();
+  /** How each link stands now. */
+  readonly #present: (Standing | undefined)[] = [];
+  /** By name, how the logger and the links stand after the rows that have been written. */
+  readonly #written = new Map<string, Standing>();
   #day = '';
   #reached = 0;
+  #lookedAt = 0;
 
   constructor(private readonly setup: LayoutSetup) {
     const { names, csv, queue } = setup;
     this.header = csv.row(VALUE_COLUMNS);
     this.#cells = names.map((name) => `${csv.delimiter}${csv.text(name)}${csv.delimiter}`);
-    queue.onFull = (time) => this.#state(LOGGER, 'lost', time);
+    queue.onFull = (time) => this.#stateLogger('lost', time);
   }
 
   start(time: number): void {
     this.#reached = time;
-    this.#state(LOGGER, 'started', time);
+    this.#stateLogger('started', time);
   }
 
   /** A day's file starts at midnight, even with no value, so that it shows that the links ran all the time. */
   advance(time: number): void {
-    const { day, offset } = this.setup.stamps.secondOf(time);
+    const { stamps, queue } = this.setup;
+    const { day, offset } = stamps.secondOf(time);
     if (day !== this.#day) {
       const midnight = time - ((time + offset) % DAY);
-      this.setup.queue.add(Math.min(time, Math.max(midnight, this.#reached)), '');
+      queue.add(Math.min(time, Math.max(midnight, this.#reached)), '');
+    } else if (Math.abs(time - this.#lookedAt) > LOOK) {
+      this.#lookedAt = time;
+      queue.add(time, '');
     }
     this.#day = day;
     this.#reached = time;
@@ -42,43 +52,56 @@ export class ValueRows implements Layout {
 
   value(link: number, text: string, time: number): void {
     const { names, csv, stamps, queue } = this.setup;
-    queue.add(time, `${stamps.text(time)}${this.#cells[link]}${csv.value(text)}${csv.delimiter}\r\n`, names[link]);
+    const status = this.#present[link]?.status ?? 'running';
+    const standing = { status, value: text.length <= MAX_HELD ? text : undefined };
+    this.#present[link] = standing;
+    const row = `${stamps.text(time)}${this.#cells[link]}${csv.value(text)}${csv.delimiter}\r\n`;
+    queue.add(time, row, names[link], standing);
   }
 
   status(link: number, status: LinkStatus, time: number): void {
     const name = this.setup.names[link]!;
-    if (status === 'unreadable') return this.setup.queue.add(time, this.#row(name, status, time), name);
-    if (this.#present.get(name) === status) return;
-    this.#present.set(name, status);
-    this.#state(name, status, time);
+    const before = this.#present[link];
+    if (before?.status === status) return;
+    const forgets = status === 'running' || status === 'unreadable';
+    const runs = forgets || status === 'resumed';
+    const standing = { status: runs ? 'running' : status, value: forgets ? undefined : before?.value };
+    this.#present[link] = standing;
+    this.setup.queue.add(time, this.#row(name, status, time), name, standing);
+    if (status === 'resumed') this.setup.queue.add(time, this.#heldRow(name, standing, time), name);
   }
 
   pause(from: number, until: number): void {
     this.#reached = until;
-    this.#state(LOGGER, 'paused', from);
-    this.#state(LOGGER, 'resumed', until);
+    this.#stateLogger('paused', from);
+    this.#stateLogger('resumed', until);
   }
 
   afterLoss(time: number): void {
-    this.#state(LOGGER, 'resumed', time);
-    for (const [name, status] of this.#present) this.#state(name, restated(status), time);
+    const { names, queue } = this.setup;
+    this.#stateLogger('resumed', time);
+    this.#present.forEach((standing, link) => {
+      const name = names[link]!;
+      queue.add(time, this.#row(name, standing!.status, time), name, standing);
+      queue.add(time, this.#heldRow(name, standing!, time), name);
+    });
   }
 
   stop(time: number): void {
-    this.#state(LOGGER, 'stopped', time);
+    this.#stateLogger('stopped', time);
   }
 
   /** A file can be read alone: it names its time zone, and how the logger and each link stood when it began. */
   opening({ first, offset }: Batch): string {
-    const rows = [...this.#written].map(([name, status]) => {
-      const standing = name === LOGGER && isAtWork(status) ? 'continued' : restated(status);
-      return this.#row(name, standing, first);
+    const rows = [...this.#written].map(([name, standing]) => {
+      const status = name === LOGGER && isAtWork(standing.status) ? 'continued' : standing.status;
+      return this.#row(name, status, first) + this.#heldRow(name, standing, first);
     });
     return this.#row(LOGGER, zoneText(offset), first) + rows.join('');
   }
 
   closing(time: number, offset: number): string {
-    return isAtWork(this.#written.get(LOGGER) ?? '') ? this.#row(LOGGER, 'continues', time, offset) : '';
+    return isAtWork(this.#written.get(LOGGER)?.status ?? '') ? this.#row(LOGGER, 'continues', time, offset) : '';
   }
 
   resuming(lastRow: string, time: number): string {
@@ -86,21 +109,24 @@ export class ValueRows implements Layout {
     return lastRow.endsWith(stopped) ? '' : this.#row(LOGGER, 'interrupted', time);
   }
 
-  onWritten({ statuses }: Batch): void {
-    for (const [name, status] of statuses) this.#written.set(name, status);
+  onWritten({ standings }: Batch): void {
+    for (const [name, standing] of standings) this.#written.set(name, standing);
   }
 
-  #state(name: string, status: LoggerStatus | LinkStatus, time: number): void {
-    this.setup.queue.add(time, this.#row(name, status, time), name, status);
+  #stateLogger(status: LoggerStatus, time: number): void {
+    this.setup.queue.add(time, this.#row(LOGGER, status, time), LOGGER, { status, value: undefined });
   }
 
-  #row(name: string, status: string, time: number, offset?: number): string {
+  /** The value goes in the status, so that the column of values has each once, and a spreadsheet's sums are right. */
+  #heldRow(name: string, { status, value }: Standing, time: number): string {
+    if (status !== 'running' || value === undefined) return '';
+    const { csv } = this.setup;
+    const cell = csv.value(value);
+    return this.#row(name, cell.startsWith('"') ? `"${HOLDS}${cell.slice(1)}` : HOLDS + cell, time);
+  }
+
+  #row(name: string, statusCell: string, time: number, offset?: number): string {
     const { csv, stamps } = this.setup;
-    return csv.row([stamps.text(time, offset), csv.text(name), '', status]);
+    return csv.row([stamps.text(time, offset), csv.text(name), '', statusCell]);
   }
-}
-
-/** `resumed` speaks of an earlier value, which a reader of the new rows may not have. */
-function restated(status: string): LinkStatus {
-  return (status === 'resumed' ? 'running' : status) as LinkStatus;
 }

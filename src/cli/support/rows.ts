@@ -22,6 +22,8 @@ const SEPARATORS = ['\t', ';', ','];
 /** A code, a phone number or a part number, which as a number would lose its spelling. */
 const IS_CODE = /^\s*(\+|-?0\d|-?\d+e\d+\s*$|-?\d{16})/i;
 
+const UNIT = /(\s?[%€$£°]\S?| \p{L}{1,4})$/u;
+
 export async function readRows(input: string, flags: RowFlags): Promise<Cell[][]> {
   // `copy` in cmd.exe ends a file with Ctrl-Z.
   const text = input.endsWith('\x1a') ? input.slice(0, -1) : input;
@@ -86,11 +88,12 @@ function numberIn(cell: string, decimal: RowFlags['decimal']): number | undefine
 
 /** The marks that may separate the cells. One that stands only inside cells in quotes does not. */
 function separatorsIn(body: string, decimal: RowFlags['decimal']): string[] {
-  const unquoted = body.replace(/(^|[\t;,])"[^"]*(?:""[^"]*)*"(?=$|[\t;,])/gm, '$1');
+  const unquoted = body.replace(/(^|[\t;,]) *"[^"]*(?:""[^"]*)*"(?=$|[\t;,])/gm, '$1');
   const found = SEPARATORS.filter((separator) => unquoted.includes(separator));
   const withComma = body.split(/[\r\n]/).filter((line) => line.includes(','));
   const mayBeDecimals =
-    found.includes(',') && withComma.every((line) => parseNumber(line, { decimal: ',' }) !== undefined);
+    found.includes(',') &&
+    withComma.every((line) => parseNumber(line.replace(UNIT, ''), { decimal: ',' }) !== undefined);
   if (mayBeDecimals && decimal === undefined) {
     const cure = 'For one number, add --decimal , and for two cells, --decimal .';
     throw new IpcError(
@@ -106,7 +109,12 @@ async function bestSplit(body: string, separators: readonly string[], firstLine:
   const tries = await Promise.allSettled(separators.map((separator) => splitRows(body, separator, firstLine, bad)));
   const tables = tries.flatMap((each) => (each.status === 'fulfilled' ? [each.value] : []));
   const isWide = ({ cells }: Row): boolean => cells.length > 1;
-  const even = tables.find((rows) => rows.every((row) => isWide(row) && row.cells.length === rows[0]!.cells.length));
+  const isEven = (rows: Row[]): boolean =>
+    rows.every((row) => isWide(row) && row.cells.length === rows[0]!.cells.length);
+  const [even, ...alsoEven] = tables.filter(isEven);
+  if (alsoEven.length > 0 && !separators.includes('\t') && /[^\d\s],\S|,[^\d\s]/.test(body.replace(/"[^"]*"/g, ''))) {
+    tell('both ; and , give even rows, and ; is taken. For commas, add --delimiter');
+  }
   const failure = tries.find((each) => each.status === 'rejected');
   if (!even && failure) throw failure.reason;
   return even ?? tables.toSorted((a, b) => b.filter(isWide).length - a.filter(isWide).length)[0]!;

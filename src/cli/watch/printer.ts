@@ -46,11 +46,13 @@ export function styleOf(flags: PrintFlags, named: boolean): Style {
     const csv = new Csv(flags);
     // A terminal gets no control character, even in CSV.
     const safe = output === undefined && process.stdout.isTTY ? oneLine : String;
+    let stamp = { time: NaN, text: '' };
     return {
       header: csv.row(WATCH_COLUMNS),
       row({ update: { time, service, topic, item }, value }) {
+        if (time !== stamp.time) stamp = { time, text: new Date(time).toISOString() };
         const names = [service, topic, item].map((name) => csv.text(safe(name)));
-        return csv.row([new Date(time).toISOString(), ...names, csv.value(safe(value))]);
+        return csv.row([stamp.text, ...names, csv.value(safe(value))]);
       },
     };
   }
