@@ -111,19 +111,14 @@ export class LiveTable {
     // A terminal that is not keeping up skips frames.
     if (isTerminalBehind()) return;
     const [width, height] = [(process.stdout.columns || 80) - 1, this.#height()];
-    const all = this.#rows.values().map((row) => ({ ...row, error: row.outage ?? row.fault }));
-    const failing = all.filter(({ error }) => error);
+    const all = this.#rows.values();
+    const failing = all.filter(troubleOf);
     // Where not all fit, those that need attention come first.
-    const rows = all.length > height ? [...failing, ...all.filter(({ error }) => !error)] : all;
+    const rows =
+      all.length > height && failing.length > 0 ? [...failing, ...all.filter((row) => !troubleOf(row))] : all;
     this.#top = Math.max(0, Math.min(this.#top, rows.length - height));
     const shown = rows.slice(this.#top, this.#top + height);
-    const cells = shown.map(({ name, recent, time, count, error }) => [
-      name,
-      printable(recent.at(-1) ?? ''),
-      count > 0 ? ageOf(time) : '',
-      String(count),
-      error ? printable(error) : trendOf(recent),
-    ]);
+    const cells = shown.map(cellsOf);
     const table = [['LINK', 'VALUE', 'AGE', 'COUNT', 'TREND'], ...cells];
     const widest = (column: number, most: number): number =>
       Math.min(Math.floor(most), Math.max(...table.map((row) => widthOf(row[column]!))));
@@ -138,6 +133,16 @@ export class LiveTable {
     );
     show(process.stdout, `\x1b[H${lines.map((line) => `${fit(line, width).trimEnd()}\x1b[K`).join('\r\n')}\x1b[J`);
   }
+}
+
+function troubleOf({ outage, fault }: Row): string | undefined {
+  return outage ?? fault;
+}
+
+function cellsOf(row: Row): string[] {
+  const { name, recent, time, count } = row;
+  const last = printable(troubleOf(row) ?? trendOf(recent));
+  return [name, printable(recent.at(-1) ?? ''), count > 0 ? ageOf(time) : '', String(count), last];
 }
 
 function leaveAtOnce(): void {
