@@ -29,7 +29,7 @@ const isHeavy = under(
   'posix/layout.',
 );
 /** Under Wine a process is slow to start, and these start many, or wait. */
-const isSlowUnderWine = (file) => isHeavy(file) || under('contract/lifetime.', 'feed/links.')(file);
+const isSlowUnderWine = (file) => isHeavy(file) || under('contract/lifetime.', 'feed/links.', 'feed/trouble.')(file);
 const isPureLogic = under('formats/', 'properties.', 'model/feed/simulated.');
 
 const RUNS = {

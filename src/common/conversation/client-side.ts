@@ -129,7 +129,8 @@ export class ClientSide extends Conversation<ClientChannel> implements ClientSin
   }
 
   #endLinks(): void {
-    for (const link of this.#links.takeAll()) link.end(this.ended());
+    const error = this.ended();
+    for (const link of this.#links.takeAll()) link.end(error);
   }
 
   #link(item: string, format: Format): ClientLink {
