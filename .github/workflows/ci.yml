@@ -11,9 +11,10 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { os: ubuntu-latest, command: bash .ci/run }
+          - { os: ubuntu-latest, container: 'node:20-bookworm', command: bash .ci/run }
           - { os: windows-latest, command: npm test -- --all }
     runs-on: ${{ matrix.os }}
+    container: ${{ matrix.container }}
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4

@@ -50,6 +50,7 @@ describe('a list of links', () => {
       ['Hand | Auto (mind!)'],
       ...TOPIC,
     ],
+    ['items that have quotes', 'P|L!Get("a","b","c")\tOven\n', ['Oven']],
     ['one other column', 'Was,Wo\nOfen,P|L!a\n', ['Ofen']],
     [
       'labels that are empty or repeated',

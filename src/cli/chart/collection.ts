@@ -106,6 +106,7 @@ export class Collection implements Frame {
 
 /** In any case, and a link also by its item alone. */
 export function isCalled(name: string, wanted: string): boolean {
-  const [lower, sought] = [name.toLowerCase(), wanted.toLowerCase()];
+  const lower = name.toLowerCase();
+  const sought = wanted.toLowerCase();
   return lower === sought || (lower.includes('|') && lower.endsWith(`!${sought}`));
 }

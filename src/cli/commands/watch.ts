@@ -98,8 +98,9 @@ async function follow(links: readonly Link[], flags: Flags): Promise<void> {
       const shown = readable(update, flags, reporter, keepsGoing);
       if (!shown) continue;
       reporter.onValue(update, shown.value);
-      const written = log ? log.write(style.row(shown), update.time) : live ? undefined : print(style.row(shown));
-      if (written) await written;
+      const backlog = log?.write(style.row(shown), update.time);
+      if (backlog) await backlog;
+      if (!log && !live) await print(style.row(shown));
       if (++printed === count) stop();
     }
   } catch (error) {

@@ -15,6 +15,9 @@ import { readTable } from './table.js';
 /** Lines, with those that are blank or notes. */
 const MAX_LINES = 10 * MAX_LINKS;
 
+/** It ends at a tab, or before a last cell in quotes. An item such as `Get("a","b")` has quotes of its own. */
+const UNQUOTED_CELL = /^[^\t"]*(?=[,;] *"(?:[^"]|"")*"(?:\t|$))|^[^\t]*/;
+
 export async function readLinks(file: string, flags: ListFlags): Promise<LabelledLink[]> {
   const listing = new Listing(file === '-' ? 'standard input' : quote(file), flags);
   for await (const { number, text } of readLines(await openInput(file), flags.inputEncoding)) {
@@ -58,9 +61,7 @@ function cellsOf(line: string): string[] {
   const cells: string[] = [];
   for (let rest = trimSeparators(line); rest !== '';) {
     const quoted = rest.startsWith('"') ? readQuoted(rest, 0) : undefined;
-    const isFormula = /^\{?\s*=/.test(rest);
-    const boundary = isFormula ? /\t|[,;]\s*"([^"]|"")*"$/ : /\t|[,;]\s*"([^"]|"")*"($|[,;\t])/;
-    const end = quoted?.end ?? boundary.exec(rest)?.index ?? rest.length;
+    const end = quoted?.end ?? UNQUOTED_CELL.exec(rest)![0].length;
     cells.push((quoted?.value ?? rest.slice(0, end)).trim());
     rest = trimSeparators(rest.slice(end));
   }

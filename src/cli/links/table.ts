@@ -51,11 +51,8 @@ function findHeader(listing: Listing): ListLine | undefined {
     .slice(0, MAX_LINES_ABOVE)
     .filter((line) => /^#[\t;,]/.test(line.text) && namesLinks(line));
   const top = [...numbered, ...listing.body().slice(0, MAX_LINES_ABOVE + 1)];
-  const firstLink = top.findIndex(({ text }) =>
-    roughCells(text)
-      .concat(text)
-      .some((cell) => listing.isLink(cell.replace(/^\s*"/, ''))),
-  );
+  const isLink = (cell: string): boolean => listing.isLink(cell.replace(/^\s*"/, ''));
+  const firstLink = top.findIndex(({ text }) => isLink(text) || roughCells(text).some(isLink));
   const above = firstLink < 0 ? top : top.slice(0, firstLink);
   // Further down, one word may be an item of that name.
   const known = above.filter((line, at) => namesLinks(line) && (at < 2 || widthOf(line) > 1 || !listing.hasTopic));

@@ -61,7 +61,7 @@ export async function log(texts: readonly string[], flags: LogFlags): Promise<vo
   if (failure) throw failure as Error;
 }
 
-/** A logger runs for months on an old PC, and V8 would spend some 40 MB there on speed that it does not need. */
+/** A logger runs for months on an old PC, and V8 would spend some 15 MB there on speed that it does not need. */
 function keepHeapSmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--heap-growing-percent=50');
@@ -79,5 +79,5 @@ function checkFlags({ to, requests, poll, heartbeat }: LogFlags): void {
 
 function decimalAdvice({ decimal }: LogFlags): string | undefined {
   if (decimal !== undefined || !(1.5).toLocaleString().includes(',')) return undefined;
-  return "this machine's language writes 1,5, so its spreadsheets will misread 1.5. If they are to open the log, add --decimal ,";
+  return "add --decimal , to open the log in a spreadsheet here: this machine's language writes 1,5, and misreads 1.5";
 }
