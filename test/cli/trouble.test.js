@@ -1,9 +1,11 @@
 // What dde watch says, and how it ends, when its server misbehaves.
 
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { greet } from '../support/feeds.js';
 import { latch } from '../support/helpers.js';
-import { cli, script, startCli } from '../support/processes.js';
+import { rowsOf } from '../support/logs.js';
+import { cli, scratch, script, startCli } from '../support/processes.js';
 import { BACKENDS, startServer, uniqueName } from '../support/transports.js';
 
 const [LOCAL] = BACKENDS;
@@ -29,8 +31,9 @@ describe('dde watch', () => {
       },
     });
     const input = linksTo(service, 'a', 'Missing', 'b').join('\n');
-    const { code, lines, stderr } = await cli(['watch', '--links', '-', '--count', '2'], { input });
-    expect([code, lines.length, stderr]).toEqual([0, 2, expect.stringMatching(/"Missing".*REFUSED/)]);
+    const output = join(scratch(), 'log.csv');
+    const { code, stderr } = await cli(['watch', '--links', '-', '--count', '2', '--output', output], { input });
+    expect([code, rowsOf(output).length, stderr]).toEqual([0, 3, expect.stringMatching(/"Missing".*REFUSED/)]);
   });
 
   test('--heartbeat tells of a server that has stopped answering, and of its return', async () => {
