@@ -4,7 +4,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { ConnectionBase } from '../common/connection.js';
 import { Turn } from '../common/queues/turn.js';
 import { whileProgressing, within } from '../common/queues/waiting.js';
-import { hasCode, IpcError } from '../common/rules/errors.js';
+import { IpcError, isPlainNo } from '../common/rules/errors.js';
 import { DEFAULT_TIMEOUT, MAX_TIMEOUT } from '../common/rules/limits.js';
 import type { WaitOptions } from '../common/rules/options.js';
 
@@ -56,8 +56,7 @@ async function run<T>(turn: Turn, { first, second }: Tries<T>): Promise<T> {
   try {
     return await turn.take(first);
   } catch (error) {
-    // Only a plain no is safe to follow with a second try.
-    if (!hasCode(error, 'REFUSED', 'UNSUPPORTED')) throw error;
+    if (!isPlainNo(error)) throw error;
     secondTry = turn.take(second);
   } finally {
     turn.end();

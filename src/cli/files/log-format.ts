@@ -4,6 +4,7 @@ import { createReadStream } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
+import { ignore } from '../../common/queues/waiting.js';
 import { delimiterOf } from './csv.js';
 import { durationText, parseDuration, parseWall, parseZone } from './times.js';
 
@@ -68,7 +69,7 @@ export interface FolderNotes {
 export async function readNotes(folder: string): Promise<FolderNotes> {
   const notes: FolderNotes = { files: new Map(), stops: [] };
   for (const part of await partsIn(folder)) {
-    if (part.stem === EVENTS) await addNotes(join(folder, fileNameOf(part)), notes).catch(() => {});
+    if (part.stem === EVENTS) await addNotes(join(folder, fileNameOf(part)), notes).catch(ignore);
   }
   return notes;
 }

@@ -15,6 +15,11 @@ export function wallText(time: number, offset: number): string {
   return new Date(time + offset).toISOString().slice(0, 19).replace('T', ' ');
 }
 
+/** As this machine's clock shows it. */
+export function localText(time: number): string {
+  return wallText(time, localOffset(time));
+}
+
 /** Reads a date and a time of day as if they were in UTC. Returns NaN if they are none. */
 export function parseWall(text: string): number {
   const parts = /^(\d{4}-\d\d-\d\d)[ T](\d\d:\d\d:\d\d)(?:[.,](\d{1,3}))?$/.exec(text);

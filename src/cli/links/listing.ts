@@ -1,5 +1,6 @@
 import { IpcError, messageOf, type IpcErrorCode } from '../../common/rules/errors.js';
 import { MAX_LINKS } from '../../common/rules/limits.js';
+import { quote } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../index.js';
 import type { LabelledLink } from './names.js';
 
@@ -49,7 +50,7 @@ export class Listing {
     if (this.hasTopic && !this.isLink(text)) return { service: service!, topic: topic!, item: text };
     if (/[|=]/.test(text)) return parseLink(text);
     const cure = 'Write Service|Topic!Item, or give --service and --topic for a list of items';
-    throw new IpcError('INVALID_DATA', `${JSON.stringify(text.slice(0, 300))} is no link. ${cure}`);
+    throw new IpcError('INVALID_DATA', `${quote(text)} is no link. ${cure}`);
   }
 
   add(line: number, read: () => LabelledLink): LabelledLink {

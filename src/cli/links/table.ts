@@ -4,7 +4,7 @@ import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../index.js';
 import { tell } from '../support/output.js';
-import { splitRows, type Row } from '../support/rows.js';
+import { SEPARATORS, splitRows, type Row } from '../support/rows.js';
 import type { Listing, ListLine } from './listing.js';
 
 /** The headings that are known for each kind of column, best first, in lower case and without spaces. */
@@ -15,7 +15,6 @@ const HEADINGS = {
   item: ['item', 'itemname', 'tagname', 'tag', 'items', 'tags'],
   label: ['label', 'name', 'description'],
 } as const;
-const SEPARATORS = ['\t', ';', ','];
 /** A title and notes may stand above the header. */
 const MAX_LINES_ABOVE = 10;
 

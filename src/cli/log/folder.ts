@@ -7,7 +7,7 @@ import { cannotWrite } from '../files/append-file.js';
 import { Csv } from '../files/csv.js';
 import { lockForLogging } from '../files/lock.js';
 import { readNotes, type FileNote, type LinkStatus } from '../files/log-format.js';
-import { localOffset, wallText } from '../files/times.js';
+import { localText } from '../files/times.js';
 import { tell, tellWithTime } from '../support/output.js';
 import { DayFiles, mendNewest } from './day-files.js';
 import { Events } from './events.js';
@@ -152,6 +152,5 @@ export class LogFolder {
 }
 
 function describeLoss({ rows, from, until }: Lost): string {
-  const local = (time: number): string => wallText(time, localOffset(time));
-  return `${rows} ${rows === 1 ? 'row was' : 'rows were'} lost, from ${local(from)} until ${local(until)}`;
+  return `${rows} ${rows === 1 ? 'row was' : 'rows were'} lost, from ${localText(from)} until ${localText(until)}`;
 }

@@ -10,7 +10,7 @@ import {
   type WatchLinksOptions,
 } from '../../index.js';
 import { LinkMap, type NamedLink } from '../links/names.js';
-import { complain } from '../support/output.js';
+import { codeAndReason, complain } from '../support/output.js';
 import { withFlags } from '../support/shell.js';
 import { stopping } from '../support/stopping.js';
 import { shownOf } from '../watch/printer.js';
@@ -118,7 +118,7 @@ export class Follower {
 }
 
 function reasonFor({ state, error }: LinkChange): string | undefined {
-  if (error) return `${error.code}: ${withFlags(reasonOf(error))}`;
+  if (error) return codeAndReason(error);
   if (state === 'waiting') return undefined;
   return state === 'running' ? 'the program answers' : 'the program disconnected';
 }

@@ -1,9 +1,9 @@
 import { standardName } from '../../common/data/format.js';
 import { ignore } from '../../common/queues/waiting.js';
-import { messageOf, systemCode } from '../../common/rules/errors.js';
+import { messageOf, reasonOf, systemCode } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
 import { IpcError, type Format } from '../../index.js';
-import { localOffset, wallText } from '../files/times.js';
+import { localText } from '../files/times.js';
 import { FAILURE } from './exit-codes.js';
 import { withFlags } from './shell.js';
 import { stop } from './stopping.js';
@@ -61,8 +61,7 @@ export function tell(line: string): void {
 
 /** For what happens while a command runs, which may be read hours later. */
 export function tellWithTime(line: string): void {
-  const now = Date.now();
-  tell(`${wallText(now, localOffset(now))} ${line}`);
+  tell(`${localText(Date.now())} ${line}`);
 }
 
 /** While the terminal is being drawn on, messages go to `draw`. Returns how to end that, which prints the latest. */
@@ -86,6 +85,11 @@ export function complain(error: unknown, hint?: string): void {
 export function describeError(error: unknown, hint?: string): string {
   const message = `${withFlags(messageOf(error))}${hint ? `. ${hint}` : ''}`;
   return error instanceof IpcError ? `${message} [${error.code}]` : message;
+}
+
+/** For a place that already names the link. */
+export function codeAndReason(error: IpcError): string {
+  return `${error.code}: ${withFlags(reasonOf(error))}`;
 }
 
 /** The fields that stand for data in JSON. */

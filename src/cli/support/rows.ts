@@ -18,7 +18,7 @@ export interface Row<C = string> {
 }
 
 /** If several would do, the one that is least likely to be part of a cell. */
-const SEPARATORS = ['\t', ';', ','];
+export const SEPARATORS = ['\t', ';', ','];
 /** A code, a phone number or a part number, which as a number would lose its spelling. */
 const IS_CODE = /^\s*(\+|-?0\d|-?\d+e\d+\s*$|-?\d{16})/i;
 

@@ -6,6 +6,7 @@ import { write } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import type { Worker } from 'node:worker_threads';
+import { ignore } from '../../common/queues/waiting.js';
 import { systemCode } from '../../common/rules/errors.js';
 
 type Stream = typeof process.stdout | typeof process.stderr;
@@ -43,7 +44,7 @@ export function show(stream: Stream, text: string): void {
   if (waiting >= MAX_WAITING && stream === process.stderr) return void leftOut++;
   waiting++;
   written = written.then(async () => {
-    await writeAside(stream, text).catch(() => {});
+    await writeAside(stream, text).catch(ignore);
     waiting--;
     if (waiting > 0 || leftOut === 0) return;
     show(process.stderr, `dde: ${leftOut} messages were left out, as the terminal took no output\n`);

@@ -1,12 +1,10 @@
 import { emitKeypressEvents, type Key } from 'node:readline';
 import { ignore } from '../../common/queues/waiting.js';
-import { reasonOf } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
 import { formatLink, parseNumber, type IpcError, type Link, type LinkChange } from '../../index.js';
 import { LinkMap, type LabelledLink } from '../links/names.js';
 import { fit, widthOf } from '../support/columns.js';
-import { divertMessages } from '../support/output.js';
-import { withFlags } from '../support/shell.js';
+import { codeAndReason, divertMessages } from '../support/output.js';
 import { stop } from '../support/stopping.js';
 import { isTerminalBehind, show } from '../support/terminal.js';
 
@@ -68,14 +66,14 @@ export class LiveTable {
   showState({ state, error, ...link }: LinkChange): void {
     const row = this.#rows.get(link);
     if (!row) return;
-    if (error) row.outage = describeError(error);
+    if (error) row.outage = codeAndReason(error);
     else row.outage = state === 'down' || state === 'ended' ? 'disconnected' : undefined;
   }
 
   /** Marks the link that the error names, until its next value. */
   showFault(error: IpcError): void {
     const row = this.#rows.get(error);
-    if (row) row.fault = describeError(error);
+    if (row) row.fault = codeAndReason(error);
   }
 
   close(): void {
@@ -147,10 +145,6 @@ function cellsOf(row: Row): string[] {
 
 function leaveAtOnce(): void {
   process.stdout.write(LEAVE);
-}
-
-function describeError(error: IpcError): string {
-  return `${error.code}: ${withFlags(reasonOf(error))}`;
 }
 
 function ageOf(time: number): string {

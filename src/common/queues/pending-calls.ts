@@ -1,7 +1,7 @@
 import { isWrite, type Call, type CallKind, type ClientChannel, type Outcome, type Transaction } from '../backend.js';
 import { EMPTY } from '../data/bytes.js';
 import type { Format } from '../data/format.js';
-import { hasCode, IpcError, neverSent, reasonOf, reword } from '../rules/errors.js';
+import { hasCode, IpcError, isPlainNo, neverSent, reasonOf, reword } from '../rules/errors.js';
 import { isFull, LINGER, STALL, WINDOW, WINDOW_BYTES } from '../rules/limits.js';
 import { quote } from '../rules/printable.js';
 import { Deadlines, type Waiter } from './deadlines.js';
@@ -138,8 +138,7 @@ export class PendingCalls implements TurnKeeper {
     this.#inFlightBytes -= call.size;
     if (call === this.#stuck) this.#stuck = undefined;
     if (call === this.#undecided) {
-      const isRefused = hasCode(outcome, 'REFUSED', 'UNSUPPORTED');
-      if (isRefused) this.#secondTryTimer = setTimeout(() => this.release(call.turn!), SECOND_TRY);
+      if (isPlainNo(outcome)) this.#secondTryTimer = setTimeout(() => this.release(call.turn!), SECOND_TRY);
       else this.#decide();
     }
     this.#settle(call, outcome);

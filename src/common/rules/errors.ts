@@ -117,6 +117,11 @@ export function hasCode(error: unknown, ...codes: IpcErrorCode[]): error is IpcE
   return error instanceof IpcError && codes.includes(error.code);
 }
 
+/** Whether the peer has said a plain no, the only failure that is safe to follow with a try in another format. */
+export function isPlainNo(error: unknown): boolean {
+  return hasCode(error, 'REFUSED', 'UNSUPPORTED');
+}
+
 export function invalidArgument(message: string): IpcError {
   return new IpcError('INVALID_ARGUMENT', message);
 }

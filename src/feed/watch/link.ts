@@ -1,5 +1,5 @@
 import type { Format } from '../../common/data/format.js';
-import { failedTo, hasCode, IpcError, type IpcErrorCode } from '../../common/rules/errors.js';
+import { failedTo, IpcError, isPlainNo, type IpcErrorCode } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import type { Link } from '../../formats/links.js';
 import { XLTABLE } from '../../formats/xltable.js';
@@ -155,7 +155,7 @@ export class FollowedLink {
   weigh(answer: Answer): Answer | 'ask again' {
     const step = this.#formatStep;
     const textReply = this.#textReply;
-    const refused = hasCode(answer, 'REFUSED', 'UNSUPPORTED');
+    const refused = isPlainNo(answer);
     const reply = answer instanceof IpcError ? undefined : answer;
     this.#textReply = undefined;
     if (step === 'xltable' && refused) {
