@@ -7,7 +7,7 @@ import { CORES, pin } from './cores.js';
 import { linuxNode } from './nodes.js';
 import { ROOT } from './paths.js';
 import { report } from './report.js';
-import { spawnWindowsNode, startAnotherWine } from './wine.js';
+import { spawnWindowsNode, startAnotherWine, wineVersion } from './wine.js';
 
 const VITEST = ['node_modules/vitest/vitest.mjs', 'run'];
 const WINES_PER_CORE = 2;
@@ -36,7 +36,7 @@ export function runNatively(files, flags, version) {
   );
 }
 
-/** The Wines that have been started, by their lane. */
+/** The Wines that have been started, by their version and lane. */
 const wines = new Map();
 
 /**
@@ -72,7 +72,8 @@ export async function runSideBySide(run, nativeFiles, flags) {
         pinToNativeCore();
         passed.native = await runNatively(nativeFiles, [`--maxWorkers=${WORKERS_PER_CORE}`, ...flags], version);
       }
-      await Promise.all(Array.from({ length: WINES_PER_CORE }, (_, lane) => work(core, `${at}.${lane}`)));
+      const lanes = Array.from({ length: WINES_PER_CORE }, (_, lane) => `${wineVersion()}.${at}.${lane}`);
+      await Promise.all(lanes.map((lane) => work(core, lane)));
     }),
   );
   return passed;

@@ -29,9 +29,13 @@ const usesTools = under(
   'posix/win32-headers.',
   'posix/layout.',
 );
+/** Tests against pywin32 and Tcl, which have to be fetched. */
+export const usesRealPeers = (file) => /windows\/(pywin32|tcl)\./.test(file);
 /** Those, loads, and random trouble in real time. */
 const isHeavy = (file) =>
   usesTools(file) ||
+  usesRealPeers(file) ||
+  under('model/clients/')(file) ||
   under('model/feed/real.', 'log/trouble.', 'windows/loads.', 'tcp/memory.', 'posix/terminal.')(file);
 /** Under Wine a process is slow to start, and these start many, or wait. */
 const isSlowUnderWine = (file) =>
@@ -56,6 +60,11 @@ const RUNS = {
     has: (file) =>
       under('contract/', 'feed/', 'habits/', 'model/', 'windows/programs.', 'windows/desktop.')(file) &&
       !isPureLogic(file),
+    quick: () => false,
+    slow: () => true,
+  },
+  wine10: {
+    has: under('contract/', 'model/clients/', 'windows/'),
     quick: () => false,
     slow: () => true,
   },

@@ -2,14 +2,14 @@
 
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, cpSync, mkdirSync, openSync, readSync, rmSync, symlinkSync } from 'node:fs';
+import { closeSync, cpSync, existsSync, mkdirSync, openSync, readSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { announce, npm, onPath, run, whenChanged } from './commands.js';
 import { nodeForWine, OLDEST } from './nodes.js';
 import { CACHE, PEERS, ROOT } from './paths.js';
 import { MINGW } from './peers.js';
+import { useWine10 } from './wine10.js';
 
-const PREFIX = join(CACHE, 'wine');
 /** A copy of the project with the Windows builds of its packages. */
 export const STAGE = join(CACHE, 'stage');
 
@@ -17,13 +17,29 @@ export function hasWine() {
   return process.platform === 'linux' && process.arch === 'x64' && onPath('wine') && onPath(MINGW);
 }
 
+/** By the PATH, which decides what `wine` means. */
+const versions = new Map();
+
+/** The first number of the version of the Wine in use, such as 8. */
+export function wineVersion() {
+  const { PATH } = process.env;
+  if (!versions.has(PATH)) {
+    const said = run('wine', ['--version'], { env: { ...process.env, WINEDEBUG: '-all' } });
+    versions.set(PATH, Number(/\d+/.exec(said)[0]));
+  }
+  return versions.get(PATH);
+}
+
+/** A Wine rewrites a prefix that another version has made, so each version has its own. */
+const firstPrefix = () => join(CACHE, `wine${wineVersion()}`);
+
 export function wineEnv(extra = {}) {
   return {
     ...process.env,
-    WINEPREFIX: PREFIX,
+    WINEPREFIX: firstPrefix(),
     WINEDEBUG: '-all',
-    // No offer to install .NET or a browser, and no entries in the user's own menus.
-    WINEDLLOVERRIDES: 'mscoree,mshtml,winemenubuilder.exe=',
+    // No offer to install .NET or a browser, no entries in the user's own menus, and no debugger to hold up a crash.
+    WINEDLLOVERRIDES: 'mscoree,mshtml,winemenubuilder.exe,winedbg.exe=',
     // The locale sets the ANSI code page, here 1252, and the encoding of arguments.
     LC_ALL: 'C.UTF-8',
     DDE_PEERS: windowsPath(PEERS),
@@ -55,17 +71,19 @@ function start(prefix) {
   wine(prefix, 'start', 'notepad');
 }
 
-function createPrefix() {
+function createPrefix(prefix) {
   const shim = join(ROOT, 'scripts/lib/bcryptprimitives.c');
-  whenChanged(join(PREFIX, '.stamp'), [shim], () => {
+  whenChanged(join(prefix, '.stamp'), [shim], () => {
     announce('creating a Wine prefix');
-    mkdirSync(PREFIX, { recursive: true });
-    wine(PREFIX, 'wineboot', '-i');
-    wine(PREFIX, 'winecfg', '-v', 'win10');
+    mkdirSync(prefix, { recursive: true });
+    wine(prefix, 'wineboot', '-i');
+    wine(prefix, 'winecfg', '-v', 'win10');
     // Without a display or the null driver no window can be made, and every connect fails.
-    wine(PREFIX, 'reg', 'add', 'HKCU\\Software\\Wine\\Drivers', '/v', 'Graphics', '/d', 'null', '/f');
-    run(MINGW, ['-shared', '-o', join(PREFIX, 'drive_c/windows/system32/bcryptprimitives.dll'), shim, '-ladvapi32']);
-    stop(PREFIX);
+    wine(prefix, 'reg', 'add', 'HKCU\\Software\\Wine\\Drivers', '/v', 'Graphics', '/d', 'null', '/f');
+    // Wine 8 lacks this library, and Wine 10 has it.
+    const library = join(prefix, 'drive_c/windows/system32/bcryptprimitives.dll');
+    if (!existsSync(library)) run(MINGW, ['-shared', '-o', library, shim, '-ladvapi32']);
+    stop(prefix);
   });
 }
 
@@ -75,13 +93,14 @@ function createPrefix() {
  * name of its own.
  */
 export function startAnotherWine(name = started.size) {
-  const prefix = `${PREFIX}-${name}`;
+  const first = firstPrefix();
+  const prefix = `${first}-${name}`;
   stop(prefix);
   rmSync(prefix, { recursive: true, force: true });
   mkdirSync(prefix);
   for (const name of ['system.reg', 'user.reg', 'userdef.reg', '.update-timestamp'])
-    cpSync(join(PREFIX, name), join(prefix, name));
-  symlinkSync(join(PREFIX, 'drive_c'), join(prefix, 'drive_c'));
+    cpSync(join(first, name), join(prefix, name));
+  symlinkSync(join(first, 'drive_c'), join(prefix, 'drive_c'));
   start(prefix);
   return { WINEPREFIX: prefix };
 }
@@ -97,14 +116,17 @@ export async function withWine(work) {
   };
   process.once('SIGINT', interrupted).once('SIGTERM', interrupted);
   try {
-    started.add(PREFIX);
-    createPrefix();
-    start(PREFIX);
+    if (process.env.TEST_WINE === '10' && wineVersion() !== 10) useWine10();
+    const prefix = firstPrefix();
+    started.add(prefix);
+    createPrefix(prefix);
+    start(prefix);
     stage();
     return await work();
   } finally {
     process.off('SIGINT', interrupted).off('SIGTERM', interrupted);
     started.forEach(stop);
+    started.clear();
   }
 }
 
