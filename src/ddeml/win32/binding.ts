@@ -16,6 +16,7 @@ interface Types {
   int32: number;
   /** ATOM. */
   uint16: number;
+  str: string;
   str16: string | null;
   'void *': Memory;
   void: undefined;
@@ -24,11 +25,22 @@ interface Types {
 type Values<P extends readonly (keyof Types)[]> = { -readonly [I in keyof P]: Types[P[I]] };
 type Signature<R extends keyof Types, P extends readonly (keyof Types)[]> = (...values: Values<P>) => Types[R];
 
+/**
+ * Wine 10 reads six arguments of every system call, however many the call has. The fifth and the sixth are on the stack,
+ * and koffi's stack ends right after the last argument. So every call passes six at least. That is harmless on 64 bits,
+ * where the caller removes the arguments. On 32 bits the function removes its own, and must get no others.
+ */
+const FEWEST_ARGUMENTS = POINTER_SIZE === 8 ? 6 : 0;
+
 /** Binds the `__stdcall` functions of a DLL, with TypeScript types that follow from the C ones. */
 export function library(file: string) {
   const dll = koffi.load(file);
-  return <R extends keyof Types, const P extends readonly (keyof Types)[]>(name: string, result: R, parameters: P) =>
-    dll.func('__stdcall', name, result, [...parameters]) as Signature<R, P>;
+  return <R extends keyof Types, const P extends readonly (keyof Types)[]>(name: string, result: R, parameters: P) => {
+    const padding = Array<string>(Math.max(0, FEWEST_ARGUMENTS - parameters.length)).fill('intptr_t');
+    const call = dll.func('__stdcall', name, result, [...parameters, ...padding]);
+    const padded = (a = 0, b = 0, c = 0, d = 0, e = 0, f = 0): unknown => call(a, b, c, d, e, f);
+    return (padding.length > 0 ? padded : call) as Signature<R, P>;
+  };
 }
 
 /**
