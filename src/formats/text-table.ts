@@ -61,11 +61,18 @@ function readWrappedCell(text: string, start: number): ReturnType<typeof readQuo
   return endsCell && SEPARATOR.test(read.value) ? read : undefined;
 }
 
-/** Tells text from XlTable: an XlTable starts with a control character, and text has none but tabs and line ends. */
+/**
+ * Whether a reply to a request for XlTable can only be TEXT. An XlTable starts with a control character, and text has
+ * none but tabs and line ends. UTF-16, which pywin32 sends, may have none either, and is known by its wide terminator.
+ */
 export function isPlainText(data: Buffer): boolean {
-  return data
-    .subarray(0, textLength(data, IpcFormat.TEXT))
-    .every((byte) => byte >= 0x20 || SEPARATOR.test(String.fromCharCode(byte)));
+  const length = textLength(data, IpcFormat.TEXT);
+  const wideLength = textLength(data, IpcFormat.UTF16TEXT);
+  const hasWideTerminator = wideLength + 2 <= data.length;
+  // No letter, or one ASCII letter, reads the same either way.
+  const readsAlike = wideLength === 0 || (wideLength === 2 && length === 1 && data[0]! < 0x80);
+  if (hasWideTerminator && !readsAlike) return false;
+  return data.subarray(0, length).every((byte) => byte >= 0x20 || SEPARATOR.test(String.fromCharCode(byte)));
 }
 
 /** Writes rows as text, as Excel puts them on the clipboard. Blank and skipped cells are empty. */

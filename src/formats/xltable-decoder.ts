@@ -15,7 +15,8 @@ function fault(position: number, reason: string): IpcError {
 /** The rows and columns that the first block states. */
 function readSize(bytes: Buffer): [rows: number, columns: number] {
   if (bytes.length < 8 || bytes.readUInt32LE(0) !== Block.TABLE + (4 << 16)) {
-    throw fault(0, 'it does not begin with a table block');
+    const advice = 'If the server sends text, ask for IpcFormat.TEXT, or as with pywin32 for IpcFormat.UTF16TEXT';
+    throw fault(0, `it does not begin with a table block. ${advice}`);
   }
   const rows = bytes.readUInt16LE(4);
   const columns = bytes.readUInt16LE(6);
