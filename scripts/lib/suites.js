@@ -39,7 +39,15 @@ const isHeavy = (file) =>
   under('model/feed/real.', 'log/trouble.', 'windows/loads.', 'tcp/memory.', 'posix/terminal.')(file);
 /** Under Wine a process is slow to start, and these start many, or wait. */
 const isSlowUnderWine = (file) =>
-  isHeavy(file) || under('contract/lifetime.', 'feed/links.', 'feed/trouble.', 'windows/desktop.')(file);
+  isHeavy(file) ||
+  under(
+    'contract/lifetime.',
+    'feed/links.',
+    'feed/trouble.',
+    'windows/desktop.',
+    'windows/several-clients.',
+    'windows/threads.',
+  )(file);
 const isPureLogic = under('formats/', 'properties.', 'report.', 'unknowns.', 'model/feed/simulated.');
 
 const RUNS = {

@@ -13,7 +13,8 @@ type Broadcast = 'connect' | 'search';
 /** Which thread will do for a broadcast. A `vacant` thread has no conversation that the broadcast could hold up. */
 type Wanted = 'any' | 'vacant';
 
-type Work<T> = (thread: DdeThread) => Promise<T>;
+/** @param mayStall is true if a stall would hold up no conversation, and no other connect is under way. */
+type Work<T> = (thread: DdeThread, mayStall: boolean) => Promise<T>;
 
 /** Runs tasks one after another, but lets the next task begin once the current task has had its time. */
 class Turns {
@@ -45,8 +46,13 @@ class ClientThreads {
   readonly #connects = new Turns();
   readonly #searches = new Turns();
 
+  /** Whether any of the threads has started. */
+  get haveStarted(): boolean {
+    return [...this.#threads].some((thread) => thread.hasStarted);
+  }
+
   /**
-   * Runs a connect that checks first that every window answers.
+   * Runs a connect on any thread. Unless it may stall, it must check first that every window answers.
    * @param patience is how long it may wait for a busy program. The next connect would wait for that program too.
    */
   connect<T>(abandoned: AbortSignal, patience: number, work: Work<T>): Promise<T> {
@@ -63,7 +69,7 @@ class ClientThreads {
   connectUnchecked<T>(abandoned: AbortSignal, work: Work<T>): Promise<T | undefined> {
     return this.#connects.take(TURN, async () => {
       abandoned.throwIfAborted();
-      if ([...this.#busy.values()].includes('connect')) return undefined;
+      if (this.#isConnecting) return undefined;
       const thread = this.#findOrStart('vacant');
       return thread && this.#run(thread, 'connect', work);
     });
@@ -77,7 +83,7 @@ class ClientThreads {
     within(accepting, TURN).catch(() => this.#connects.endTurn());
   }
 
-  /** Runs a search for servers or for hung programs: on a vacant thread, if the limit on threads allows. */
+  /** Runs a search for servers: on a vacant thread, if the limit on threads allows. */
   search<T>(abandoned: AbortSignal, work: Work<T>): Promise<T> {
     return this.#searches.take(TURN, async () => {
       const thread = await this.#waitForThread('vacant', abandoned);
@@ -85,10 +91,15 @@ class ClientThreads {
     });
   }
 
+  get #isConnecting(): boolean {
+    return [...this.#busy.values()].includes('connect');
+  }
+
   async #run<T>(thread: DdeThread, broadcast: Broadcast, work: Work<T>): Promise<T> {
+    const mayStall = thread.vacant && !this.#isConnecting;
     this.#busy.set(thread, broadcast);
     try {
-      return await work(thread);
+      return await work(thread, mayStall);
     } finally {
       this.#busy.delete(thread);
     }

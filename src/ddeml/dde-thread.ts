@@ -1,16 +1,38 @@
 import { isMainThread, MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
-import { closeRequest } from '../common/close-request.js';
 import { ignore } from '../common/queues/waiting.js';
+import { hasCode, reword, warn } from '../common/rules/errors.js';
 import { pack, unpack } from './crossing.js';
 import { stopAtExit } from './exit.js';
-import { errorOf, failureOf, Phase, Slot, type Batch, type Command, type Event, type ThreadData } from './protocol.js';
+import {
+  errorOf,
+  failureOf,
+  failureToStart,
+  Phase,
+  Slot,
+  type Batch,
+  type Command,
+  type Event,
+  type ThreadData,
+} from './protocol.js';
 import { CloseHandle, CreateEventW, ON_WINE, SetEvent } from './win32/kernel32.js';
 
 /** The build puts `thread/main.ts` here. */
 const ENTRY = new URL('./dde-thread.js', import.meta.url);
 
 const lock = new Int32Array(new SharedArrayBuffer(8));
+/** Room for this many suspended programs. Each one more would cost a thread for each connect. */
+const MAX_PASSED_WINDOWS = 256;
+const passedWindows = new Int32Array(new SharedArrayBuffer(MAX_PASSED_WINDOWS * 4));
 let lastId = 0;
+
+const NOT_STARTED =
+  'the DDE thread did not start in time, so no other program was asked. If a longer timeout does not help, report ' +
+  'what "dde doctor" prints';
+
+/** Corrects a timeout that came before the thread had started: no peer is to blame. */
+export function blameStartOfThread(error: unknown): void {
+  if (hasCode(error, 'TIMEOUT')) reword(error, NOT_STARTED);
+}
 
 /**
  * The event loop's end of a DDE thread. Each conversation or operation on the thread has an id, by which its events are
@@ -41,6 +63,7 @@ export class DdeThread {
       wakeEvent: this.#wakeEvent,
       state: this.#state,
       lock,
+      passedWindows,
       ownedByWorker: !isMainThread,
     };
     // The program's own flags, such as --input-type or a loader, are not meant for this thread.
@@ -50,7 +73,7 @@ export class DdeThread {
     } catch (error) {
       ownPort.close();
       CloseHandle(this.#wakeEvent);
-      throw errorOf(failureOf(error));
+      throw errorOf(failureToStart(error));
     }
     this.#worker.unref();
     this.#port = ownPort;
@@ -68,7 +91,8 @@ export class DdeThread {
         cancelStopAtExit();
         this.#port.close();
         CloseHandle(this.#wakeEvent);
-        for (const [id, route] of this.#routes) route({ type: 'ended', id, failure: failureOf(cause) });
+        const failure = this.hasStarted ? failureOf(cause) : failureToStart(cause);
+        for (const [id, route] of this.#routes) route({ type: 'ended', id, failure });
         resolve();
       });
     });
@@ -77,6 +101,10 @@ export class DdeThread {
   /** Whether the thread can take new work. */
   get running(): boolean {
     return this.#running && Atomics.load(this.#state, Slot.STOP) === 0;
+  }
+
+  get hasStarted(): boolean {
+    return Atomics.load(this.#state, Slot.STARTED) === 1;
   }
 
   /** Whether no id is open. */
@@ -148,7 +176,7 @@ export class DdeThread {
     Atomics.sub(this.#state, Slot.UNREAD, events.length);
     Atomics.sub(this.#state, Slot.UNREAD_KIB, kib);
     for (const event of events) {
-      if (event.type === 'askedToClose') closeRequest.listener();
+      if (event.type === 'warning') warn(event.message);
       else this.#routes.get(event.id)?.(event);
     }
   }

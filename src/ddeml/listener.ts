@@ -5,7 +5,7 @@ import { DEFAULT_TIMEOUT } from '../common/rules/limits.js';
 import { sameName } from '../common/rules/names.js';
 import type { Settings } from '../common/rules/options.js';
 import { clientThreads } from './client-threads.js';
-import { DdeThread } from './dde-thread.js';
+import { blameStartOfThread, DdeThread } from './dde-thread.js';
 import { errorOf, type Accepted, type Event, type EventOf } from './protocol.js';
 import { DdeServerChannel } from './server-channel.js';
 
@@ -46,6 +46,7 @@ class ServiceThread {
       // The user's timeout is meant for calls, and may be shorter than a thread takes to start.
       await within(this.#registered.promise, Math.max(timeout, DEFAULT_TIMEOUT));
     } catch (error) {
+      if (!this.#thread.hasStarted) blameStartOfThread(error);
       void this.stop();
       throw error;
     }

@@ -15,6 +15,8 @@ export interface ThreadData {
   readonly state: Int32Array;
   /** The lock by which all the DDE threads of one event loop take turns under Wine. */
   readonly lock: Int32Array;
+  /** The silent windows that a connect has not waited for. All the DDE threads of one event loop share it. */
+  readonly passedWindows: Int32Array;
   /**
    * Whether a user's Worker owns the thread. Such a thread can be terminated with no warning, which takes effect only
    * in JavaScript. So it has to come back from its native wait now and then.
@@ -35,7 +37,9 @@ export const Slot = {
   /** Events, and their KiB, that the event loop has not taken yet. */
   UNREAD: 4,
   UNREAD_KIB: 5,
-  COUNT: 6,
+  /** 1 once the thread has shown that it can work. */
+  STARTED: 6,
+  COUNT: 7,
 } as const;
 
 export const Phase = { STARTING: 0, RUNNING: 1, STOPPED: 2 } as const;
@@ -59,6 +63,10 @@ const FEWER_THREADS = 'Each server has one, and 32-bit Node has room for about 3
 
 export function failureOf(error: unknown): Failure {
   if (error instanceof IpcError) return { code: error.code, message: error.message, nativeCode: error.nativeCode };
+  return { code: 'DISCONNECTED', message: `the DDE thread failed: ${messageOf(error)}` };
+}
+
+export function failureToStart(error: unknown): Failure {
   if (systemCode(error)?.endsWith('MODULE_NOT_FOUND')) return failureOf(notLoaded("the DDE thread's file", error));
   const nativeCode = systemCode(error);
   switch (nativeCode) {
@@ -68,7 +76,7 @@ export function failureOf(error: unknown): Failure {
     case 'ERR_WORKER_OUT_OF_MEMORY':
       return { code: 'OVERFLOW', message: `${NO_ROOM} (${messageOf(error)}). ${FEWER_THREADS}`, nativeCode };
     default:
-      return { code: 'DISCONNECTED', message: `the DDE thread failed: ${messageOf(error)}` };
+      return { code: 'UNSUPPORTED', message: `the DDE thread did not start: ${messageOf(error)}` };
   }
 }
 
@@ -89,7 +97,8 @@ export const HUNG_AFTER = 5000;
 /** A program with a window that has not answered. */
 export interface SilentProgram {
   readonly name: string;
-  readonly hung: boolean;
+  /** After how many more milliseconds of silence it counts as hung. */
+  readonly hungIn: number;
 }
 
 /** A topic that a server has accepted, and the id that its conversation will have. */
@@ -106,7 +115,7 @@ export type Command = { readonly id: number } &
    */
   (
     | { type: 'connect'; target: Target; maxPayload: number; callStates: Uint8Array; patience: number | undefined }
-    | { type: 'ping' }
+    | { type: 'reportRequestsToEnd' }
     | { type: 'list'; filter: ServerFilter; timeout: number }
     | ({ type: 'call'; slot: number; data: Bytes } & Omit<Call, 'data'>)
     | { type: 'serve'; service: string; maxPayload: number }
@@ -119,10 +128,11 @@ export type Command = { readonly id: number } &
 /** From a thread to the event loop. */
 export type Event = { readonly id: number } & (
   | { type: 'opened'; peer: Peer }
-  /** The programs with a window that is not answering. If there are any, a connect might never return. */
+  /** The programs whose silent windows may hold up a connect. If the connect is put off, it ends with no failure. */
   | { type: 'silent'; programs: SilentProgram[] }
-  /** A window of the thread got WM_CLOSE. It belongs to no id. */
-  | { type: 'askedToClose' }
+  | { type: 'askedToEnd'; isLogoff: boolean }
+  /** Values may have been lost, though no conversation has to end. It belongs to no id. */
+  | { type: 'warning'; message: string }
   | { type: 'listed'; servers: ServerInfo[] }
   /** `label` is the format of a reply, if not the one that was asked for. */
   | { type: 'finished'; data: Bytes; failure: Failure | undefined; status?: number; label?: Format }

@@ -1,28 +1,42 @@
 // user32 with the habits that Windows has and Wine lacks. Each function still makes the real call. Where the evidence
 // on Windows is open, the habit is the one that is harder on us. docs/development.md says what this can show.
 
-import koffi from 'koffi';
+import { library } from 'compiled/ddeml/win32/binding.js';
 import * as C from 'compiled/ddeml/win32/constants.js';
 import * as real from 'compiled/ddeml/win32/user32.js';
 
 export * from 'compiled/ddeml/win32/user32.js';
 
-const SendMessageW = koffi
-  .load('user32.dll')
-  .func('intptr_t __stdcall SendMessageW(intptr_t, uint32, intptr_t, intptr_t)');
+const SendMessageW = library('user32.dll')('SendMessageW', 'intptr_t', ['intptr_t', 'uint32', 'intptr_t', 'intptr_t']);
+const Sleep = library('kernel32.dll')('Sleep', 'void', ['uint32']);
 
 const QUEUE_LIMIT = 10_000;
 
 let windows;
 const collect = real.windowVisitor((window) => windows.push(window));
 
-/** A broadcast waits for every top-level window, for good. */
+const isMarked = (window, mark) => real.GetPropW(window, mark) !== 0;
+
+/** A broadcast waits for every top-level window, for good. It passes only those of suspended apps. */
 export function DdeConnect(...parameters) {
   windows = [];
   real.EnumWindows(collect, 0);
-  for (const window of windows) SendMessageW(window, C.WM_NULL, 0, 0);
+  for (const window of windows) {
+    if (!isMarked(window, 'suspended')) SendMessageW(window, C.WM_NULL, 0, 0);
+  }
   return real.DdeConnect(...parameters);
 }
+
+/** A suspended app fails a ping either at once, as a hung program does, or slowly and without being called hung. */
+export function SendMessageTimeoutW(window, message, wParam, lParam, flags, timeout, result) {
+  if (!isMarked(window, 'slowly')) {
+    return real.SendMessageTimeoutW(window, message, wParam, lParam, flags, timeout, result);
+  }
+  Sleep(timeout);
+  return 0;
+}
+
+export const IsHungAppWindow = (window) => (isMarked(window, 'slowly') ? 0 : real.IsHungAppWindow(window));
 
 /** The last error can be left set by a call that succeeded. Taken for a later call's, this one ends the conversation. */
 let staleError = 0;

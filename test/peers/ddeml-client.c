@@ -4,6 +4,7 @@
  *   format N|NAME   request ITEM   poke ITEM=TEXT   execute TEXT   link ITEM   warm ITEM   unlink ITEM
  *   wait N (reports that many updates)   hang MS   slow MS (for each update from then on, which it only counts)
  *   busy N (claims that so many other messages are in its queue)   exit CODE (with no goodbye)
+ *   follow ITEM (links, reports updates until its input ends, and unlinks)
  *   time-requests N   time-advises N (both against raw-server; they check each value and report milliseconds)
  */
 #include "peer.h"
@@ -67,6 +68,22 @@ static void await_updates(int wanted) {
   updates = 0;
 }
 
+static DWORD WINAPI read_all_input(void *unused) {
+  (void)unused;
+  while (getchar() != EOF) {}
+  return 0;
+}
+
+static void follow(const WCHAR *item) {
+  report(XTYP_ADVSTART, item, NULL, 0);
+  HANDLE reader = CreateThread(NULL, 0, read_all_input, NULL, 0, NULL);
+  while (WaitForSingleObject(reader, 0) == WAIT_TIMEOUT) pump(20);
+  /* Under Wine an update ends the wait for an answer. A request that succeeds shows that the server has had the stop. */
+  transact(XTYP_ADVSTOP, item, NULL, 0, NULL);
+  do pump_for(50);
+  while (!transact(XTYP_REQUEST, L"Price", NULL, 0, NULL));
+}
+
 static void time_requests(int count) {
   HSZ item = STRING_HANDLE(instance, L"Price");
   char text[16];
@@ -97,6 +114,7 @@ static void step(const WCHAR *name, WCHAR *argument) {
   else if (!wcscmp(name, L"link")) report(XTYP_ADVSTART, argument, NULL, 0);
   else if (!wcscmp(name, L"warm")) report(XTYP_ADVSTART | XTYPF_NODATA, argument, NULL, 0);
   else if (!wcscmp(name, L"unlink")) report(XTYP_ADVSTOP, argument, NULL, 0);
+  else if (!wcscmp(name, L"follow")) follow(argument);
   else if (!wcscmp(name, L"wait")) await_updates(_wtoi(argument));
   else if (!wcscmp(name, L"slow")) delay = _wtoi(argument), counting = 1, publish_taken();
   else if (!wcscmp(name, L"busy")) SetPropW(own_window(), L"others", (HANDLE)(INT_PTR)_wtoi(argument));

@@ -1,8 +1,11 @@
 /*
  * A DDEML server: ddeml-server SERVICE, with the topic Data.
- * Items: Price, Café, Stored (what was last poked), Busy, Empty (no bytes), and Tick, which has links.
+ * Items: Price, Café, Stored (what was last poked), Busy, Empty (no bytes), and those that start with Tick, which have
+ * links in TEXT and in UNICODETEXT.
  * Any is text in whatever format is asked for, and labelled TEXT, as in wxWidgets' sample.
  * It reports each command as it arrives. [Refuse] and [Busy] get those answers, and [Tick] advises 1 to 100.
+ * [Count FIRST LAST ITEM] advises those numbers. [Later FIRST LAST ITEM] does that 300 ms after its answer, and takes no
+ * messages meanwhile.
  */
 #include "peer.h"
 
@@ -11,6 +14,11 @@ static HSZ topic, price, cafe, stored, busy, tick, empty, any;
 static BYTE kept[4096];
 static DWORD kept_size, kept_format;
 static int ticks;
+
+static struct {
+  int first, last;
+  WCHAR item[64];
+} counting;
 
 static BOOL same(HSZ a, HSZ b) { return DdeCmpStringHandles(a, b) == 0; }
 
@@ -23,6 +31,32 @@ static BOOL is_command(const Letter *command, const WCHAR *wanted) {
   return memcmp(command, text, SIZE_OF(text)) == 0;
 }
 
+static BOOL is_tick(HSZ item) {
+  char name[256];
+  DdeQueryStringA(instance, item, name, sizeof name, CP_WINANSI);
+  return _strnicmp(name, "Tick", 4) == 0;
+}
+
+static BOOL asks_to_count(const Letter *command, const WCHAR *pattern) {
+  WCHAR wide[128];
+  swprintf(wide, 128, sizeof(Letter) == 1 ? L"%.120hs" : L"%.120ls", command);
+  return swscanf(wide, pattern, &counting.first, &counting.last, counting.item) == 3;
+}
+
+static void count(void) {
+  HSZ item = STRING_HANDLE(instance, counting.item);
+  for (ticks = counting.first; ticks <= counting.last; ticks++) DdePostAdvise(instance, topic, item);
+  DdeFreeStringHandle(instance, item);
+}
+
+static void CALLBACK count_later(HWND window, UINT message, UINT_PTR timer, DWORD time) {
+  (void)message, (void)time;
+  KillTimer(window, timer);
+  SAY("asleep");
+  Sleep(300);
+  count();
+}
+
 static ULONG_PTR execute(HDDEDATA data) {
   Letter command[2048] = {0};
   DdeGetData(data, (BYTE *)command, sizeof command - sizeof(Letter), 0);
@@ -30,12 +64,15 @@ static ULONG_PTR execute(HDDEDATA data) {
   if (is_command(command, L"[Tick]")) {
     for (ticks = 1; ticks <= 100; ticks++) DdePostAdvise(instance, topic, tick);
   }
+  if (asks_to_count(command, L"[Count %d %d %63l[^]]")) count();
+  if (asks_to_count(command, L"[Later %d %d %63l[^]]")) SetTimer(NULL, 0, 0, count_later);
   return is_command(command, L"[Refuse]") ? DDE_FNOTPROCESSED : is_command(command, L"[Busy]") ? DDE_FBUSY : DDE_FACK;
 }
 
 static HDDEDATA CALLBACK callback(UINT type, UINT format, HCONV conversation, HSZ first, HSZ item, HDDEDATA data,
                                   ULONG_PTR data1, ULONG_PTR data2) {
   char text[16];
+  WCHAR wide[16];
   (void)conversation, (void)data1, (void)data2;
   switch (type) {
     case XTYP_CONNECT:
@@ -59,15 +96,16 @@ static HDDEDATA CALLBACK callback(UINT type, UINT format, HCONV conversation, HS
       if (same(item, cafe) && format == CF_UNICODETEXT) return reply(L"3 \u5186", 8, item, format);
       return NULL;
     case XTYP_ADVSTART:
-      return (HDDEDATA)(ULONG_PTR)((same(item, tick) || same(item, empty)) && format == CF_TEXT);
+      return (HDDEDATA)(ULONG_PTR)((is_tick(item) || same(item, empty)) && (format == CF_TEXT || format == CF_UNICODETEXT));
     case XTYP_ADVREQ:
+      if (format == CF_UNICODETEXT) return reply(wide, 2 * (swprintf(wide, 16, L"%d", ticks) + 1), item, format);
       return reply(text, sprintf(text, "%d", ticks) + 1, item, format);
   }
   return NULL;
 }
 
-int wmain(int count, WCHAR **arguments) {
-  if (count != 2 || INITIALIZE(&instance, callback, CBF_SKIP_REGISTRATIONS | CBF_SKIP_UNREGISTRATIONS, 0)) return 2;
+int wmain(int given, WCHAR **arguments) {
+  if (given != 2 || INITIALIZE(&instance, callback, CBF_SKIP_REGISTRATIONS | CBF_SKIP_UNREGISTRATIONS, 0)) return 2;
   topic = STRING_HANDLE(instance, L"Data");
   price = STRING_HANDLE(instance, L"Price");
   cafe = STRING_HANDLE(instance, L"Caf\u00e9");

@@ -2,6 +2,9 @@
  * oddities deaf: has a top-level window, and never takes a message, as some of Outlook's threads.
  * oddities busy MS: has a top-level window, and looks at its messages this often, as a program that is hard at work.
  * oddities drowsy MS: has a top-level window, sleeps until a message comes, and then takes this long to wake.
+ * oddities suspended at-once|slowly: is deaf, like a suspended Store app. The model of Windows reads from the window's
+ *   properties that a connect passes it, and how a ping fails. It wakes for a moment at each line of its input.
+ * oddities logoff PROCESS: ends a process as a logoff does, as soon as its windows have answered WM_ENDSESSION.
  * oddities close PROCESS post|send: gives WM_CLOSE to each top-level window of a process, and reports how many.
  * oddities poke SERVICE TOPIC: pokes "x" with no item, as mIRC's topics allow, and reports the answer.
  */
@@ -20,25 +23,53 @@ static LRESULT CALLBACK procedure(HWND window, UINT message, WPARAM sender, LPAR
 }
 
 static DWORD victim;
+static UINT message_to_victim;
 static BOOL sends;
-static int closed;
+static int told;
 
-static BOOL CALLBACK close_window(HWND window, LPARAM unused) {
+static BOOL CALLBACK tell_window(HWND window, LPARAM reason) {
   DWORD process = 0;
-  (void)unused;
   GetWindowThreadProcessId(window, &process);
   if (process != victim) return TRUE;
-  if (sends) SendMessageTimeoutW(window, WM_CLOSE, 0, 0, SMTO_NORMAL, 5000, NULL);
-  else PostMessageW(window, WM_CLOSE, 0, 0);
-  closed++;
+  WPARAM session_ends = message_to_victim == WM_ENDSESSION;
+  if (sends) SendMessageTimeoutW(window, message_to_victim, session_ends, reason, SMTO_NORMAL, 5000, NULL);
+  else PostMessageW(window, message_to_victim, session_ends, reason);
+  told++;
   return TRUE;
+}
+
+static void tell_all(UINT message, LPARAM reason) {
+  message_to_victim = message;
+  EnumWindows(tell_window, reason);
 }
 
 static int close_all(const WCHAR *process, const WCHAR *how) {
   victim = _wtoi(process);
   sends = !wcscmp(how, L"send");
-  EnumWindows(close_window, 0);
-  SAY("%d", closed);
+  tell_all(WM_CLOSE, 0);
+  SAY("%d", told);
+  return 0;
+}
+
+static int log_off(const WCHAR *process) {
+  victim = _wtoi(process);
+  sends = TRUE;
+  HANDLE handle = OpenProcess(PROCESS_TERMINATE, FALSE, victim);
+  tell_all(WM_QUERYENDSESSION, ENDSESSION_LOGOFF);
+  tell_all(WM_ENDSESSION, ENDSESSION_LOGOFF);
+  TerminateProcess(handle, DBG_TERMINATE_PROCESS);
+  return 0;
+}
+
+static int stay_suspended(HWND window, const WCHAR *how) {
+  SetPropW(window, L"suspended", (HANDLE)1);
+  SetPropW(window, how, (HANDLE)1);
+  do {
+    pump(0);
+    /* Wine passes a window only once it has taken no messages for 5 s. */
+    Sleep(5500);
+    SAY("ready");
+  } while (getchar() != EOF);
   return 0;
 }
 
@@ -48,20 +79,11 @@ static void stay_busy(int milliseconds) {
   for (;;) pump(0), Sleep(milliseconds);
 }
 
-static void stay_drowsy(int milliseconds) {
-  CreateThread(NULL, 0, await_end_of_input, NULL, 0, NULL);
-  pump(0);
-  SAY("ready");
-  for (;;) {
-    MsgWaitForMultipleObjectsEx(0, NULL, INFINITE, QS_ALLINPUT, MWMO_INPUTAVAILABLE);
-    Sleep(milliseconds);
-    pump(0);
-  }
-}
-
 int wmain(int count, WCHAR **arguments) {
   if (!wcscmp(arguments[1], L"close")) return close_all(arguments[2], arguments[3]);
+  if (!wcscmp(arguments[1], L"logoff")) return log_off(arguments[2]);
   HWND window = new_window(L"Oddities", procedure);
+  if (!wcscmp(arguments[1], L"suspended")) return stay_suspended(window, arguments[2]);
   if (!wcscmp(arguments[1], L"busy")) stay_busy(_wtoi(arguments[2]));
   if (!wcscmp(arguments[1], L"drowsy")) stay_drowsy(_wtoi(arguments[2]));
   if (count == 2) return SAY("ready"), await_end_of_input(NULL);

@@ -91,3 +91,15 @@ static inline int serve_until_input_ends(void) {
   for (;;) pump(INFINITE);
   return 0;
 }
+
+/* Sleeps until a message comes, and then takes this long to wake. */
+static inline void stay_drowsy(int milliseconds) {
+  CreateThread(NULL, 0, await_end_of_input, NULL, 0, NULL);
+  pump(0);
+  SAY("ready");
+  for (;;) {
+    MsgWaitForMultipleObjectsEx(0, NULL, INFINITE, QS_ALLINPUT, MWMO_INPUTAVAILABLE);
+    Sleep(milliseconds);
+    pump(0);
+  }
+}

@@ -1,7 +1,7 @@
 /*
  * A server written on the WM_DDE messages, as Excel is: raw-server SERVICE, with the topics Data and System.
  *
- * Requests:  Price, Café, n... (its own name), Stored (what was last poked), Table (XlTable), Grid (text only),
+ * Requests:  Price (in UNICODETEXT too), Café, n... (its own name), Stored (what was last poked), Table (XlTable), Grid (text only),
  *            Busy, Slow (answers after 700 ms), Acked (asks for an acknowledgement), Mixed (advises first),
  *            Stats ("conversations links acknowledgements").
  * Pokes:     Stored, Busy, and Mixed (advises first).
@@ -13,6 +13,7 @@
  * With the argument "viewer" it is like SumatraPDF: it answers only to its exact names, with the topic atom 0, and
  * never answers a poke or a request that is not for text. With "ticker LINKS ROUNDS" each link gets 0 at once, and
  * when there are that many links they get 1 to ROUNDS, and the process dies. Items that start with Nope are refused.
+ * With "drowsy" it takes 300 ms to wake for each message.
  */
 #include "peer.h"
 
@@ -102,6 +103,7 @@ static void on_request(Conversation *c, UINT format, ATOM atom, const WCHAR *ite
     return send_data(c, atom, format, TABLE, sizeof TABLE, TRUE, FALSE);
   }
   if (is(item, L"Stored") && format == kept_format) return send_data(c, atom, format, kept, kept_size, TRUE, FALSE);
+  if (is(item, L"Price") && format == CF_UNICODETEXT) return send_data(c, atom, format, L"1.0842\r\n", 18, TRUE, FALSE);
   if (is(item, L"Price")) text = "1.0842\r\n";
   else if (is(item, L"Caf\u00e9")) text = "3 \x80";
   else if (is(item, L"Grid")) text = "a\t12,5\r\n\t\"b\r\nc\"\r\n";
@@ -229,11 +231,13 @@ static LRESULT CALLBACK main_procedure(HWND window, UINT message, WPARAM client,
 
 int wmain(int count, WCHAR **arguments) {
   if (count < 2) return 2;
-  viewer = count == 3;
+  viewer = count == 3 && is(arguments[2], L"viewer");
+  BOOL drowsy = count == 3 && is(arguments[2], L"drowsy");
   if (count == 5) ticker_links = _wtoi(arguments[3]), ticker_rounds = _wtoi(arguments[4]);
   service = arguments[1];
   /* An atom keeps the spelling of whoever adds it first. */
   GlobalAddAtomW(service), GlobalAddAtomW(L"Data"), GlobalAddAtomW(L"System");
   new_window(L"RawServer", main_procedure);
+  if (drowsy) stay_drowsy(300);
   return serve_until_input_ends();
 }

@@ -1,13 +1,14 @@
 // A desktop with other programs on it: some are busy, and some close every window that they find.
 
 import { connect, listServers, serve } from 'dde-bridge';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { failure, sleep, texts } from '../support/helpers.js';
 import { logFolder } from '../support/logs.js';
 import { describeWith, startPeer, startServerPeer } from '../support/peers.js';
-import { cli, node, script, startCli } from '../support/processes.js';
+import { cli, script, startCli } from '../support/processes.js';
 import { dialRawServer } from '../support/raw-server.js';
 import { owned, uniqueName } from '../support/transports.js';
+import { ON_WINE } from '../support/wine.js';
 
 describeWith('oddities', 'beside a program that looks at its messages every 400 ms', () => {
   test('conversations share one thread, opened one by one or all at once', async () => {
@@ -60,6 +61,13 @@ describeWith('oddities', 'beside a program that is slow to wake', () => {
     const error = await failure(connect({ service: uniqueName(), topic: 'Data' }));
     expect([error.code, error.message]).toEqual(['CONNECT_FAILED', expect.not.stringContaining('oddities')]);
   });
+
+  test("if it is the server, a process's first connect reaches it", async () => {
+    const service = uniqueName();
+    await startServerPeer('raw-server', service, 'drowsy');
+    await sleep(6000);
+    expect(await cli(['request', `${service}|Data!n1`])).toMatchObject({ code: 0, lines: ['n1'] });
+  });
 });
 
 describeWith('oddities', 'beside a program that takes no messages', () => {
@@ -73,6 +81,68 @@ describeWith('oddities', 'beside a program that takes no messages', () => {
     const [early, late] = (await done).lines;
     expect(early).not.toContain('End that program');
     expect(late.match(/oddities\.exe|End that program/g)).toEqual(['oddities.exe', 'End that program']);
+  });
+});
+
+// Windows has real suspended apps, and would wait for this stand-in.
+describe.runIf(ON_WINE)('beside a suspended app, which a connect does not wait for', () => {
+  // Only the model of Windows tells the two apart.
+  const manners = process.env.DDE_HABITS ? ['at-once', 'slowly'] : ['at-once'];
+
+  /** A program that opens so many conversations at each line of its input, and says how many threads it has started. */
+  function startOpener(service) {
+    const program = script(`
+      import { createInterface } from 'node:readline';
+      let threads = 0;
+      process.on('worker', () => threads++);
+      for await (const line of createInterface({ input: process.stdin })) {
+        for (let opened = 0; opened < Number(line); opened++) await dde.connect({ service: '${service}', topic: 'Data' });
+        console.log(threads);
+      }`);
+    return async function threadsAfterOpening(count) {
+      const before = program.lines.length;
+      program.child.stdin.write(`${count}\n`);
+      await expect.poll(() => program.lines.length > before || program.stderr, { timeout: 90_000 }).toBeTruthy();
+      expect(program.stderr).toBe('');
+      return Number(program.lines.at(-1));
+    };
+  }
+
+  test.each(manners)('40 conversations share one thread (the ping fails %s)', { timeout: 120_000 }, async (manner) => {
+    const { service } = await dialRawServer();
+    await startServerPeer('oddities', 'suspended', manner);
+    expect(await startOpener(service)(40)).toBe(1);
+  });
+
+  test.each(manners)('an app that comes later costs one thread, once (%s)', { timeout: 180_000 }, async (manner) => {
+    const { service } = await dialRawServer();
+    const threadsAfterOpening = startOpener(service);
+    expect(await threadsAfterOpening(1)).toBe(1);
+    const app = await startServerPeer('oddities', 'suspended', manner);
+    expect(await threadsAfterOpening(10)).toBe(2);
+    app.child.stdin.write('\n');
+    await app.said(/ready[^]*ready/);
+    expect(await threadsAfterOpening(10)).toBe(2);
+  });
+
+  test.each(manners)('it is not blamed, and the doctor passes (%s)', { timeout: 180_000 }, async (manner) => {
+    await startServerPeer('oddities', 'suspended', manner);
+    const mistyped = await cli(['request', `${uniqueName()}|Data!Item`]);
+    expect(mistyped).toMatchObject({ code: 3, stderr: expect.not.stringContaining('oddities') });
+    expect(await cli(['doctor'])).toMatchObject({ code: 0, stdout: expect.not.stringContaining('FAILED') });
+  });
+});
+
+describeWith('oddities', 'a logoff', () => {
+  test.each(['--dde', '--sockets'])('is a clean stop of dde log %s, after its last value', async (backend) => {
+    const server = owned(await serve({ service: uniqueName(), useDdeForIpc: backend === '--dde' }));
+    server.set('Data', 'Item', 'last');
+    const folder = logFolder();
+    const logger = folder.start([`${server.address.service}|Data!Item`, backend]);
+    await expect.poll(() => folder.rows('events.csv').join()).toContain('running');
+    await startPeer('oddities', 'logoff', logger.child.pid).done;
+    await logger.done;
+    expect(folder.rows('events.csv').at(-1).join()).toContain('stopped by a logoff');
   });
 });
 
@@ -114,34 +184,4 @@ describeWith('oddities', 'WM_CLOSE to every window of a process', () => {
     expect((await logger.done).code).toBe(0);
     expect(folder.rows('events.csv').at(-1).join()).toContain('stopped by a request to close');
   });
-});
-
-test('a DDE thread that may not start is an error that names the flag', async () => {
-  const permission = parseInt(process.versions.node) > 20 ? '--permission' : '--experimental-permission';
-  const body = `
-    import * as dde from 'dde-bridge';
-    const target = { service: 'A', topic: 'B' };
-    for (const call of [dde.connect, dde.serve, dde.listServers])
-      await call(target).catch((error) => console.log(error.name, error.code, error.message));`;
-  const flags = [permission, '--allow-fs-read=*', '--allow-addons', '--input-type=module'];
-  const { code, lines } = await node([...flags, '-e', body]).done;
-  expect([code, lines]).toEqual([0, Array(3).fill(expect.stringMatching(/^IpcError UNSUPPORTED .*--allow-worker/))]);
-});
-
-test('a DDE thread for which there is no room is OVERFLOW, and a later one starts', async () => {
-  // A 32-bit process gets this error from Node when its address space is full.
-  const { done } = script(`
-    const { default: threads } = await import('node:worker_threads');
-    const { syncBuiltinESMExports } = await import('node:module');
-    const { Worker } = threads;
-    threads.Worker = function () {
-      throw Object.assign(new Error('EAGAIN'), { code: 'ERR_WORKER_INIT_FAILED' });
-    };
-    syncBuiltinESMExports();
-    const options = { service: '${uniqueName()}' };
-    await dde.serve(options).catch((error) => console.log(error.code, error.message));
-    threads.Worker = Worker;
-    syncBuiltinESMExports();
-    await (await dde.serve(options)).close();`);
-  expect(await done).toMatchObject({ code: 0, lines: [expect.stringMatching(/^OVERFLOW .*no room for .* thread/)] });
 });

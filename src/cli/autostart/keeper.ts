@@ -26,7 +26,7 @@ const LONGEST_WAIT = 60_000;
  */
 export async function keepRunning(job: Job, { endsIfRefused = false } = {}): Promise<number> {
   // The console sends a Ctrl-C to the job too, so this process only has to wait for it.
-  runUntilStopped();
+  await runUntilStopped();
   process.title = `dde ${job.words[0]}: leave this window open`;
   let wait = FIRST_WAIT;
   for (let run = 1; !stopping.aborted; run++) {

@@ -42,7 +42,7 @@ export function addBridge(program: Command): void {
     .action(async (flags: BridgeOptions & BackendFlags & TokenFlags) => {
       const token = await tokenOf(flags);
       const log = (line: string): void => tell(`${new Date().toISOString()} ${line}`);
-      runUntilStopped();
+      await runUntilStopped();
       const { listen, allow, allowPoke, allowExecute, maxConnections, maxLinks, maxBuffered } = flags;
       const rules = { allow, allowPoke, allowExecute, maxConnections, maxLinks, maxBuffered };
       const bridge = await createBridge({ ...backendOptions(flags), ...rules, listen, token, log });

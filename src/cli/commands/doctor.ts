@@ -4,8 +4,8 @@ import { release, type } from 'node:os';
 import type { Readable, Writable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
-import { abandonable, ignore, within } from '../../common/queues/waiting.js';
-import { messageOf } from '../../common/rules/errors.js';
+import { ignore, within } from '../../common/queues/waiting.js';
+import { hasCode, messageOf } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
 import { connect, IpcError, type Connection } from '../../index.js';
 import { localBackend } from '../../select.js';
@@ -80,7 +80,7 @@ async function examine(useDdeForIpc: boolean): Promise<boolean> {
   await print(`dde-bridge ${VERSION}, Node ${process.version} ${process.arch}, ${system}, ${backend}\n`);
 
   const windowsResults: boolean[] = [];
-  if (useDdeForIpc) windowsResults.push(await report('Windows: every window takes messages', checkDesktop));
+  if (useDdeForIpc) windowsResults.push(await report('Windows: no window holds up a connect', checkDesktop));
   const hasStarted = await report('start a server and connect', () => checkStart(server));
   const results = [hasStarted];
   if (hasStarted && useDdeForIpc) windowsResults.push(...(await reportAll(WINDOWS_CHECKS, server, 'Windows: ')));
@@ -126,11 +126,18 @@ async function checkStart(server: ServerProcess): Promise<string> {
   return `text is ${connection.encoding}`;
 }
 
-/** A DDE connect is sent to every top-level window, and waits for each, so one hung window can hold it up. */
+/**
+ * A DDE connect is sent to every top-level window, and may wait for each. So this connects to a service that nobody has.
+ * If a hung window holds that up, the error names its program.
+ */
 async function checkDesktop(): Promise<void> {
-  const { hungPrograms } = await import('../../ddeml/operations.js');
-  const hung = await abandonable(hungPrograms, CHECK_TIMEOUT / 2);
-  if (hung.length > 0) throw new Error(`${hung.join(', ')} takes none, which can hold up every DDE connect`);
+  const nobody = { service: `DdeDoctorAbsent${process.pid}`, topic: 'System', useDdeForIpc: true };
+  try {
+    // Some servers accept any name.
+    await (await connect(nobody)).disconnect();
+  } catch (error) {
+    if (!hasCode(error, 'CONNECT_FAILED')) throw error;
+  }
 }
 
 async function windowsNotes(): Promise<string> {
@@ -138,7 +145,8 @@ async function windowsNotes(): Promise<string> {
   try {
     const { ON_WINE } = await import('../../ddeml/win32/kernel32.js');
     const { isElevated } = await import('../../ddeml/win32/processes.js');
-    return `${ON_WINE ? ' (Wine)' : ''}, ${isElevated() ? 'elevated' : 'not elevated'}`;
+    const { describeWine } = await import('../../ddeml/wine/version.js');
+    return `${ON_WINE ? ` (${describeWine()})` : ''}, ${isElevated() ? 'elevated' : 'not elevated'}`;
   } catch {
     // If Windows' functions do not load, the first check fails too, and says why.
     return '';

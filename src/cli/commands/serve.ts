@@ -41,7 +41,7 @@ export function addServe(program: Command): void {
       checkHostFlag(flags.host, flags);
       const input = await openInput(file);
       warnOfSlips(service, file);
-      runUntilStopped();
+      await runUntilStopped();
       const server = await serve({
         ...backendOptions(flags),
         service,

@@ -90,7 +90,7 @@ async function follow(links: readonly Link[], flags: Flags): Promise<void> {
   const route = await routeOf(flags);
   const style = styleOf(flags, links.length > 1);
   const log = flags.output === undefined ? undefined : await LogFile.open(flags.output, style.header, stop);
-  runUntilStopped();
+  await runUntilStopped();
   const live = flags.live && new LiveTable(links);
   const reporter = new Reporter(links, flags.reconnect ?? false, live);
   let valueCount = 0;

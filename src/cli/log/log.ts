@@ -36,7 +36,7 @@ export async function log(texts: readonly string[], flags: LogFlags): Promise<vo
   const names = links.map(({ name }) => name);
 
   keepHeapSmall();
-  runUntilStopped();
+  await runUntilStopped();
   const folder = await LogFolder.open(names, flags);
   let failure: unknown;
   folder.onForbidden = (error) => {

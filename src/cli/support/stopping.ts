@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { closeRequest } from '../../common/close-request.js';
+import { ignore, within } from '../../common/queues/waiting.js';
+import { DEFAULT_TIMEOUT } from '../../common/rules/limits.js';
 import { neverBlockOnOutput, outliveTerminal } from './terminal.js';
 
 const controller = new AbortController();
@@ -20,16 +21,12 @@ export function stopReason(): string {
 
 /**
  * Prepares a command that runs until it is stopped. From now on, a blocked terminal cannot hold the command up. The
- * first Ctrl-C, the closing of the console, or Windows' request to close is a clean stop. A second Ctrl-C ends the
- * process at once.
+ * first Ctrl-C, the closing of the console, or Windows' request to close or to log off is a clean stop. A second Ctrl-C
+ * ends the process at once.
  */
-export function runUntilStopped(): void {
+export async function runUntilStopped(): Promise<void> {
   neverBlockOnOutput();
   outliveTerminal();
-  closeRequest.listener = () => {
-    cause = 'a request to close its windows';
-    stop();
-  };
   const signals = ['SIGINT', 'SIGTERM', 'SIGBREAK', 'SIGHUP'] as const;
   const onSignal = (received: string): void => {
     cause = received === 'SIGINT' ? 'Ctrl-C' : `the signal ${received}`;
@@ -37,6 +34,17 @@ export function runUntilStopped(): void {
     stop();
   };
   for (const signal of signals) process.on(signal, onSignal);
+  // If Windows' functions do not load, sockets still work, and a use of DDE says why it does not.
+  if (process.platform === 'win32') await within(stopWhenWindowsAsks(), DEFAULT_TIMEOUT, stopping).catch(ignore);
+}
+
+/** Node has loaded user32, so a logoff gives it no signal. Only a window hears of that. */
+async function stopWhenWindowsAsks(): Promise<void> {
+  const { onRequestToEnd } = await import('../../ddeml/operations.js');
+  await onRequestToEnd((isLogoff) => {
+    cause = isLogoff ? 'a logoff or a shutdown' : 'a request to close its windows';
+    stop();
+  });
 }
 
 export async function untilStopped(): Promise<void> {

@@ -3,11 +3,11 @@
 import type { ServerFilter, ServerInfo } from '../../common/backend.js';
 import { sameName } from '../../common/rules/names.js';
 import type { Handle } from '../win32/binding.js';
-import { WM_DDE_ACK, WM_DDE_INITIATE, WM_DDE_TERMINATE, WS_POPUP } from '../win32/constants.js';
+import { WM_DDE_ACK, WM_DDE_INITIATE, WM_DDE_TERMINATE } from '../win32/constants.js';
 import { GlobalAddAtomW, GlobalDeleteAtom } from '../win32/kernel32.js';
 import { programOf } from '../win32/processes.js';
-import { CreateWindowExW, PostMessageW } from '../win32/user32.js';
-import { atomName, intercept, ownerOf, timesOut, topLevelWindows } from '../win32/windows.js';
+import { PostMessageW } from '../win32/user32.js';
+import { atomName, createWindow, ownerOf, timesOut, topLevelWindows } from '../win32/windows.js';
 import type { Mailbox } from './mailbox.js';
 
 /** How long a program has to name its topics. */
@@ -47,8 +47,7 @@ let onAnswer: ((processId: number, names: Names) => void) | undefined;
 
 /** The window lasts as long as the thread, so that even an answer that comes too late has its conversation ended. */
 function createClientWindow(): Handle {
-  const window = CreateWindowExW(0, 'STATIC', null, WS_POPUP, 0, 0, 0, 0, 0, 0, 0, null);
-  intercept(window, (message, server, atoms) => {
+  const window = createWindow((message, server, atoms) => {
     if (message !== WM_DDE_ACK) return message === WM_DDE_TERMINATE;
     const processId = ownerOf(server).process;
     const names = turnDown(window, server, atoms);

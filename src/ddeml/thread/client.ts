@@ -1,17 +1,17 @@
 import type { Target } from '../../common/backend.js';
 import { IpcError } from '../../common/rules/errors.js';
 import { sameName } from '../../common/rules/names.js';
-import { HUNG_AFTER, type Command, type CommandOf, type SilentProgram } from '../protocol.js';
+import type { Command, CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { DdeGetLastError } from '../win32/user32.js';
 import { findServers } from './broadcast.js';
 import { ClientConversation } from './client-conversation.js';
 import type { Callback, Instance } from './instance.js';
-import { keepWindowsOpen } from './own-windows.js';
+import { keepWindowsOpen, reportRequestsToEnd } from './own-windows.js';
+import * as ping from './ping.js';
 import type { Pump } from './pump.js';
 import { Role, type MakeInstance } from './role.js';
-import { pingAllWindows, slowPrograms } from './ping.js';
 import type { Name } from './string-handles.js';
 
 const NO_SERVER =
@@ -37,16 +37,16 @@ export class ClientRole extends Role<ClientConversation> {
     const conversation = this.byId.get(command.id);
     switch (command.type) {
       case 'connect':
-        return this.#connectIfAllAnswer(command);
+        return this.#pingAndConnect(command);
       case 'list': {
         const servers = pump.blocking(() => findServers(command.filter, command.timeout, pump.mailbox));
-        keepWindowsOpen(pump);
+        keepWindowsOpen();
         return pump.mailbox.emit({ type: 'listed', id: command.id, servers });
       }
       case 'call':
         return conversation?.add(command);
-      case 'ping':
-        return pingAllWindows(pump, HUNG_AFTER, (programs) => this.#reportSilent(command.id, programs));
+      case 'reportRequestsToEnd':
+        return reportRequestsToEnd(command.id, pump);
       case 'disconnect':
         return conversation && this.end(conversation);
     }
@@ -68,35 +68,62 @@ export class ClientRole extends Role<ClientConversation> {
     this.pump.defer(() => this.#closeSpares());
   }
 
-  #connectIfAllAnswer(command: CommandOf<'connect'>): void {
+  #pingAndConnect(command: CommandOf<'connect'>): void {
+    const { pump } = this;
+    const { id, patience } = command;
     // Replies and updates that have arrived must not wait for this connect, or for a long row of connects.
-    this.pump.catchUp();
-    if (command.patience === undefined) return this.#connect(command);
-    pingAllWindows(this.pump, command.patience, (silent) => {
+    pump.catchUp();
+    const late = ping.pingAllWindows(pump);
+    const inTheWay = late.filter(ping.holdsUpConnects);
+    this.#reportSilent(id, inTheWay);
+    if (patience === undefined) return this.#connect(command, late);
+    ping.awaitAnswers(pump, inTheWay, patience, (silent) => {
       const hasConversations = this.byId.size > 0;
-      const inTheWay = silent.length === 0 && hasConversations ? slowPrograms() : silent;
-      if (inTheWay.length > 0) this.#reportSilent(command.id, inTheWay);
-      else this.#connect(command);
+      const stillInTheWay = silent.length === 0 && hasConversations ? ping.slowWindows() : silent;
+      this.#reportSilent(id, stillInTheWay);
+      if (stillInTheWay.length > 0) pump.mailbox.emitEnd(id);
+      else this.#connect(command, late);
     });
   }
 
-  #reportSilent(id: number, programs: SilentProgram[]): void {
-    this.pump.mailbox.emit({ type: 'silent', id, programs });
+  /** It is sent at once, as the connect that follows may never return. */
+  #reportSilent(id: number, windows: Handle[]): void {
+    this.pump.mailbox.emit({ type: 'silent', id, programs: ping.programsOf(windows) });
+    this.pump.mailbox.flush();
   }
 
-  #connect(command: CommandOf<'connect'>): void {
+  /** @param late are the windows that did not answer the ping promptly. */
+  #connect(command: CommandOf<'connect'>, late: Handle[]): void {
     const { pump } = this;
-    const { id, target } = command;
+    const silent = late.filter(ping.isSilent);
+    const mayBeWaking = silent.filter(ping.looksHung);
+    const beganAt = performance.now();
+    const failure = this.#tryToOpen(command);
+    pump.catchUp();
+    ping.noteConnect(beganAt, silent);
+    if (!failure) return;
+    // DdeConnect may have passed the very server, which looked hung only because the ping was waking it.
+    ping.awaitAnswers(pump, mayBeWaking, ping.TIME_TO_WAKE, (stillSilent) => {
+      if (stillSilent.length < mayBeWaking.length) this.#connect(command, []);
+      else pump.mailbox.emitEnd(command.id, failure);
+    });
+  }
+
+  /** Returns the failure, if there is one. */
+  #tryToOpen(command: CommandOf<'connect'>): unknown {
+    const { service, topic } = command.target;
     try {
-      const existing = [...this.#instances].find((each) => each.admits(target.service, target.topic));
+      const existing = [...this.#instances].find((each) => each.admits(service, topic));
       const instance = existing ?? this.makeInstance(this);
       this.#instances.add(instance);
       this.#open(instance, command);
+      return undefined;
     } catch (error) {
-      pump.mailbox.emitEnd(id, error);
+      return error;
+    } finally {
+      this.#closeSpares();
+      keepWindowsOpen();
     }
-    this.#closeSpares();
-    keepWindowsOpen(pump);
   }
 
   #open(instance: Instance, { id, target, maxPayload, callStates }: CommandOf<'connect'>): void {

@@ -4,6 +4,8 @@
 import '../wine/stack.js';
 import { workerData } from 'node:worker_threads';
 import { Phase, Slot, type ThreadData } from '../protocol.js';
+import { DestroyWindow } from '../win32/user32.js';
+import { createWindow } from '../win32/windows.js';
 import { WineClient } from '../wine/client.js';
 import { WineServer } from '../wine/server.js';
 import { takingTurns } from '../wine/turns.js';
@@ -24,7 +26,10 @@ function makeInstance(owner: Owner): Instance {
 }
 
 function work(): void {
+  // If the system cannot give this thread a window, that must show now, and not as a peer that never answers.
+  DestroyWindow(createWindow(() => false));
   const role = data.role === 'client' ? new ClientRole(pump, makeInstance) : new ServerRole(pump, makeInstance);
+  Atomics.store(data.state, Slot.STARTED, 1);
   try {
     pump.run((command) => role.execute(command));
   } finally {

@@ -1,8 +1,10 @@
 // DdeConnect asks every window on the desktop, and waits for each with no timeout. So the windows are pinged first, in
-// a way that can be given up. A busy program answers late, and a hung program never answers.
+// a way that can be given up. A busy program answers late, and a hung program never answers. Nor does a suspended app,
+// but DdeConnect may pass that without waiting. The only way to tell it from a hung program is to see that happen.
 
+import { workerData } from 'node:worker_threads';
 import { printable } from '../../common/rules/printable.js';
-import { HUNG_AFTER, type SilentProgram } from '../protocol.js';
+import { HUNG_AFTER, type SilentProgram, type ThreadData } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import { WM_NULL } from '../win32/constants.js';
 import { programOf } from '../win32/processes.js';
@@ -14,11 +16,11 @@ import type { Pump } from './pump.js';
 const PING_TIMEOUT = 100;
 /** How often the thread then checks for the answer. */
 const CHECK_INTERVAL = 20;
-/** A window that takes this long to answer counts as slow, for the next `SLOW_FOR` milliseconds. */
+/** A window that takes this long to answer counts as slow, for the next `SLOW_FOR` milliseconds. So does a connect. */
 const SLOW_ANSWER = 1000;
 const SLOW_FOR = 60_000;
 /** A program that has long had no message looks hung to the system while it wakes. It gets this long to do so. */
-const TIME_TO_WAKE = 1000;
+export const TIME_TO_WAKE = 1000;
 
 /** The windows that owe an answer, each with the time at which it was asked. */
 const askedAt = new Map<Handle, number>();
@@ -26,40 +28,85 @@ const askedAt = new Map<Handle, number>();
 /** The windows that have kept the thread waiting for long, each with the time of its last slow answer. */
 const slowAt = new Map<Handle, number>();
 
+/** A free place holds 0, or a window that has gone. */
+const { passedWindows } = workerData as ThreadData;
+
 const onAnswer = answerCallback((window) => {
-  if (silenceOf(window) >= SLOW_ANSWER) slowAt.set(window, performance.now());
+  if (silenceOf(window) >= SLOW_ANSWER && holdsUpConnects(window)) slowAt.set(window, performance.now());
   askedAt.delete(window);
 });
 
-/** The programs that have lately been so slow that a connect would hold up the thread's conversations for long. */
-export function slowPrograms(): SilentProgram[] {
+/** False for a window that the last connect has passed without waiting. */
+export function holdsUpConnects(window: Handle): boolean {
+  return !passedWindows.includes(window);
+}
+
+/** Records whether a connect that began at this time has waited for the windows that were silent before it. */
+export function noteConnect(beganAt: number, silentBefore: readonly Handle[]): void {
+  const wasPrompt = performance.now() - beganAt < SLOW_ANSWER;
+  for (const window of silentBefore) {
+    // A window takes sent messages in order. If it still owes the ping's answer, it has not answered the connect.
+    if (!askedAt.has(window)) forgetPassing(window);
+    else if (wasPrompt) notePassing(window);
+  }
+}
+
+function notePassing(window: Handle): void {
+  if (!holdsUpConnects(window)) return;
+  const free = passedWindows.findIndex((each) => IsWindow(each) === 0);
+  if (free >= 0) passedWindows[free] = window;
+}
+
+function forgetPassing(window: Handle): void {
+  const at = passedWindows.indexOf(window);
+  if (at >= 0) passedWindows[at] = 0;
+}
+
+/** The windows that have lately been so slow that a connect would hold up the thread's conversations for long. */
+export function slowWindows(): Handle[] {
   for (const [window, time] of slowAt) {
     if (performance.now() - time > SLOW_FOR || IsWindow(window) === 0) slowAt.delete(window);
   }
-  return programsOf([...slowAt.keys()]);
-}
-
-/**
- * Calls back once every window has answered, or with the programs whose windows have not.
- * @param patience is how long a window may have been silent, in this call and in earlier ones.
- */
-export function pingAllWindows(pump: Pump, patience: number, done: (silent: SilentProgram[]) => void): void {
-  let awaited = pump.blocking(lateWindows);
-  for (const window of askedAt.keys()) if (!awaited.includes(window)) askedAt.delete(window);
-  awaited.forEach(pingWithoutWaiting);
-  const isOverdue = (window: Handle): boolean => isHung(window) || silenceOf(window) >= patience;
-  const check = (): void => {
-    awaited = awaited.filter((window) => askedAt.has(window) && IsWindow(window) !== 0);
-    if (awaited.length === 0 || awaited.some(isOverdue)) done(programsOf(awaited));
-    else pump.later(CHECK_INTERVAL, check);
-  };
-  check();
+  return [...slowAt.keys()];
 }
 
 /** Pings one window of each thread on the desktop, and returns the windows that do not answer promptly. */
-function lateWindows(): Handle[] {
-  const oneForEachThread = new Map(topLevelWindows().map((window) => [ownerOf(window).thread, window]));
-  return [...oneForEachThread.values()].filter((window) => timesOut(window, WM_NULL, 0, 0, PING_TIMEOUT));
+export function pingAllWindows(pump: Pump): Handle[] {
+  // Sorted, so that a thread's window is the same each time, whichever is in front.
+  const windows = topLevelWindows().sort((a, b) => a - b);
+  const oneForEachThread = new Map(windows.map((window) => [ownerOf(window).thread, window]));
+  const isLate = (window: Handle): boolean => askedAt.has(window) || timesOut(window, WM_NULL, 0, 0, PING_TIMEOUT);
+  const late = pump.blocking(() => [...oneForEachThread.values()].filter(isLate));
+  for (const window of askedAt.keys()) if (!late.includes(window)) askedAt.delete(window);
+  late.forEach(pingWithoutWaiting);
+  return late;
+}
+
+/**
+ * Calls back once each of these late windows has answered or is overdue, with those that are overdue.
+ * @param patience is how long a window may have been silent, in this call and in earlier ones.
+ */
+export function awaitAnswers(pump: Pump, late: Handle[], patience: number, done: (silent: Handle[]) => void): void {
+  const silent = late.filter(isSilent);
+  const isOverdue = (window: Handle): boolean => timeUntilHung(window) <= 0 || silenceOf(window) >= patience;
+  if (silent.every(isOverdue)) done(silent);
+  else pump.later(CHECK_INTERVAL, () => awaitAnswers(pump, silent, patience, done));
+}
+
+export function isSilent(window: Handle): boolean {
+  return askedAt.has(window) && IsWindow(window) !== 0;
+}
+
+export function looksHung(window: Handle): boolean {
+  return IsHungAppWindow(window) !== 0;
+}
+
+export function programsOf(windows: readonly Handle[]): SilentProgram[] {
+  const ids = new Set(windows.map((window) => ownerOf(window).process));
+  return [...ids].map((id) => ({
+    name: `${printable(programOf(id)) || 'a program'} (process ${id})`,
+    hungIn: Math.min(...windows.filter((window) => ownerOf(window).process === id).map(timeUntilHung)),
+  }));
 }
 
 function pingWithoutWaiting(window: Handle): void {
@@ -73,15 +120,6 @@ function silenceOf(window: Handle): number {
   return now - (askedAt.get(window) ?? now);
 }
 
-function isHung(window: Handle): boolean {
-  const silence = silenceOf(window);
-  return silence >= HUNG_AFTER || (silence >= TIME_TO_WAKE && IsHungAppWindow(window) !== 0);
-}
-
-function programsOf(windows: readonly Handle[]): SilentProgram[] {
-  const ids = new Set(windows.map((window) => ownerOf(window).process));
-  return [...ids].map((id) => ({
-    name: `${printable(programOf(id)) || 'a program'} (process ${id})`,
-    hung: windows.some((window) => ownerOf(window).process === id && isHung(window)),
-  }));
+function timeUntilHung(window: Handle): number {
+  return (looksHung(window) ? TIME_TO_WAKE : HUNG_AFTER) - silenceOf(window);
 }

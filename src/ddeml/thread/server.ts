@@ -74,7 +74,7 @@ export class ServerRole extends Role<ServerConversation> {
       const service = this.#instance.names.acquire(text);
       this.#serving = { id, service, maxPayload, unclaim: claimService(text) };
       this.#instance.register(service);
-      keepWindowsOpen(this.pump);
+      keepWindowsOpen();
       mailbox.emit({ type: 'serving', id });
     } catch (error) {
       mailbox.emitEnd(id, error);

@@ -46,6 +46,7 @@ export const DMLERR_POSTMSG_FAILED = 0x400c;
 
 export const WM_NULL = 0;
 export const WM_CLOSE = 0x10;
+export const WM_ENDSESSION = 0x16;
 export const WM_NCDESTROY = 0x82;
 export const WM_DDE_INITIATE = 0x3e0;
 export const WM_DDE_TERMINATE = 0x3e1;
@@ -53,6 +54,7 @@ export const WM_DDE_ADVISE = 0x3e2;
 export const WM_DDE_UNADVISE = 0x3e3;
 export const WM_DDE_ACK = 0x3e4;
 export const WM_DDE_DATA = 0x3e5;
+export const WM_DDE_REQUEST = 0x3e6;
 export const WM_DDE_POKE = 0x3e7;
 export const WM_DDE_EXECUTE = 0x3e8;
 export const WM_USER = 0x400;
@@ -67,6 +69,7 @@ export const SMTO_ABORTIFHUNG = 2;
 export const SMTO_BLOCK = 1;
 export const WH_CBT = 5;
 export const HCBT_CREATEWND = 3;
+export const HCBT_DESTROYWND = 4;
 export const WS_POPUP = 0x80000000;
 export const GWLP_WNDPROC = -4;
 

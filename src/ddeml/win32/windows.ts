@@ -1,6 +1,6 @@
 import { MAX_DDE_NAME } from '../../common/rules/names.js';
 import type { Handle } from './binding.js';
-import { GWLP_WNDPROC, SMTO_ABORTIFHUNG, WM_NCDESTROY } from './constants.js';
+import { GWLP_WNDPROC, SMTO_ABORTIFHUNG, WM_NCDESTROY, WS_POPUP } from './constants.js';
 import { guard } from './guard.js';
 import { GetCurrentThreadId, GlobalGetAtomNameW } from './kernel32.js';
 import * as user32 from './user32.js';
@@ -42,6 +42,12 @@ export function windowsOfThisThread(): Handle[] {
   return visited;
 }
 
+export function childrenOf(window: Handle): Handle[] {
+  visited = [];
+  user32.EnumChildWindows(window, visit, 0);
+  return visited;
+}
+
 /** Sends a message, and returns whether it timed out. A window that is gone, or closed to us, fails at once. */
 export function timesOut(window: Handle, message: number, wParam: Handle, lParam: Handle, timeout: number): boolean {
   const start = performance.now();
@@ -77,4 +83,12 @@ export function intercept(window: Handle, interceptor: Interceptor): Pass {
   }
   intercepted.set(window, { interceptor, pass });
   return pass;
+}
+
+/** Makes a hidden top-level window of this thread. */
+export function createWindow(interceptor: Interceptor): Handle {
+  const window = user32.CreateWindowExW(0, 'STATIC', null, WS_POPUP, 0, 0, 0, 0, 0, 0, 0, null);
+  if (window === 0) throw new Error('it cannot make a window. Wine needs a display, or its null graphics driver');
+  intercept(window, interceptor);
+  return window;
 }

@@ -4,7 +4,7 @@ import type { Callback, Windows } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { GlobalAddAtomW, GlobalDeleteAtom, GlobalFindAtomW } from '../win32/kernel32.js';
-import { DdeFreeDataHandle, FreeDDElParam } from '../win32/user32.js';
+import { FreeDDElParam } from '../win32/user32.js';
 import { atomName } from '../win32/windows.js';
 import type { WineInstance } from './instance.js';
 import { isDdemlClient } from './peer-kinds.js';
@@ -83,9 +83,6 @@ export class AcknowledgedLinks {
     const data = this.wine.owner.callback(callback);
     link.waiting = data === 0 ? undefined : callback;
     if (data === 0) return;
-    const atom = itemAtom();
-    const bytes = this.wine.readData(data, Infinity)!;
-    postData(this.windows, atom, C.DDE_FACKREQ | C.DDE_FRELEASE, link.format, bytes);
-    DdeFreeDataHandle(data);
+    postData(this.windows, itemAtom(), C.DDE_FACKREQ | C.DDE_FRELEASE, link.format, this.wine.takeData(data));
   }
 }

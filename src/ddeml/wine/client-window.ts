@@ -1,16 +1,20 @@
 import { EMPTY } from '../../common/data/bytes.js';
 import type { IpcFormat } from '../../common/data/format.js';
 import { LinkTable } from '../../common/links/link-table.js';
-import { hasCode, peerVanished } from '../../common/rules/errors.js';
+import { hasCode, IpcError, peerVanished } from '../../common/rules/errors.js';
+import { sameName } from '../../common/rules/names.js';
 import type { Callback, Request } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
-import { GlobalAddAtomW, GlobalDeleteAtom, GlobalFindAtomW, GlobalFree } from '../win32/kernel32.js';
+import { GlobalAddAtomW, GlobalDeleteAtom, GlobalFree } from '../win32/kernel32.js';
+import { withHook } from '../win32/hook.js';
 import * as user32 from '../win32/user32.js';
 import { atomName, intercept, type Pass } from '../win32/windows.js';
+import { ForeignServer, WM_OTHER_CLIENT_DIED } from './foreign-server.js';
 import type { WineInstance } from './instance.js';
+import { takeUpdateAtom } from './linked-atoms.js';
 import { WM_PARTNER_DIED } from './partners.js';
-import { isDdemlServer } from './peer-kinds.js';
+import { isDdemlServer, isUnrepaired } from './peer-kinds.js';
 import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
 
 interface Link {
@@ -24,12 +28,16 @@ interface Link {
 interface Pending {
   readonly request: Request;
   id: number;
-  /** The item's global atom, looked up when first needed. */
-  atom: number | undefined;
   completed: boolean;
 }
 
 const LINK_FLAGS = C.XTYPF_NODATA | C.XTYPF_ACKREQ;
+
+const NAME_LOST =
+  "Wine has lost an item's name, and with it values. That happens when other programs link the same item of a DDEML server";
+
+/** This thread's windows that have a conversation, or wait for its server's goodbye. */
+export const clientWindows = new Map<Handle, ClientWindow>();
 
 /** Corrects the messages of one client conversation before Wine sees them, and the callbacks that come of them. */
 export class ClientWindow {
@@ -39,6 +47,7 @@ export class ClientWindow {
   readonly #conversation: Handle;
   readonly #pass: Pass;
   readonly #unwatch: () => void;
+  readonly #foreignServer: ForeignServer | undefined;
   readonly #links = new LinkTable<Link>(true);
   /** A DDEML server follows each reply with a positive ACK, which Wine would take for the next call's answer. */
   readonly #addsAcks: boolean;
@@ -51,9 +60,11 @@ export class ClientWindow {
   #replyFormat = 0;
   /** Whether Wine has made a callback for the message that it was last given. */
   #calledBack = false;
-  #ending = false;
+  /** `ending`: the conversation is over, and is about to be disconnected. `leaving`: it has been. */
+  #state: 'open' | 'ending' | 'leaving' = 'open';
+  #partnerHasEnded = false;
 
-  constructor(wine: WineInstance, conversation: Handle) {
+  constructor(wine: WineInstance, conversation: Handle, service: string, topic: string) {
     const windows = wine.windowsOf(conversation);
     this.own = windows.own;
     this.partner = windows.partner;
@@ -62,11 +73,18 @@ export class ClientWindow {
     this.#addsAcks = isDdemlServer(this.partner);
     this.#pass = intercept(this.own, (message, sender, lParam) => this.#intercept(message, sender, lParam));
     this.#unwatch = wine.partners.watch(windows);
+    this.#foreignServer = isUnrepaired(this.partner) ? ForeignServer.join(wine, windows, service, topic) : undefined;
+    clientWindows.set(this.own, this);
+  }
+
+  get isLeaving(): boolean {
+    return this.#state === 'leaving';
   }
 
   begin(request: Request, begin: () => number): number {
-    const pending: Pending = { request, id: 0, atom: undefined, completed: false };
+    const pending: Pending = { request, id: 0, completed: false };
     this.#pending = pending;
+    if (linkOf(request)) this.#foreignServer?.link(this.partner, request.item!.text);
     try {
       pending.id = begin();
       return pending.id;
@@ -95,36 +113,68 @@ export class ClientWindow {
     return 0;
   }
 
-  /** Wine's DdeDisconnect waits up to 10 s for any message to the window, so a message is posted beforehand. */
-  prepareToDisconnect(): void {
-    this.#ending = true;
-    this.#unwatch();
+  /** Runs DdeDisconnect. Returns false if Wine has kept the conversation, as it does after a failed post. */
+  disconnect(ddeDisconnect: () => void): boolean {
+    this.#state = 'ending';
     this.#abandonTransaction();
+    // Wine waits up to 10 s for any message to the window, so a message is posted beforehand.
     user32.PostMessageW(this.own, C.WM_DDE_TERMINATE, 0, 0);
+    let isForgotten = false;
+    const keepWindow = (code: number, window: Handle): boolean => {
+      const isDestroying = code === C.HCBT_DESTROYWND && window === this.own;
+      isForgotten ||= isDestroying;
+      return isDestroying;
+    };
+    withHook(keepWindow, ddeDisconnect);
+    this.#state = 'leaving';
+    // Until the server has taken our goodbye, an update to a window that has gone would cut off its other clients.
+    const serverMayPost = isForgotten && !this.#partnerHasEnded && user32.IsWindow(this.partner) !== 0;
+    if (!serverMayPost || !this.#foreignServer?.hasLinks(this.partner)) this.#destroy();
+    return isForgotten;
+  }
+
+  #destroy(): void {
+    this.#unwatch();
+    this.#foreignServer?.leave(this.partner);
+    clientWindows.delete(this.own);
+    user32.DestroyWindow(this.own);
   }
 
   #intercept(message: number, sender: Handle, lParam: Handle): boolean {
-    if (message === WM_PARTNER_DIED) this.#partnerEnded(true);
+    if (message === WM_PARTNER_DIED) this.#partnerEnded(peerVanished());
+    else if (message === WM_OTHER_CLIENT_DIED) ForeignServer.warnOfDeadClient(sender);
+    else if (message === C.WM_DDE_INITIATE) this.#foreignServer?.noteConnect(sender, lParam);
     if (!isPosted(message)) return false;
-    if (sender !== this.partner || this.#ending) return true;
-    if (message === C.WM_DDE_TERMINATE) this.#partnerEnded(false);
+    if (sender !== this.partner) return true;
+    if (message === C.WM_DDE_TERMINATE) this.#partnerEnded();
     else if (message === C.WM_DDE_ACK) this.#onAck(lParam);
     else if (message === C.WM_DDE_DATA) this.#onData(lParam);
-    if (this.#pending?.completed) this.#abandonTransaction();
+    if (this.#pending?.completed) this.#finishTransaction(this.#pending.request);
     return true;
   }
 
   /** Wine would keep the conversation's window for ever, and not tell us. */
-  #partnerEnded(died: boolean): void {
-    if (this.#ending) return;
-    this.#ending = true;
+  #partnerEnded(failure?: IpcError): void {
+    this.#partnerHasEnded = true;
+    if (this.isLeaving) this.#destroy();
+    else this.#end(failure);
+  }
+
+  #end(failure?: IpcError): void {
+    if (this.#state !== 'open') return;
+    this.#state = 'ending';
     const wine = this.#wine;
     const conversation = this.#conversation;
     wine.pump.defer(() => {
-      if (died) wine.owner.lost(conversation, peerVanished());
+      if (failure) wine.owner.lost(conversation, failure);
       else wine.present({ type: C.XTYP_DISCONNECT, conversation });
       wine.disconnect(conversation);
     });
+  }
+
+  #finishTransaction({ item }: Request): void {
+    this.#abandonTransaction();
+    if (item && this.#links.of(item.text).length === 0) this.#foreignServer?.unlink(this.partner, item.text);
   }
 
   /** Wine keeps a finished transaction queued, where it would swallow later replies. Wine wants the id's high word. */
@@ -136,7 +186,7 @@ export class ClientWindow {
   #onAck(lParam: Handle): void {
     const [status] = unpack(C.WM_DDE_ACK, lParam);
     const positive = (status & C.DDE_FACK) !== 0;
-    const pending = this.#pending;
+    const pending = this.#state === 'open' ? this.#pending : undefined;
     const awaitsReply = pending?.request.type === C.XTYP_REQUEST;
     if (positive && awaitsReply && this.#addsAcks && this.#strayAcks === 0) {
       // This ACK follows a reply that we have not seen: it had no bytes, and looked like a warm link's notice.
@@ -155,16 +205,17 @@ export class ClientWindow {
 
   #onData(lParam: Handle): void {
     const [block, atom] = unpack(C.WM_DDE_DATA, lParam);
-    if (block === 0 && this.#isEmptyReply(atom)) {
-      if (this.#addsAcks) this.#strayAcks++;
-      this.#replyWithNothing(this.#pending!);
-      return this.#discard(lParam, block, atom, false);
-    }
     // Wine frees our copy of the block only if the sender asked for that.
     let flags = block === 0 ? 0 : editHeader(block, 'flags', (bits) => bits | C.DDE_FRELEASE);
-    const isReply = (flags & C.DDE_FREQUESTED) !== 0;
-    if (isReply && this.#addsAcks) this.#strayAcks++;
-    if (block === 0 || (!isReply && this.#wouldMisroute(atom))) return this.#presentUpdate(lParam, block, atom, flags);
+    const isReply = (flags & C.DDE_FREQUESTED) !== 0 || this.#isReplyWithoutFlag(block, atom);
+    if (!isReply || this.#state !== 'open') return this.#presentUpdate(lParam, block, atom, flags);
+    if (this.#addsAcks) this.#strayAcks++;
+    if (block === 0) {
+      this.#replyWithNothing(this.#pending!);
+      user32.FreeDDElParam(C.WM_DDE_DATA, lParam);
+      GlobalDeleteAtom(atom);
+      return;
+    }
     if (flags & C.DDE_FACKREQ && this.#pending?.request.type === C.XTYP_REQUEST) {
       // Wine never acknowledges a reply. Its own copy of the atom is deleted, and ours goes back to the server.
       flags = editHeader(block, 'flags', (bits) => bits & ~C.DDE_FACKREQ) & ~C.DDE_FACKREQ;
@@ -174,17 +225,20 @@ export class ClientWindow {
     if (this.#pending) this.#replyFormat = editHeader(block, 'format', (format) => format);
     this.#calledBack = false;
     this.#pass(C.WM_DDE_DATA, this.partner, lParam);
-    // Wine finds no link in a registered format, since it reads the block's format as a negative number.
+    // It had the flag of a reply, and answered no request.
     if (!this.#calledBack) this.#presentUpdate(lParam, block, atom, flags);
   }
 
   /**
-   * A reply of no bytes has no block, and so no flag that says what it is. Only a warm link's notice looks the same.
+   * Some servers leave the flag out, and a reply of no bytes has no block to hold it. Such data is a reply if it is about
+   * the item of a request, and no link could have brought it. Only a warm link brings data without a block.
    */
-  #isEmptyReply(atom: number): boolean {
+  #isReplyWithoutFlag(block: Handle, atom: number): boolean {
     const request = this.#pending?.request;
-    if (request?.type !== C.XTYP_REQUEST || atom !== GlobalFindAtomW(request.item!.text)) return false;
-    return !this.#links.of(request.item!.text).some(({ type }) => type & C.XTYPF_NODATA);
+    if (request?.type !== C.XTYP_REQUEST) return false;
+    const links = this.#links.of(request.item!.text);
+    const mayBeUpdate = block === 0 ? links.some(({ type }) => type & C.XTYPF_NODATA) : links.length > 0;
+    return !mayBeUpdate && sameName(atomName(atom), request.item!.text);
   }
 
   #replyWithNothing(pending: Pending): void {
@@ -193,47 +247,37 @@ export class ClientWindow {
   }
 
   /**
-   * Wine takes an update of the item that a request or poke is about for its answer, and drops one that comes before
-   * the start of its link has completed.
-   */
-  #wouldMisroute(atom: number): boolean {
-    const pending = this.#pending;
-    const item = pending?.request.item;
-    if (!item) return false;
-    pending.atom ??= GlobalFindAtomW(item.text);
-    if (atom !== pending.atom) return false;
-    // With no link to the item, the data can only be the reply of a server that leaves out the flag.
-    return pending.request.type !== C.XTYP_REQUEST || this.#links.of(item.text).length > 0;
-  }
-
-  /**
-   * Makes the callback for an update in Wine's place. Every notice of a warm link comes this way too, as Wine would
-   * read uninitialised memory for the notice, and never acknowledge it.
+   * Makes the callback for an update in Wine's place. Wine would take the update for the answer to a call on the same
+   * item, and drop it if it is in a registered format or comes before its link's start has completed. For the notice of
+   * a warm link, Wine would read uninitialised memory.
    */
   #presentUpdate(lParam: Handle, block: Handle, atom: number, flags: number): void {
-    const starting = this.#pending && linkOf(this.#pending.request);
-    const item = atomName(atom);
-    const links = [...this.#links.of(item)];
-    if (starting && this.#wouldMisroute(atom) && !this.#links.find(item, starting.format)) links.push(starting);
+    const hasHeldAtom = this.#foreignServer?.hasLinks(this.partner) === true && !(flags & C.DDE_FREQUESTED);
+    const item = hasHeldAtom ? takeUpdateAtom(atom) : atomName(atom);
+    if (item === undefined) this.#end(new IpcError('OVERFLOW', NAME_LOST));
     const bytes = block === 0 ? undefined : readBlock(block);
-    const link = bytes
-      ? links.find(({ format }) => format === bytes.readUInt16LE(2))
-      : (links.find(({ type }) => type & C.XTYPF_NODATA) ?? links[0]);
+    const link = this.#state === 'open' ? this.#linkFor(item!, bytes?.readUInt16LE(2)) : undefined;
     if (link) {
       const callback = { type: C.XTYP_ADVDATA, conversation: this.#conversation, hsz2: link.hsz, format: link.format };
       this.#wine.present(callback, bytes?.subarray(HEADER_SIZE));
     }
-    // A notice has no block, and so no flags of its own.
-    const wantsAck = bytes ? flags & C.DDE_FACKREQ : (link?.type ?? 0) & C.XTYPF_ACKREQ;
-    this.#discard(lParam, block, atom, wantsAck !== 0);
-  }
-
-  /** Frees a WM_DDE_DATA that Wine is not given. */
-  #discard(lParam: Handle, block: Handle, atom: number, acknowledge: boolean): void {
     if (block !== 0) GlobalFree(block);
     user32.FreeDDElParam(C.WM_DDE_DATA, lParam);
-    if (acknowledge) postAck(this.own, this.partner, C.DDE_FACK, atom);
+    // A server on Wine's DDEML ignores acknowledgements.
+    if (hasHeldAtom) return;
+    // A notice has no block, and so no flags of its own.
+    const wantsAck = bytes ? flags & C.DDE_FACKREQ : (link?.type ?? 0) & C.XTYPF_ACKREQ;
+    if (wantsAck && this.#state === 'open') postAck(this.own, this.partner, C.DDE_FACK, atom);
     else GlobalDeleteAtom(atom);
+  }
+
+  /** The link of an update, which may be a link that is starting. A notice has no format. */
+  #linkFor(item: string, format: number | undefined): Link | undefined {
+    const links = [...this.#links.of(item)];
+    const starting = this.#pending && linkOf(this.#pending.request);
+    if (starting && sameName(starting.item, item) && !this.#links.find(item, starting.format)) links.push(starting);
+    if (format !== undefined) return links.find((link) => link.format === format);
+    return links.find(({ type }) => type & C.XTYPF_NODATA) ?? links[0];
   }
 
   #noteLink(request: Request): void {

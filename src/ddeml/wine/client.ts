@@ -5,16 +5,17 @@ import type { Pump } from '../thread/pump.js';
 import type { Name } from '../thread/string-handles.js';
 import type { Handle } from '../win32/binding.js';
 import { XTYP_ADVSTOP, XTYP_EXECUTE } from '../win32/constants.js';
-import { DestroyWindow, IsWindow } from '../win32/user32.js';
+import { DestroyWindow } from '../win32/user32.js';
 import { windowsOfThisThread } from '../win32/windows.js';
-import { ClientWindow } from './client-window.js';
+import { ClientWindow, clientWindows } from './client-window.js';
 import { commandFor } from './commands.js';
 import { WineInstance } from './instance.js';
 import { checkCanStop } from './link-formats.js';
 import { isDdemlClient } from './peer-kinds.js';
 
-/** The conversation windows of all this thread's instances. */
-const windowsInUse = new Set<Handle>();
+/** How long a thread that is ending waits for servers to take its goodbyes, and how often it looks. */
+const GOODBYE_PATIENCE = 300;
+const CHECK_INTERVAL = 5;
 
 function keyOf(service: string, topic: string): string {
   return foldCase(`${service}\0${topic}`);
@@ -44,9 +45,7 @@ export class WineClient extends WineInstance {
       destroyLeftoverWindows();
       return 0;
     }
-    const window = new ClientWindow(this, conversation);
-    windowsInUse.add(window.own);
-    this.#windows.set(conversation, window);
+    this.#windows.set(conversation, new ClientWindow(this, conversation, service.text, topic.text));
     this.#serviceAndTopicOf.set(conversation, keyOf(service.text, topic.text));
     return conversation;
   }
@@ -55,14 +54,20 @@ export class WineClient extends WineInstance {
     const window = this.#windows.get(conversation);
     if (!window) return;
     this.#windows.delete(conversation);
-    windowsInUse.delete(window.own);
-    window.prepareToDisconnect();
-    super.disconnect(conversation);
+    const isForgotten = window.disconnect(() => super.disconnect(conversation));
     this.#serviceAndTopicOf.delete(conversation);
-    if (IsWindow(window.own) === 0) return;
-    // The window is still there: after a failed post, Wine neither disconnects nor forgets the conversation.
-    this.#hasStaleConversation = true;
-    DestroyWindow(window.own);
+    if (!isForgotten) this.#hasStaleConversation = true;
+  }
+
+  override close(): void {
+    const { pump } = this;
+    const deadline = performance.now() + GOODBYE_PATIENCE;
+    const someAreLeaving = (): boolean => [...clientWindows.values()].some((window) => window.isLeaving);
+    while (pump.mailbox.stopping && someAreLeaving() && performance.now() < deadline) {
+      pump.blocking(() => pump.mailbox.awaitMail(CHECK_INTERVAL));
+      pump.catchUp();
+    }
+    super.close();
   }
 
   /** Wine does not garble the commands that Windows does. `commandFor` deals with those that Wine garbles. */
@@ -83,6 +88,6 @@ export class WineClient extends WineInstance {
 /** A failed connect leaves its window behind, and each such window slows every later broadcast. */
 function destroyLeftoverWindows(): void {
   for (const window of windowsOfThisThread()) {
-    if (!windowsInUse.has(window) && isDdemlClient(window)) DestroyWindow(window);
+    if (!clientWindows.has(window) && isDdemlClient(window)) DestroyWindow(window);
   }
 }

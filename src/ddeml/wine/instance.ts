@@ -1,5 +1,6 @@
 // This folder makes Wine's DDEML behave as Microsoft documents it, and never runs on Windows. See docs/internals/wine.md.
 
+import { EMPTY } from '../../common/data/bytes.js';
 import { Instance, type Callback } from '../thread/instance.js';
 import type { Pump } from '../thread/pump.js';
 import type { Handle } from '../win32/binding.js';
@@ -28,5 +29,12 @@ export class WineInstance extends Instance {
     const result = this.owner.callback({ ...BLANK, ...callback, data });
     if (data !== 0) DdeFreeDataHandle(data);
     return result;
+  }
+
+  /** The bytes of a data handle that a callback has returned. The handle is freed, as DDEML would free it. */
+  takeData(data: Handle): Buffer {
+    const bytes = this.readData(data, Infinity) ?? EMPTY;
+    DdeFreeDataHandle(data);
+    return bytes;
   }
 }

@@ -9,13 +9,15 @@ import { ownerOf } from '../win32/windows.js';
 /** Posted to a conversation's own window, so that the news comes after every message that the partner sent. */
 export const WM_PARTNER_DIED = WM_USER + 0x100;
 
-/** How often a partner's window is looked at, if its process cannot be waited for. */
+/** How often a window is looked at, if its process cannot be waited for. */
 const CHECK_INTERVAL = 1000;
+
+type Listener = () => void;
 
 /** Windows ends the conversations of a process that dies. Wine does not, so the processes are watched. */
 export class Partners {
   readonly #pump: Pump;
-  readonly #processes = new Map<number, { handle: Handle; windows: Set<Handle> }>();
+  readonly #processes = new Map<number, { handle: Handle; listeners: Set<Listener> }>();
 
   constructor(pump: Pump) {
     this.#pump = pump;
@@ -23,23 +25,29 @@ export class Partners {
 
   /** Has `WM_PARTNER_DIED` posted to our window if the partner dies. Returns a function that stops the watch. */
   watch({ own, partner }: Windows): () => void {
-    const id = ownerOf(partner).process;
+    return this.onDeathOf(partner, () => PostMessageW(own, WM_PARTNER_DIED, 0, 0));
+  }
+
+  /** Calls the listener when a window's process has ended. Returns a function that stops the watch. */
+  onDeathOf(window: Handle, listener: Listener): () => void {
+    const id = ownerOf(window).process;
     const watched = this.#processes.get(id) ?? this.#watchProcess(id);
-    if (!watched) return this.#pollWindow(own, partner);
-    watched.windows.add(own);
+    if (!watched) return this.#pollWindow(window, listener);
+    watched.listeners.add(listener);
     return () => {
-      const wasWatching = watched.windows.delete(own);
-      if (wasWatching && watched.windows.size === 0) this.#unwatchProcess(id);
+      const wasWatching = watched.listeners.delete(listener);
+      if (wasWatching && watched.listeners.size === 0) this.#unwatchProcess(id);
     };
   }
 
-  #watchProcess(id: number): { windows: Set<Handle> } | undefined {
-    const watched = { handle: OpenProcess(SYNCHRONIZE, 0, id), windows: new Set<Handle>() };
+  #watchProcess(id: number): { listeners: Set<Listener> } | undefined {
+    const watched = { handle: OpenProcess(SYNCHRONIZE, 0, id), listeners: new Set<Listener>() };
     if (watched.handle === 0) return undefined;
     const died = (): void => {
-      for (const window of watched.windows) PostMessageW(window, WM_PARTNER_DIED, 0, 0);
-      watched.windows.clear();
+      const listeners = [...watched.listeners];
+      watched.listeners.clear();
       this.#unwatchProcess(id);
+      for (const listener of listeners) listener();
     };
     this.#processes.set(id, watched);
     if (this.#pump.watch(watched.handle, died)) return watched;
@@ -54,14 +62,14 @@ export class Partners {
     CloseHandle(handle);
   }
 
-  #pollWindow(own: Handle, partner: Handle): () => void {
+  #pollWindow(window: Handle, listener: Listener): () => void {
     let wanted = true;
     const check = (): void => {
       if (!wanted) return;
-      if (IsWindow(partner) === 0) PostMessageW(own, WM_PARTNER_DIED, 0, 0);
+      if (IsWindow(window) === 0) listener();
       else this.#pump.later(CHECK_INTERVAL, check);
     };
-    check();
+    this.#pump.later(0, check);
     return () => {
       wanted = false;
     };

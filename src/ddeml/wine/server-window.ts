@@ -1,6 +1,7 @@
 import { Fifo } from '../../common/queues/fifo.js';
 import { peerVanished, tooManyCalls, type IpcError } from '../../common/rules/errors.js';
 import type { Callback } from '../thread/instance.js';
+import { isOurs } from '../thread/partner.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { GlobalFree } from '../win32/kernel32.js';
@@ -12,7 +13,7 @@ import type { WineInstance } from './instance.js';
 import { disguised, disguiseFormat, isAboutLink, trueFormat } from './link-formats.js';
 import { WM_PARTNER_DIED } from './partners.js';
 import { markAsRepaired } from './peer-kinds.js';
-import { HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
+import { HEADER_SIZE, isPosted, postAck, postData, readBlock, unpack } from './raw-messages.js';
 
 /** As many messages as a thread's queue holds on Windows. */
 const MAX_HELD = 10_000;
@@ -31,13 +32,16 @@ export class ServerWindow {
   /** Under Wine, CBR_BLOCK stops only its own transaction, and later messages would overtake it. They wait here. */
   readonly #held = new Fifo<Posted>();
   #blocked = false;
-  #blockedPoke: Posted | undefined;
+  /** The poke or the request that is blocked. Wine has the other kinds of call in its own queue. */
+  #blockedCall: Posted | undefined;
   /** The text of the command that Wine has just been given, if it is UTF-16. Wine's own copy may be cut short. */
   #wideCommand: Buffer | undefined;
   /** The block of the command that Wine has, and has not answered. */
   #unansweredCommand: Handle | undefined;
   /** Whether Wine has made a callback for the message that it was last given. */
   #calledBack = false;
+  /** Looked up at the first reply, since our client marks its window only after it has connected. */
+  #clientIsOurs: boolean | undefined;
   #clientSaidGoodbye = false;
   #failure: IpcError | undefined;
   #over = false;
@@ -75,11 +79,11 @@ export class ServerWindow {
   }
 
   resume(enableCallback: () => void): void {
-    const poke = this.#blockedPoke;
-    this.#blockedPoke = undefined;
+    const call = this.#blockedCall;
+    this.#blockedCall = undefined;
     this.#unansweredCommand = undefined;
     this.#blocked = false;
-    if (poke) this.#deliver(poke);
+    if (call) this.#deliver(call);
     else enableCallback();
     this.#wine.pump.defer(() => {
       while (!this.#blocked && !this.#over && this.#held.length > 0) this.#deliver(this.#held.shift()!);
@@ -119,6 +123,7 @@ export class ServerWindow {
     }
     if (message === C.WM_DDE_UNADVISE) return this.#unadvise(lParam);
     if (message === C.WM_DDE_POKE) return this.#takePoke(lParam);
+    if (message === C.WM_DDE_REQUEST) return this.#takeRequest(lParam);
     this.#pass(message, this.#partner, lParam);
     if (message === C.WM_DDE_EXECUTE && this.#blocked) this.#unansweredCommand = lParam;
   }
@@ -137,25 +142,38 @@ export class ServerWindow {
    */
   #takePoke(lParam: Handle): void {
     const [block, atom] = unpack(C.WM_DDE_POKE, lParam);
-    const result = this.#presentPoke(block, atom);
-    if (result === C.CBR_BLOCK) {
-      this.#blocked = true;
-      this.#blockedPoke = [C.WM_DDE_POKE, lParam];
-      return;
-    }
+    const bytes = readBlock(block);
+    const isWhole = bytes.length >= HEADER_SIZE;
+    const result = isWhole ? this.#present(C.XTYP_POKE, atom, bytes.readUInt16LE(2), bytes.subarray(HEADER_SIZE)) : 0;
+    if (result === C.CBR_BLOCK) return this.#block([C.WM_DDE_POKE, lParam]);
     GlobalFree(block);
     FreeDDElParam(C.WM_DDE_POKE, lParam);
     postAck(this.#own, this.#partner, result, atom);
   }
 
-  #presentPoke(block: Handle, atom: number): Handle {
-    const bytes = readBlock(block);
-    if (bytes.length < HEADER_SIZE) return 0;
+  /** Nor do requests. Wine would follow the reply with an ACK, which a DDEML client takes for its next call's answer. */
+  #takeRequest(lParam: Handle): void {
+    const [format, atom] = unpack(C.WM_DDE_REQUEST, lParam);
+    const data = this.#present(C.XTYP_REQUEST, atom, format);
+    if (data === C.CBR_BLOCK) return this.#block([C.WM_DDE_REQUEST, lParam]);
+    if (data === 0) return postAck(this.#own, this.#partner, C.DDE_FNOTPROCESSED, atom);
+    const bytes = this.#wine.takeData(data);
+    postData({ own: this.#own, partner: this.#partner }, atom, C.DDE_FREQUESTED | C.DDE_FRELEASE, format, bytes);
+    // Our own client, in every release, counts on that ACK from any server on Wine's DDEML.
+    this.#clientIsOurs ??= isOurs(this.#partner);
+    if (this.#clientIsOurs) postAck(this.#own, this.#partner, C.DDE_FACK, atom);
+  }
+
+  #present(type: number, atom: number, format: number, bytes?: Buffer): Handle {
     const hsz2 = atom === 0 ? 0 : DdeCreateStringHandleW(this.#wine.id, atomName(atom), C.CP_WINUNICODE);
-    const callback = { type: C.XTYP_POKE, conversation: this.#conversation, hsz2, format: bytes.readUInt16LE(2) };
-    const result = this.#wine.present(callback, bytes.subarray(HEADER_SIZE));
+    const result = this.#wine.present({ type, conversation: this.#conversation, hsz2, format }, bytes);
     if (hsz2 !== 0) DdeFreeStringHandle(this.#wine.id, hsz2);
     return result;
+  }
+
+  #block(call: Posted): void {
+    this.#blocked = true;
+    this.#blockedCall = call;
   }
 
   /**
@@ -171,7 +189,7 @@ export class ServerWindow {
     this.#unwatch();
     if (this.#unansweredCommand) this.#forgetCommand(this.#unansweredCommand);
     const unanswered = this.#held.takeAll();
-    if (this.#blockedPoke) unanswered.unshift(this.#blockedPoke);
+    if (this.#blockedCall) unanswered.unshift(this.#blockedCall);
     for (const [message, lParam] of unanswered) {
       if (message === C.WM_DDE_POKE) {
         const [block] = unpack(message, lParam);

@@ -29,10 +29,7 @@ export class WineServer extends WineInstance {
   }
 
   override resume(conversation: Handle): void {
-    this.#windows.get(conversation)?.resume(() => {
-      super.resume(conversation);
-      this.#leaks.reclaim();
-    });
+    this.#windows.get(conversation)?.resume(() => super.resume(conversation));
   }
 
   override postAdvise(link: ChangedLink): void {
@@ -54,9 +51,9 @@ export class WineServer extends WineInstance {
     const window = this.#windows.get(conversation);
     if (type === C.XTYP_DISCONNECT) this.#windows.delete(conversation);
     const result = window ? window.callback(callback) : this.owner.callback(callback);
-    const sendsData = (type === C.XTYP_REQUEST || type === C.XTYP_ADVREQ) && result !== 0 && result !== C.CBR_BLOCK;
+    const sendsData = type === C.XTYP_ADVREQ && result !== 0;
     if (!sendsData) return result;
-    const hasHandleLeft = this.#leaks.expect(result, type === C.XTYP_REQUEST);
+    const hasHandleLeft = this.#leaks.expect(result);
     if (hasHandleLeft) return result;
     DdeFreeDataHandle(result);
     this.pump.defer(() => window?.terminate(new IpcError('OVERFLOW', 'Wine has run out of global memory handles')));

@@ -1,0 +1,106 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ClientChannel, Target } from '../common/backend.js';
+import { hasCode, reword, warn } from '../common/rules/errors.js';
+import { isThisMachine } from '../common/rules/hosts.js';
+import { WINDOW } from '../common/rules/limits.js';
+import type { Settings } from '../common/rules/options.js';
+import { quote } from '../common/rules/printable.js';
+import { DdeClientChannel } from './client-channel.js';
+import { clientThreads } from './client-threads.js';
+import { blameStartOfThread, type DdeThread } from './dde-thread.js';
+import { pollServers } from './listener.js';
+import { errorOf, HUNG_AFTER, type SilentProgram } from './protocol.js';
+
+/** How soon a connect is tried again while a window of the desktop does not answer. */
+const RETRY = 500;
+
+const warnedOfHosts = new Set<string>();
+
+export function connect(target: Target, settings: Settings, abandoned: AbortSignal): Promise<ClientChannel> {
+  warnIfRemote(target.host);
+  return new Connect(target, settings, abandoned).run();
+}
+
+/** Warns once for each host. */
+function warnIfRemote(host: string): void {
+  if (isThisMachine(host) || warnedOfHosts.has(host)) return;
+  warnedOfHosts.add(host);
+  warn(`DDE ignores the host ${quote(host)}, and reaches only this machine. For another machine, use "bridge"`);
+}
+
+/**
+ * DdeConnect asks every window and has no timeout. So on a thread with conversations, a connect first waits until every
+ * window answers. If a window stays silent, the connect is made all the same, but on a thread with no conversation, and
+ * only one at a time.
+ */
+class Connect {
+  /** The programs that a thread last reported as being in the way, and when it did. */
+  #silent: SilentProgram[] = [];
+  #reportedAt = 0;
+  /** How long to wait for silent windows. Half of the time is kept for connecting in spite of them. */
+  readonly #patience: number;
+
+  constructor(
+    private readonly target: Target,
+    private readonly settings: Settings,
+    private readonly abandoned: AbortSignal,
+  ) {
+    this.#patience = Math.min(HUNG_AFTER, settings.timeout / 2);
+    // The reason of the abort is the error that the user will get. A caller with its own deadline wraps it in ABORTED.
+    abandoned.addEventListener('abort', () => {
+      const reason: unknown = abandoned.reason;
+      this.#explainTimeout(hasCode(reason, 'ABORTED') ? reason.cause : reason);
+    });
+  }
+
+  async run(): Promise<ClientChannel> {
+    const { abandoned } = this;
+    for (;;) {
+      let channel = await clientThreads.connect(abandoned, this.#patience, this.#tryOn);
+      channel ??= await clientThreads.connectUnchecked(abandoned, this.#tryOn);
+      if (channel) {
+        pollServers();
+        return channel;
+      }
+      await sleep(RETRY, 0, { signal: abandoned });
+    }
+  }
+
+  /** Resolves to `undefined` if the thread has put the connect off. */
+  readonly #tryOn = (thread: DdeThread, mayStall: boolean): Promise<ClientChannel | undefined> =>
+    new Promise((resolve, reject) => {
+      const { target, settings, abandoned } = this;
+      const callStates = new Uint8Array(new SharedArrayBuffer(WINDOW));
+      let channel: DdeClientChannel | undefined;
+      const abandon = (): void => thread.abandon(id);
+      const id = thread.open((event) => {
+        if (channel) return channel.receive(event);
+        if (event.type === 'silent') {
+          this.#silent = event.programs;
+          this.#reportedAt = performance.now();
+          return;
+        }
+        abandoned.removeEventListener('abort', abandon);
+        if (event.type === 'opened') {
+          channel = new DdeClientChannel(thread, id, event.peer, settings, callStates);
+          return resolve(channel);
+        }
+        thread.close(id);
+        if (event.type === 'ended' && event.failure) reject(errorOf(event.failure));
+        else resolve(undefined);
+      });
+      abandoned.addEventListener('abort', abandon);
+      const patience = mayStall ? undefined : this.#patience;
+      thread.send({ type: 'connect', id, target, maxPayload: settings.maxPayload, callStates, patience });
+    });
+
+  #explainTimeout(error: unknown): void {
+    if (!clientThreads.haveStarted) return blameStartOfThread(error);
+    if (this.#silent.length === 0 || !hasCode(error, 'TIMEOUT')) return;
+    const sinceReport = performance.now() - this.#reportedAt;
+    const hung = this.#silent.filter(({ hungIn }) => hungIn <= sinceReport);
+    const names = (hung.length > 0 ? hung : this.#silent).map(({ name }) => name).join(' and of ');
+    const advice = hung.length > 0 ? 'End that program' : 'It may only be busy: try again, or give a longer timeout';
+    reword(error, `a window of ${names} takes no messages, and holds up every DDE connect. ${advice}`);
+  }
+}

@@ -1,0 +1,64 @@
+// A DDE thread that cannot start.
+
+import { expect, test } from 'vitest';
+import { node, script } from '../support/processes.js';
+import { uniqueName } from '../support/transports.js';
+
+test('a DDE thread that may not start is an error that names the flag', async () => {
+  const permission = parseInt(process.versions.node) > 20 ? '--permission' : '--experimental-permission';
+  const body = `
+    import * as dde from 'dde-bridge';
+    const target = { service: 'A', topic: 'B' };
+    for (const call of [dde.connect, dde.serve, dde.listServers])
+      await call(target).catch((error) => console.log(error.name, error.code, error.message));`;
+  const flags = [permission, '--allow-fs-read=*', '--allow-addons', '--input-type=module'];
+  const { code, lines } = await node([...flags, '-e', body]).done;
+  expect([code, lines]).toEqual([0, Array(3).fill(expect.stringMatching(/^IpcError UNSUPPORTED .*--allow-worker/))]);
+});
+
+test('a DDE thread for which there is no room is OVERFLOW, and a later one starts', async () => {
+  // A 32-bit process gets this error from Node when its address space is full.
+  const { done } = script(`
+    const { default: threads } = await import('node:worker_threads');
+    const { syncBuiltinESMExports } = await import('node:module');
+    const { Worker } = threads;
+    threads.Worker = function () {
+      throw Object.assign(new Error('EAGAIN'), { code: 'ERR_WORKER_INIT_FAILED' });
+    };
+    syncBuiltinESMExports();
+    const options = { service: '${uniqueName()}' };
+    await dde.serve(options).catch((error) => console.log(error.code, error.message));
+    threads.Worker = Worker;
+    syncBuiltinESMExports();
+    await (await dde.serve(options)).close();`);
+  expect(await done).toMatchObject({ code: 0, lines: [expect.stringMatching(/^OVERFLOW .*no room for .* thread/)] });
+});
+
+/** Makes each kind of first call, in a process whose threads run this code in place of ours. */
+async function errorsWithThread(code) {
+  const { done } = script(`
+    const { default: threads } = await import('node:worker_threads');
+    const { syncBuiltinESMExports } = await import('node:module');
+    threads.Worker = class extends threads.Worker {
+      constructor(_, options) {
+        super(${JSON.stringify(code)}, { ...options, eval: true });
+      }
+    };
+    syncBuiltinESMExports();
+    const target = { service: '${uniqueName()}', timeout: 3000 };
+    const calls = [dde.connect({ ...target, topic: 'Data' }), dde.serve(target), dde.listServers(target)];
+    for (const { reason } of await Promise.allSettled(calls)) console.log(reason.code, reason.message);
+    process.exit();`);
+  return (await done).lines;
+}
+
+test('a DDE thread that never gets going is named as the cause, and no peer is blamed', async () => {
+  const errors = await errorsWithThread('setInterval(() => {}, 1000)');
+  expect(errors).toEqual(Array(3).fill(expect.stringMatching(/^TIMEOUT .*the DDE thread did not start/)));
+  expect(errors.join()).not.toMatch(/peer|hung/);
+});
+
+test('a DDE thread that fails at its start says so, and why', async () => {
+  const errors = await errorsWithThread('throw new Error("no luck")');
+  expect(errors).toEqual(Array(3).fill(expect.stringMatching(/^UNSUPPORTED .*the DDE thread did not start: no luck/)));
+});
