@@ -16,6 +16,19 @@ const TAMPERINGS = {
   emptied: (path) => truncateSync(path),
 };
 
+test.each([
+  ["a drive's root, which Windows refuses to make", { mkdir: 'EPERM' }],
+  ['a RAM disk, which has no real paths', { realpath: 'EISDIR' }],
+])('dde log logs to %s, and keeps a second logger out', async (_, failing) => {
+  const { link } = await publishing({ a: 'first' });
+  const folder = logFolder();
+  mkdirSync(folder.path);
+  folder.start([link('a')], { failing });
+  await folder.gets(`${link('a')} first`);
+  const second = await folder.start([link('a')], { failing }).done;
+  expect(second.stderr).toContain('another logger');
+});
+
 describe('dde log', () => {
   async function logging({ prepare = () => {}, env } = {}) {
     const { set, link } = await publishing({ a: 'first' });

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { realpath, rm } from 'node:fs/promises';
 import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { hasCode, systemCode } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { IpcError } from '../../index.js';
@@ -28,9 +28,11 @@ export async function lockForLogging(path: string): Promise<void> {
   }
 }
 
-/** The file itself need not exist yet. */
+/** The file itself need not exist yet. Some drives, such as RAM disks, cannot give a real path at all. */
 function realPathOf(path: string): Promise<string> {
-  return realpath(path).catch(async () => join(await realpath(dirname(path)), basename(path)));
+  return realpath(path)
+    .catch(async () => join(await realpath(dirname(path)), basename(path)))
+    .catch(() => resolve(path));
 }
 
 function addressOf(path: string): string {

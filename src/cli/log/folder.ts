@@ -1,4 +1,4 @@
-import { mkdir } from 'node:fs/promises';
+import { mkdir, stat } from 'node:fs/promises';
 import { ignore, within } from '../../common/queues/waiting.js';
 import { invalidArgument, systemCode } from '../../common/rules/errors.js';
 import { MIB } from '../../common/rules/limits.js';
@@ -54,10 +54,7 @@ export class LogFolder {
 
   static async open(names: readonly string[], flags: FolderFlags): Promise<LogFolder> {
     const { to } = flags;
-    await mkdir(to, { recursive: true }).catch((error: unknown) => {
-      if (systemCode(error) === 'EEXIST') throw invalidArgument(`${quote(to)} is a file, and --to takes a folder`);
-      throw new Error(cannotWrite(to, error));
-    });
+    await makeFolder(to);
     await lockForLogging(to);
     const mended = await mendNewest(to).catch(ignore);
     if (mended) tell(`the last row of ${quote(mended)} was not finished, and has been marked as cut short`);
@@ -161,4 +158,14 @@ export class LogFolder {
 
 function describeLoss({ rows, from, until }: Lost): string {
   return `${rows} ${rows === 1 ? 'row was' : 'rows were'} lost, from ${localText(from)} until ${localText(until)}`;
+}
+
+async function makeFolder(path: string): Promise<void> {
+  // Windows refuses to make a drive's root, though that is there already.
+  const found = await stat(path).catch(ignore);
+  if (found?.isDirectory()) return;
+  if (found) throw invalidArgument(`${quote(path)} is a file, and --to takes a folder`);
+  await mkdir(path, { recursive: true }).catch((error: unknown) => {
+    throw new Error(cannotWrite(path, error));
+  });
 }
