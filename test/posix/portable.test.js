@@ -37,6 +37,12 @@ describeIf(hasWine() && onPath('unzip'), 'Wine and unzip', 'the portable build',
     return join(home, into, nameOf(processor));
   }
 
+  function unzipForWine(into) {
+    const top = unzip('x64', into);
+    patchForWine(join(top, 'node.exe'), join(top, 'node.exe'));
+    return top;
+  }
+
   /** Types a line at a prompt in the unzipped folder. */
   function type(line) {
     const batch = `typed-${performance.now()}.cmd`;
@@ -70,8 +76,7 @@ describeIf(hasWine() && onPath('unzip'), 'Wine and unzip', 'the portable build',
   beforeAll(() => {
     home = mkdtempSync(join(tmpdir(), 'dde-portable-'));
     run(process.execPath, [join(ROOT, 'scripts/portable.js'), home]);
-    folder = unzip('x64', 'Mes données');
-    patchForWine(join(folder, 'node.exe'), join(folder, 'node.exe'));
+    folder = unzipForWine('Mes données');
   });
   beforeEach(() => void (wine = startAnotherWine('portable')));
   afterEach(() => {
@@ -161,6 +166,53 @@ describeIf(hasWine() && onPath('unzip'), 'Wine and unzip', 'the portable build',
     expect((await type(`reg query ${RUN_KEY} /v "dde-bridge 3"`).done).output).toContain(`${old}\\autostart.cmd`);
     expect(await type('autostart remove 4').done).toMatchObject({ code: 0 });
     expect(readdirSync(jobs)).toEqual(['1.json', '2.json', '3.json']);
+  });
+
+  test('autostart mends or names what would differ at a logon', async () => {
+    // Wine has no streams in files and no shares, so Node is told of both. The drive Z: stands for a share.
+    writeFileSync(
+      join(folder, 'share.cjs'),
+      String.raw`
+        const fs = require('fs');
+        const { existsSync, rmSync } = fs;
+        const local = (path) => path.replace('\\\\server\\share', 'Z:');
+        fs.realpathSync.native = (path) => path.replace('Z:', '\\\\server\\share');
+        fs.existsSync = (path) => path.endsWith('.cmd:Zone.Identifier') || existsSync(local(path));
+        fs.rmSync = (path) => (path.endsWith(':Zone.Identifier') ? console.log('removed', path) : rmSync(path));
+        require('module').syncBuiltinESMExports();`,
+    );
+    const typed = type('set NODE_OPTIONS=--require ./share.cjs\r\n@autostart log --links sample-links.txt --to plant');
+    const [output] = await typed.said(/[^]*runs as administrator/);
+    expect(output).toMatch(/removed .*autostart\.cmd:Zone\.Identifier[^]*has been unblocked/);
+    expect(output).toMatch(/the drive Z:\\ may be gone[^]*is in a network folder[^]*dde-bridge's own folder/);
+    const job = JSON.parse(readFileSync(join(jobsFolder(), 'autostart/1.json'), 'utf8'));
+    const onShare = windowsPath(folder).replace('Z:', '\\\\server\\share');
+    expect([job.folder, job.build]).toEqual([onShare, onShare]);
+  });
+
+  test("README.txt's steps keep the list and the log through an update", async () => {
+    await startPlant();
+    const readme = readFileSync(join(folder, 'README.txt'), 'utf8');
+    const step = (start) => readme.match(new RegExp(`^    (${start}.*?)\r$`, 'm'))[1];
+    const inPrompt = (build, ...lines) =>
+      type(
+        [`set "USERPROFILE=${windowsPath(home)}"`, `set "PATH=${windowsPath(build)};%PATH%"`, ...lines].join('\r\n@'),
+      );
+    const data = join(home, 'dde-data');
+    const old = unzipForWine('earlier');
+    await inPrompt(old, step('mkdir')).done;
+    writeFileSync(join(data, 'links.txt'), 'Plant|Line1!Oven,"Oven"\r\n');
+    const first = inPrompt(old, step('cd'), step('autostart log'));
+    await expect.poll(() => timesLogged('../../dde-data/plant'), PATIENCE).toBe(1);
+    const [said] = await first.said(/[^]*runs as administrator/);
+    expect(said).not.toContain('own folder');
+
+    stopWine(wine);
+    rmSync(old, { recursive: true });
+    await startPlant();
+    await inPrompt(unzipForWine('later'), step('cd'), step('autostart log')).said(/starts at each logon/);
+    await expect.poll(() => timesLogged('../../dde-data/plant'), PATIENCE).toBe(2);
+    expect(readdirSync(join(jobsFolder(), 'autostart'))).toEqual(['1.json']);
   });
 
   test.each([

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { invalidArgument } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
+import { lastingName } from './logon.js';
 
 /** A command that starts at each logon. */
 export interface Job {
@@ -26,7 +27,7 @@ export function jobOf(words: readonly string[]): Job {
     );
   }
   valuesOf(words, '--to').forEach(checkLogFolder);
-  return { folder: process.cwd(), words, build: dirname(process.execPath) };
+  return { folder: lastingName(process.cwd()), words, build: lastingName(dirname(process.execPath)) };
 }
 
 /** A logger that cannot make its folder exits with the same code as after a crash, and would be restarted for ever. */
@@ -47,7 +48,8 @@ export function replaces(job: Job, other: Job): boolean {
 
 /** What two jobs cannot share: a log's folder, or a bridge's port. */
 function resourceOf({ folder, words }: Job): string {
-  if (words[0] === 'log') return `log ${resolve(folder, valuesOf(words, '--to').at(-1) ?? '')}`.toLowerCase();
+  if (words[0] === 'log')
+    return `log ${resolve(lastingName(folder), valuesOf(words, '--to').at(-1) ?? '')}`.toLowerCase();
   const address = valuesOf(words, '--listen').at(-1) ?? '';
   return `bridge ${address.replace(/^.*:(?=\d+$)/, '')}`.toLowerCase();
 }

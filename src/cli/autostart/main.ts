@@ -8,6 +8,7 @@ import { complain, guardOutput, print, tell } from '../support/output.js';
 import { backslashHint } from '../support/shell.js';
 import { describe, jobOf, replaces, type Job } from './job.js';
 import { keepRunning, runOnce } from './keeper.js';
+import { prepareForLogon } from './logon.js';
 import { jobNumbers, readJobs, removeJob, saveJob } from './saved-jobs.js';
 
 const HELP = `Runs a command now, each time that you log on, and again after a crash.
@@ -46,6 +47,7 @@ async function add(job: Job): Promise<number> {
   const number = earlierNumber ?? Math.max(0, ...(await jobNumbers())) + 1;
   await saveJob(number, job);
   tell(`this starts at each logon from now on. To undo that, type: autostart remove ${number}`);
+  await prepareForLogon(job);
   for (const [otherNumber, other] of jobs) {
     if (otherNumber === number || other.words[0] !== job.words[0]) continue;
     tell(`${describe(other)} starts too. If the new one takes its place, type: autostart remove ${otherNumber}`);
