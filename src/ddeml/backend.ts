@@ -1,5 +1,5 @@
 import type { Backend } from '../common/backend.js';
-import { IpcError, notLoaded } from '../common/rules/errors.js';
+import { fromSystem, IpcError, messageOf, notLoaded, systemCode } from '../common/rules/errors.js';
 import { MAX_DDE_NAME } from '../common/rules/names.js';
 import type * as Operations from './operations.js';
 
@@ -14,8 +14,18 @@ async function load(): Promise<typeof Operations> {
   try {
     return await import('./operations.js');
   } catch (cause) {
+    if (systemCode(cause) === 'ERR_DLOPEN_FAILED') throw refusedByWindows(cause);
     throw notLoaded('koffi', cause, 'Install the package on this machine, with its optional dependencies. ');
   }
+}
+
+/** Node's message has Windows' reason, in Windows' language, and on a second line the file. */
+function refusedByWindows(cause: unknown): IpcError {
+  const reason = messageOf(cause).replace(/\s*\n\s*/g, ' ');
+  const advice =
+    'That file is not signed, so Smart App Control, a company policy or a virus scanner may block it. If so, ask ' +
+    'whoever looks after this PC to allow it. If not, install the package again';
+  return fromSystem('UNSUPPORTED', `Windows would not load koffi.node, which DDE needs (${reason}). ${advice}`, cause);
 }
 
 /** DDE through user32's DDEML. Its code loads on first use. */

@@ -1,4 +1,4 @@
-// A DDE thread that cannot start.
+// DDE that cannot start: its thread, or the native library.
 
 import { expect, test } from 'vitest';
 import { node, script } from '../support/processes.js';
@@ -61,4 +61,17 @@ test('a DDE thread that never gets going is named as the cause, and no peer is b
 test('a DDE thread that fails at its start says so, and why', async () => {
   const errors = await errorsWithThread('throw new Error("no luck")');
   expect(errors).toEqual(Array(3).fill(expect.stringMatching(/^UNSUPPORTED .*the DDE thread did not start: no luck/)));
+});
+
+test('if Windows blocks koffi.node, the error gives its reason and what to do, on one line', async () => {
+  const { done } = script(`
+    process.dlopen = (module, file) => {
+      const message = 'An Application Control policy has blocked this file.\\r\\n' + file;
+      throw Object.assign(new Error(message), { code: 'ERR_DLOPEN_FAILED' });
+    };
+    await dde.connect('A|B').catch((error) => console.log(JSON.stringify([error.code, error.message])));`);
+  const [code, message] = JSON.parse((await done).stdout);
+  expect(code).toBe('UNSUPPORTED');
+  expect(message).toMatch(/policy has blocked this file\. .*koffi\.node\).*Smart App Control/);
+  expect(message).not.toMatch(/esbuild|[\r\n]/);
 });

@@ -147,9 +147,13 @@ function describeExitCode(exitCode: number): string {
 /** A part of the package is missing, which most often means that it has been bundled. */
 export function notLoaded(what: string, cause: unknown, advice = ''): IpcError {
   const bundled = 'If the program is bundled, leave dde-bridge external, as with --external:dde-bridge in esbuild';
-  return new IpcError('UNSUPPORTED', `${what} did not load (${messageOf(cause).split('\n')[0]}). ${advice}${bundled}`, {
-    cause,
-  });
+  return new IpcError(
+    'UNSUPPORTED',
+    `${what} did not load (${messageOf(cause).split(/\r?\n/)[0]}). ${advice}${bundled}`,
+    {
+      cause,
+    },
+  );
 }
 
 export function neverSent(): IpcError {
