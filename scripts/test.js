@@ -66,7 +66,8 @@ if (hasWine()) {
   if (native.length + wine.length + habits.length > 0) await withWine(runBesideWine);
   if (wine10.length > 0) await runOnWine10();
 } else {
-  if (native.length > 0) results.set('native', await runNatively(native, flags, version));
+  // This is the only job, as on Windows, so its output can be shown as it comes.
+  if (native.length > 0) results.set('native', await runNatively(native, flags, version, true));
   if (!WINDOWS) skip('DDE', [...wine, ...habits, ...wine10], 'Wine and MinGW');
 }
 

@@ -1,5 +1,5 @@
-import { expect, test } from 'vitest';
-import { summaryOf } from '../scripts/lib/report.js';
+import { expect, test, vi } from 'vitest';
+import { report, summaryOf } from '../scripts/lib/report.js';
 
 const OUTPUT =
   ' ✓ a test\r\nSKIPPED wx: it needs wx\r\nFOUND ON WINDOWS: a quirk\r\n      Tests  3 passed | 1 skipped (4)\r\n';
@@ -15,4 +15,11 @@ test('a job that passes has one line, and what it skipped or found', () => {
 
 test('a job that fails shows all that it printed', () => {
   expect(summaryOf({ ...job, code: 1 })).toContain(`${OUTPUT}\nFAILED Wine, links`);
+});
+
+test('a live job shows its output before it has ended', () => {
+  const write = vi.spyOn(process.stdout, 'write').mockReturnValue(true);
+  const hang = (onOutput) => new Promise(() => onOutput('so far'));
+  void report('Native', hang, true);
+  expect(write.mock.calls).toEqual([['so far']]);
 });

@@ -22,8 +22,8 @@ const shortName = (file) => file.replace(/^test\/|\.test\.js$/g, '');
 /** Keeps this process to the core of the native run, whose tests use the first Wine. */
 export const pinToNativeCore = () => pin(USED[0]);
 
-/** Resolves to whether they passed. Without a `version`, it uses this Node. */
-export function runNatively(files, flags, version) {
+/** Resolves to whether they passed. Without a `version`, it uses this Node. `isLive` is as for `report`. */
+export function runNatively(files, flags, version, isLive = false) {
   return report(
     `${version ? `Node ${version}` : 'Native'}, ${files.length} ${files.length === 1 ? 'file' : 'files'}`,
     async (onOutput) => {
@@ -33,6 +33,7 @@ export function runNatively(files, flags, version) {
       const [code] = await once(child, 'close');
       return code;
     },
+    isLive,
   );
 }
 
