@@ -1,7 +1,7 @@
 // What is measured, and beside what. `first` is the count of a case's first turn, and `most` bounds the later ones.
 
 import { randomBytes } from 'node:crypto';
-import { startNode, startPeer, startWindowsNode } from '../lib/programs.js';
+import { startNode, startPeer, startPywin32Client, startWindowsNode } from '../lib/programs.js';
 import {
   logging,
   loggingToFolder,
@@ -59,6 +59,13 @@ const ourClient =
   };
 
 const cClient = (step) => async (bench) => stepping(step, 'ddeml-client-unicode', await onDde(bench), 'Data');
+
+/** Like a C client, it is started for each turn, and warms up with a tenth of it. */
+async function pywin32Client(bench) {
+  const service = await onDde(bench);
+  const stepsFor = (count) => [Math.ceil(count / 10), count].map((each) => ['time-requests', each]);
+  return (count) => startPywin32Client(service, 'Data', stepsFor(count)).result();
+}
 
 const ourServer = (step) => async (bench) =>
   staying(stepping(step, 'raw-client', await onDde(bench, (service) => startWindowsNode([OURS, 'server', service]))));
@@ -140,13 +147,13 @@ export const ON_ONE_CORE = [
     name: 'DDE client, one request at a time',
     ...UNDER_WINE,
     ours: ourClient('requests', 1),
-    peers: { 'A C client': cClient('time-requests') },
+    peers: { 'A C client': cClient('time-requests'), pywin32: pywin32Client },
   },
   {
     name: 'DDE client, 50 outstanding',
     ...UNDER_WINE,
     ours: ourClient('requests', 50),
-    peers: { 'A C client': cClient('time-requests') },
+    peers: { 'A C client': cClient('time-requests'), pywin32: pywin32Client },
   },
   {
     name: 'DDE client, advises',

@@ -6,6 +6,7 @@ import { onPath } from '../lib/commands.js';
 import { CORES, pin } from '../lib/cores.js';
 import { INSTALL_HINT } from '../lib/paths.js';
 import { buildPeers } from '../lib/peers.js';
+import { fetchRealPeers } from '../lib/real-peers.js';
 import { hasWine, withWine } from '../lib/wine.js';
 import { COSTS, ON_ONE_CORE, ON_SOCKETS } from './cases.js';
 
@@ -81,8 +82,8 @@ async function compare(title, cases, cores) {
   }
 }
 
-if (!hasWine() || !onPath('wx-config')) {
-  console.error(`The benchmark needs Linux with Wine, MinGW and wxWidgets: ${INSTALL_HINT}`);
+if (!hasWine() || !onPath('wx-config') || !onPath('micromamba')) {
+  console.error(`The benchmark needs Linux with micromamba, and with Wine, MinGW and wxWidgets: ${INSTALL_HINT}`);
   process.exit(1);
 }
 if (!Number.isInteger(ROUNDS) || ROUNDS < 1 || ![...ON_SOCKETS, ...ON_ONE_CORE, ...COSTS].some(chosen)) {
@@ -92,6 +93,7 @@ if (!Number.isInteger(ROUNDS) || ROUNDS < 1 || ![...ON_SOCKETS, ...ON_ONE_CORE, 
   process.exit(2);
 }
 buildPeers();
+fetchRealPeers();
 pin(ONE_CORE.client);
 await withWine(async () => {
   console.log(`${cpus().length} x ${cpus()[0].model}, Linux ${release()}, Node ${process.version}, ${ROUNDS} rounds`);

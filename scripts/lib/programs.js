@@ -4,7 +4,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { PEERS, ROOT, WINDOWS } from './paths.js';
-import { spawnWindowsNode, wineEnv } from './wine.js';
+import { PYTHON, REAL_PEERS_PATH } from './real-peers.js';
+import { spawnWindowsNode, windowsPath, wineEnv } from './wine.js';
 
 /** No program runs longer than this. */
 const PATIENCE = 10 * 60_000;
@@ -58,6 +59,12 @@ export function startPeer(name, ...args) {
   if (name === 'wx-peer') return startProgram(join(PEERS, name), args);
   const exe = join(PEERS, `${name}.exe`);
   return WINDOWS ? startProgram(exe, args) : startProgram('wine', [exe, ...args], wineEnv());
+}
+
+/** pywin32's client under Wine. It prints a line for each of the steps that test/peers/pywin32-client.py lists. */
+export function startPywin32Client(service, topic, steps) {
+  const args = [PYTHON, 'test/peers/pywin32-client.py', service, topic, JSON.stringify(steps)];
+  return startProgram('wine', args, wineEnv({ WINEPATH: REAL_PEERS_PATH.map(windowsPath).join(';') }));
 }
 
 /** Runs `work` while a server runs. It gets what followed "ready". */

@@ -9,6 +9,8 @@ const PINNED = ['python=3.11.16', 'pywin32=311', 'tk=8.6.13'];
 
 /** The folder is named after the versions, so that other versions are fetched anew. */
 export const REAL_PEERS = join(PEERS, PINNED.join('-').replaceAll('=', ''));
+/** The folders of their libraries. */
+export const REAL_PEERS_PATH = [REAL_PEERS, join(REAL_PEERS, 'Library/bin')];
 export const PYTHON = join(REAL_PEERS, 'python.exe');
 export const TCLSH = join(REAL_PEERS, 'Library/bin/tclsh.exe');
 

@@ -1,5 +1,6 @@
 // Tables as text: a tab between cells, and CRLF after every row.
 
+import { isAscii } from 'node:buffer';
 import { IpcFormat } from '../common/data/format.js';
 import { textLength } from '../common/data/text.js';
 import { IpcError } from '../common/rules/errors.js';
@@ -66,13 +67,15 @@ function readWrappedCell(text: string, start: number): ReturnType<typeof readQuo
  * none but tabs and line ends. UTF-16, which pywin32 sends, may have none either, and is known by its wide terminator.
  */
 export function isPlainText(data: Buffer): boolean {
-  const length = textLength(data, IpcFormat.TEXT);
+  const narrow = data.subarray(0, textLength(data, IpcFormat.TEXT));
+  if (!narrow.every((byte) => byte >= 0x20 || SEPARATOR.test(String.fromCharCode(byte)))) return false;
   const wideLength = textLength(data, IpcFormat.UTF16TEXT);
   const hasWideTerminator = wideLength + 2 <= data.length;
-  // No letter, or one ASCII letter, reads the same either way.
-  const readsAlike = wideLength === 0 || (wideLength === 2 && length === 1 && data[0]! < 0x80);
-  if (hasWideTerminator && !readsAlike) return false;
-  return data.subarray(0, length).every((byte) => byte >= 0x20 || SEPARATOR.test(String.fromCharCode(byte)));
+  // TEXT that is padded with zeros has one too. It is still known if it reads the same either way, or by its CRLFs.
+  const text = narrow.toString('latin1');
+  const readsAlike = text === data.toString('utf16le', 0, wideLength) && isAscii(narrow);
+  const hasRows = text.endsWith('\r\n') && !/\r(?!\n)/.test(text);
+  return !hasWideTerminator || readsAlike || hasRows;
 }
 
 /** Writes rows as text, as Excel puts them on the clipboard. Blank and skipped cells are empty. */

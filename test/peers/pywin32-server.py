@@ -43,7 +43,8 @@ class Topic(mfc.Object):
         if command == "[Exit]":
             os._exit(1)
         commands.append(command)
-        return 0 if command == "[Refuse]" else 1
+        # pywin32 takes 0 for success.
+        return 1 if command == "[Refuse]" else 0
 
 
 def end_with_input():
