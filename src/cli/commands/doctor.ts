@@ -17,6 +17,8 @@ import { examples } from '../support/shell.js';
 import { VERSION } from '../support/version.js';
 
 const CHECK_TIMEOUT = 30_000;
+/** The stable releases of Wine on which our tests run. */
+const TESTED_WINES = ['8.0', '10.0'];
 
 export function addDoctor(program: Command): void {
   const command = program
@@ -143,12 +145,16 @@ async function checkDesktop(): Promise<void> {
 async function windowsNotes(): Promise<string> {
   if (process.platform !== 'win32') return '';
   try {
-    const { ON_WINE } = await import('../../ddeml/win32/kernel32.js');
+    const { WINE_VERSION } = await import('../../ddeml/win32/binding.js');
     const { isElevated } = await import('../../ddeml/win32/processes.js');
-    const { describeWine } = await import('../../ddeml/wine/version.js');
-    return `${ON_WINE ? ` (${describeWine()})` : ''}, ${isElevated() ? 'elevated' : 'not elevated'}`;
+    return `${WINE_VERSION ? ` (${describeWine(WINE_VERSION)})` : ''}, ${isElevated() ? 'elevated' : 'not elevated'}`;
   } catch {
     // If Windows' functions do not load, the first check fails too, and says why.
     return '';
   }
+}
+
+function describeWine(version: string): string {
+  const isTested = TESTED_WINES.some((tested) => version === tested || version.startsWith(`${tested}.`));
+  return isTested ? `Wine ${version}` : `Wine ${version}, which is not tested: only ${TESTED_WINES.join(' and ')} are`;
 }

@@ -62,8 +62,10 @@ export class ClientConversation {
     this.instance.pump.defer(() => {
       if (this.#over) return;
       if (data !== 0) this.#noteLink(done.kind, done.request);
-      this.#releaseInFlight();
+      this.#inFlight = undefined;
+      // The server need not wait while we tidy up, and the next call may use the same name.
       this.#beginNext();
+      if (done.request.item) this.instance.names.release(done.request.item);
     });
   }
 

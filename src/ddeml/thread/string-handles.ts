@@ -16,6 +16,8 @@ export interface Name {
 export class StringHandles {
   protected readonly instance: number;
   readonly #byHandle = new Map<Handle, Name>();
+  /** By the first spelling of each. It saves asking DDEML for a name that is in use. */
+  readonly #byText = new Map<string, Name>();
 
   constructor(instance: number) {
     this.instance = instance;
@@ -27,6 +29,12 @@ export class StringHandles {
   }
 
   acquire(text: string): Name {
+    const name = this.#byText.get(text) ?? this.#create(text);
+    name.users++;
+    return name;
+  }
+
+  #create(text: string): Name {
     const handle = DdeCreateStringHandleW(this.instance, text, CP_WINUNICODE);
     // DdeConnect would take a handle of 0 as a wildcard.
     if (handle === 0) {
@@ -40,8 +48,8 @@ export class StringHandles {
     } else {
       name = { handle, text, users: 0 };
       this.#byHandle.set(handle, name);
+      this.#byText.set(text, name);
     }
-    name.users++;
     return name;
   }
 
@@ -49,6 +57,7 @@ export class StringHandles {
     name.users--;
     if (name.users > 0) return;
     this.#byHandle.delete(name.handle);
+    this.#byText.delete(name.text);
     DdeFreeStringHandle(this.instance, name.handle);
   }
 

@@ -16,7 +16,6 @@ interface Types {
   int32: number;
   /** ATOM. */
   uint16: number;
-  str: string;
   str16: string | null;
   'void *': Memory;
   void: undefined;
@@ -25,12 +24,23 @@ interface Types {
 type Values<P extends readonly (keyof Types)[]> = { -readonly [I in keyof P]: Types[P[I]] };
 type Signature<R extends keyof Types, P extends readonly (keyof Types)[]> = (...values: Values<P>) => Types[R];
 
+/** Such as `10.0`, or `undefined` on Windows. */
+export const WINE_VERSION = askWineVersion();
+
+function askWineVersion(): string | undefined {
+  try {
+    return koffi.load('ntdll.dll').func('str wine_get_version()')() as string;
+  } catch {
+    return undefined;
+  }
+}
+
 /**
  * Wine 10 reads six arguments of every system call, however many the call has. The fifth and the sixth are on the stack,
- * and koffi's stack ends right after the last argument. So every call passes six at least. That is harmless on 64 bits,
- * where the caller removes the arguments. On 32 bits the function removes its own, and must get no others.
+ * and koffi's stack ends right after the last argument. So after Wine 8, every call passes six at least. That is harmless
+ * on 64 bits, where the caller removes the arguments. On 32 bits the function removes its own, and must get no others.
  */
-const FEWEST_ARGUMENTS = POINTER_SIZE === 8 ? 6 : 0;
+const FEWEST_ARGUMENTS = POINTER_SIZE === 8 && parseInt(WINE_VERSION ?? '0') > 8 ? 6 : 0;
 
 /** Binds the `__stdcall` functions of a DLL, with TypeScript types that follow from the C ones. */
 export function library(file: string) {

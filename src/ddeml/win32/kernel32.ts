@@ -1,4 +1,4 @@
-import { library } from './binding.js';
+import { library, WINE_VERSION } from './binding.js';
 
 const bind = library('kernel32.dll');
 
@@ -14,8 +14,6 @@ export const QueryFullProcessImageNameW = bind('QueryFullProcessImageNameW', 'in
   'void *',
   'void *',
 ]);
-export const GetModuleHandleW = bind('GetModuleHandleW', 'intptr_t', ['str16']);
-export const GetProcAddress = bind('GetProcAddress', 'intptr_t', ['intptr_t', 'void *']);
 
 export const CreateEventW = bind('CreateEventW', 'intptr_t', ['void *', 'int32', 'int32', 'str16']);
 export const SetEvent = bind('SetEvent', 'int32', ['intptr_t']);
@@ -40,4 +38,4 @@ export const GlobalUnlock = bind('GlobalUnlock', 'int32', ['intptr_t']);
 export const RtlMoveMemory = bind('RtlMoveMemory', 'void', ['void *', 'void *', 'intptr_t']);
 
 /** Whether this is Wine, and not Windows. */
-export const ON_WINE = GetProcAddress(GetModuleHandleW('ntdll.dll'), Buffer.from('wine_get_version\0')) !== 0;
+export const ON_WINE = WINE_VERSION !== undefined;

@@ -15,7 +15,7 @@ import type { WineInstance } from './instance.js';
 import { takeUpdateAtom } from './linked-atoms.js';
 import { WM_PARTNER_DIED } from './partners.js';
 import { isDdemlServer, isUnrepaired } from './peer-kinds.js';
-import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack } from './raw-messages.js';
+import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack, type Header } from './raw-messages.js';
 
 interface Link {
   readonly item: string;
@@ -205,8 +205,7 @@ export class ClientWindow {
 
   #onData(lParam: Handle): void {
     const [block, atom] = unpack(C.WM_DDE_DATA, lParam);
-    // Wine frees our copy of the block only if the sender asked for that.
-    let flags = block === 0 ? 0 : editHeader(block, 'flags', (bits) => bits | C.DDE_FRELEASE);
+    const { flags, format } = editHeader(block, asWineNeedsIt);
     const isReply = (flags & C.DDE_FREQUESTED) !== 0 || this.#isReplyWithoutFlag(block, atom);
     if (!isReply || this.#state !== 'open') return this.#presentUpdate(lParam, block, atom, flags);
     if (this.#addsAcks) this.#strayAcks++;
@@ -216,17 +215,15 @@ export class ClientWindow {
       GlobalDeleteAtom(atom);
       return;
     }
-    if (flags & C.DDE_FACKREQ && this.#pending?.request.type === C.XTYP_REQUEST) {
-      // Wine never acknowledges a reply. Its own copy of the atom is deleted, and ours goes back to the server.
-      flags = editHeader(block, 'flags', (bits) => bits & ~C.DDE_FACKREQ) & ~C.DDE_FACKREQ;
-      postAck(this.own, this.partner, C.DDE_FACK, GlobalAddAtomW(atomName(atom)));
-    }
+    if (this.#pending?.request.type !== C.XTYP_REQUEST) return this.#presentUpdate(lParam, block, atom, flags);
+    // Wine never acknowledges a reply. It deletes the atom, so the acknowledgement needs a reference of its own.
+    if (flags & C.DDE_FACKREQ) postAck(this.own, this.partner, C.DDE_FACK, GlobalAddAtomW(atomName(atom)));
     this.#status = C.DDE_FACK;
-    if (this.#pending) this.#replyFormat = editHeader(block, 'format', (format) => format);
+    this.#replyFormat = format;
     this.#calledBack = false;
     this.#pass(C.WM_DDE_DATA, this.partner, lParam);
-    // It had the flag of a reply, and answered no request.
-    if (!this.#calledBack) this.#presentUpdate(lParam, block, atom, flags);
+    // It had the flag of a reply, but was about another item.
+    if (!this.#calledBack) this.#presentUpdate(lParam, block, atom, flags & ~C.DDE_FACKREQ);
   }
 
   /**
@@ -287,6 +284,11 @@ export class ClientWindow {
     if (known) this.#links.delete(known);
     if (started) this.#links.add(started);
   }
+}
+
+/** Wine frees our copy of a reply only if the sender asks for that, and leaks it if the sender wants an ACK. */
+function asWineNeedsIt({ flags, format }: Header): Header {
+  return { flags: (flags | C.DDE_FRELEASE) & ~C.DDE_FACKREQ, format };
 }
 
 /** The link that a transaction starts, if it is a start. */

@@ -16,7 +16,7 @@ export function disguised(format: number): number {
 
 /** Disguises the format in the block of a WM_DDE_ADVISE. */
 export function disguiseFormat(block: Handle): void {
-  editHeader(block, 'format', disguised);
+  editHeader(block, ({ flags, format }) => ({ flags, format: disguised(format) }));
 }
 
 export function isAboutLink(type: number): boolean {

@@ -52,14 +52,20 @@ export function postData(
   GlobalFree(block);
 }
 
-/** Changes the flags or the format in a block's header, and returns what was there. */
-export function editHeader(block: Handle, field: 'flags' | 'format', edit: (value: number) => number): number {
-  const header = GlobalLock(block) as bigint | null;
-  if (header === null) return 0;
-  const word = field === 'flags' ? header : header + 2n;
-  const before = koffi.decode.uint16(word);
-  const after = edit(before);
-  if (after !== before) koffi.encode(word, 'uint16', after);
+export interface Header {
+  readonly flags: number;
+  readonly format: number;
+}
+
+/** Changes a block's header, and returns what was there. */
+export function editHeader(block: Handle, edit: (header: Header) => Header): Header {
+  const memory = GlobalLock(block);
+  if (memory === null) return { flags: 0, format: 0 };
+  const words = koffi.decode.uint32(memory as bigint);
+  const before = { flags: words & 0xffff, format: words >>> 16 };
+  const { flags, format } = edit(before);
+  if (flags !== before.flags || format !== before.format)
+    RtlMoveMemory(memory, Uint16Array.of(flags, format), HEADER_SIZE);
   GlobalUnlock(block);
   return before;
 }
