@@ -12,12 +12,7 @@ import { readBlock } from './raw-messages.js';
 
 /** The bytes to give Wine so that a server gets this UTF-16 command whole. */
 export function commandFor(server: Handle, wide: Uint8Array): Uint8Array {
-  if (IsWindowUnicode(server) === 0) {
-    // Converting for an ANSI server, Wine takes the size in bytes for a count of characters, and reads twice as far.
-    const padded = new Uint8Array(wide.length * 2);
-    padded.set(wide);
-    return padded.subarray(0, wide.length);
-  }
+  if (IsWindowUnicode(server) === 0) return wide;
   const text = asBuffer(wide).toString('utf16le');
   if (!/[\u0100-\uffff]/.test(text) || !isUnrepaired(server)) return wide;
   try {
