@@ -12,17 +12,19 @@ defaults:
     shell: bash
 
 jobs:
-  # The runner's own Wine is newer than the one that the repairs were written for.
+  # Debian 12 has Wine 8. Wine 10 runs with mounts of its own, which a plain container forbids.
   linux:
     runs-on: ubuntu-latest
-    container: { image: 'debian:12', options: --init --shm-size=1g }
+    container: { image: 'debian:12', options: --privileged --init --shm-size=1g }
     env: { LANG: C.UTF-8 }
     timeout-minutes: 90
     steps:
-      - run: apt-get update && apt-get install -y --no-install-recommends ca-certificates git
+      - run: apt-get update && apt-get install -y --no-install-recommends bzip2 ca-certificates git
       - uses: actions/checkout@v6
       - uses: actions/setup-node@v6
         with: { node-version: 20.19.0 }
+      - uses: mamba-org/setup-micromamba@v2
+        with: { init-shell: none }
       # It runs the oldest and the newest Node itself.
       - run: .ci/run
 
@@ -46,6 +48,9 @@ jobs:
       # The test runner itself has no build for 32 bits.
       - uses: actions/setup-node@v6
         with: { node-version: '${{ matrix.node }}', architecture: x64 }
+      # It fetches pywin32 and Tcl.
+      - uses: mamba-org/setup-micromamba@v2
+        with: { init-shell: none }
       - run: node scripts/setup.js
       - name: Add koffi's build for 32 bits
         if: matrix.processor == 'x86'

@@ -46,7 +46,7 @@ const isSlowUnderWine = (file) =>
     'feed/trouble.',
     'windows/desktop.',
     'windows/several-clients.',
-    'windows/threads.',
+    'windows/start.',
   )(file);
 const isPureLogic = under('formats/', 'properties.', 'report.', 'unknowns.', 'model/feed/simulated.');
 

@@ -5,6 +5,7 @@ import { atTenfold, scaled } from './checks.js';
 import { gauges } from './gauges.js';
 import { killClients, killServers, startOurServer, uniqueService } from './kills.js';
 import { logThroughRestarts } from './logger.js';
+import { shareNewNames, shareWithOtherPrograms } from './sharing.js';
 
 const service = uniqueService();
 const startRawServer = () => startPeer('raw-server', service);
@@ -75,6 +76,9 @@ export const SCENARIOS = {
       ];
       return atTenfold(scaled(20_000), (count) => inBatches(count, (at) => calls[at % 4](`n${count}-${at}`)), gauges);
     }),
+
+  'several links to ever new items of a DDEML server': shareNewNames,
+  'one item shared with programs that leave or are killed': shareWithOtherPrograms,
 
   'a logger, through restarts': logThroughRestarts,
 

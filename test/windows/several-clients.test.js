@@ -128,6 +128,25 @@ describe.runIf(ON_WINE)('what Wine does to such links', () => {
     await staying.said(/update 3200/);
   });
 
+  test("the references to an item's atom stay bounded while two of our processes link it", async () => {
+    const { service, item, control, count } = await startServer();
+    const updates = await control.subscribe(item);
+    const other = script(`
+      const connection = await dde.connect({ service: '${service}', topic: 'Data' });
+      const updates = await connection.subscribe('${item}');
+      console.log('linked');
+      for await (const { text } of updates) if (text === '11999') console.log('complete');`);
+    await other.said(/linked/);
+    await count(12_000);
+    expect(await texts(updates, 12_000)).toEqual(numerals(12_000));
+    await other.said(/complete/);
+    const information = Buffer.alloc(1024);
+    // The sixth argument is for Wine 10, which reads six.
+    const query = koffi.load('ntdll.dll').func('int NtQueryInformationAtom(uint16, int, void *, uint32, void *, int)');
+    expect(query(GlobalFindAtomW(item), 0, information, information.length, null, 0)).toBe(0);
+    expect(information.readUInt16LE(0)).toBeLessThanOrEqual(10_000);
+  });
+
   test('an item whose name has been lost all the same ends the conversation with an error', async () => {
     const { item, peer, control, count } = await startServer();
     const updates = await control.subscribe(item);

@@ -1,8 +1,12 @@
-// DDE that cannot start: its thread, or the native library.
+// DDE that cannot start, for want of its thread or of the native library, and what the doctor says of the system.
 
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { node, script } from '../support/processes.js';
+import { ROOT } from '../../scripts/lib/paths.js';
+import { CLI, cli, node, scratch, script } from '../support/processes.js';
 import { uniqueName } from '../support/transports.js';
+import { ON_WINE } from '../support/wine.js';
 
 test('a DDE thread that may not start is an error that names the flag', async () => {
   const permission = parseInt(process.versions.node) > 20 ? '--permission' : '--experimental-permission';
@@ -74,4 +78,20 @@ test('if Windows blocks koffi.node, the error gives its reason and what to do, o
   expect(code).toBe('UNSUPPORTED');
   expect(message).toMatch(/policy has blocked this file\. .*koffi\.node\).*Smart App Control/);
   expect(message).not.toMatch(/esbuild|[\r\n]/);
+});
+
+test.runIf(ON_WINE)('the doctor names the Wine, and says if it is not a tested one', async () => {
+  const report = await cli(['doctor', '--sockets']);
+  const [, version, remark] = /\(Wine ([\d.]+)(.*?)\)/.exec(report.lines[0]);
+  expect(remark).toEqual(/^(8|10)\.0/.test(version) ? '' : expect.stringContaining('not tested'));
+
+  const preload = join(scratch(), 'other-wine.cjs');
+  writeFileSync(
+    preload,
+    `const koffi = require(${JSON.stringify(join(ROOT, 'node_modules/koffi'))});
+    const { load } = koffi;
+    koffi.load = (file) => (file === 'ntdll.dll' ? { func: () => () => '10.5' } : load(file));`,
+  );
+  const other = await node(['--require', preload, CLI, 'doctor', '--sockets']).done;
+  expect(other.lines[0]).toContain('(Wine 10.5, which is not tested');
 });
