@@ -6,7 +6,7 @@ import { clientThreads } from './client-threads.js';
 import { blameStartOfThread, DdeThread } from './dde-thread.js';
 import { errorOf } from './protocol.js';
 
-export { connect } from './connect.js';
+export { connect } from './connecting.js';
 export { listen } from './listener.js';
 
 export function list(filter: ServerFilter, settings: Settings, abandoned: AbortSignal): Promise<ServerInfo[]> {

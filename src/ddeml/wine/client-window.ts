@@ -1,6 +1,4 @@
 import { EMPTY } from '../../common/data/bytes.js';
-import type { IpcFormat } from '../../common/data/format.js';
-import { LinkTable } from '../../common/links/link-table.js';
 import { hasCode, IpcError, peerVanished } from '../../common/rules/errors.js';
 import { sameName } from '../../common/rules/names.js';
 import type { Callback, Request } from '../thread/instance.js';
@@ -10,19 +8,12 @@ import { GlobalAddAtomW, GlobalDeleteAtom, GlobalFree } from '../win32/kernel32.
 import { withHook } from '../win32/hook.js';
 import * as user32 from '../win32/user32.js';
 import { atomName, intercept, type Pass } from '../win32/windows.js';
+import { ClientLinks } from './client-links.js';
 import { ForeignServer, WM_OTHER_CLIENT_DIED } from './foreign-server.js';
 import type { WineInstance } from './instance.js';
-import { takeUpdateAtom } from './linked-atoms.js';
 import { WM_PARTNER_DIED } from './partners.js';
 import { isDdemlServer, isUnrepaired } from './peer-kinds.js';
 import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack, type Header } from './raw-messages.js';
-
-interface Link {
-  readonly item: string;
-  readonly format: IpcFormat;
-  readonly hsz: Handle;
-  readonly type: number;
-}
 
 /** The transaction that is in flight. */
 interface Pending {
@@ -30,11 +21,6 @@ interface Pending {
   id: number;
   completed: boolean;
 }
-
-const LINK_FLAGS = C.XTYPF_NODATA | C.XTYPF_ACKREQ;
-
-const NAME_LOST =
-  "Wine has lost an item's name, and with it values. That happens when other programs link the same item of a DDEML server";
 
 /** This thread's windows that have a conversation, or wait for its server's goodbye. */
 export const clientWindows = new Map<Handle, ClientWindow>();
@@ -48,7 +34,7 @@ export class ClientWindow {
   readonly #pass: Pass;
   readonly #unwatch: () => void;
   readonly #foreignServer: ForeignServer | undefined;
-  readonly #links = new LinkTable<Link>(true);
+  readonly #links: ClientLinks;
   /** A DDEML server follows each reply with a positive ACK, which Wine would take for the next call's answer. */
   readonly #addsAcks: boolean;
   /** How many of those added ACKs are still to come. */
@@ -74,6 +60,7 @@ export class ClientWindow {
     this.#pass = intercept(this.own, (message, sender, lParam) => this.#intercept(message, sender, lParam));
     this.#unwatch = wine.partners.watch(windows);
     this.#foreignServer = isUnrepaired(this.partner) ? ForeignServer.join(wine, windows, service, topic) : undefined;
+    this.#links = new ClientLinks(windows, this.#foreignServer);
     clientWindows.set(this.own, this);
   }
 
@@ -84,7 +71,7 @@ export class ClientWindow {
   begin(request: Request, begin: () => number): number {
     const pending: Pending = { request, id: 0, completed: false };
     this.#pending = pending;
-    if (linkOf(request)) this.#foreignServer?.link(this.partner, request.item!.text);
+    this.#links.begin(request);
     try {
       pending.id = begin();
       return pending.id;
@@ -107,7 +94,7 @@ export class ClientWindow {
     // Wine never reports the status, and calls every poke a success.
     const { type } = pending.request;
     const data = type === C.XTYP_POKE && !(this.#status & C.DDE_FACK) ? 0 : callback.data;
-    if (data !== 0) this.#noteLink(pending.request);
+    this.#links.complete(pending.request, data !== 0);
     this.#wine.owner.callback({ ...callback, format: this.#replyFormat, data, data2: this.#status });
     if (type === C.XTYP_REQUEST && data !== 0) user32.DdeFreeDataHandle(data);
     return 0;
@@ -129,7 +116,7 @@ export class ClientWindow {
     this.#state = 'leaving';
     // Until the server has taken our goodbye, an update to a window that has gone would cut off its other clients.
     const serverMayPost = isForgotten && !this.#partnerHasEnded && user32.IsWindow(this.partner) !== 0;
-    if (!serverMayPost || !this.#foreignServer?.hasLinks(this.partner)) this.#destroy();
+    if (!serverMayPost || !this.#links.holdAtoms) this.#destroy();
     return isForgotten;
   }
 
@@ -149,7 +136,7 @@ export class ClientWindow {
     if (message === C.WM_DDE_TERMINATE) this.#partnerEnded();
     else if (message === C.WM_DDE_ACK) this.#onAck(lParam);
     else if (message === C.WM_DDE_DATA) this.#onData(lParam);
-    if (this.#pending?.completed) this.#finishTransaction(this.#pending.request);
+    if (this.#pending?.completed) this.#abandonTransaction();
     return true;
   }
 
@@ -170,11 +157,6 @@ export class ClientWindow {
       else wine.present({ type: C.XTYP_DISCONNECT, conversation });
       wine.disconnect(conversation);
     });
-  }
-
-  #finishTransaction({ item }: Request): void {
-    this.#abandonTransaction();
-    if (item && this.#links.of(item.text).length === 0) this.#foreignServer?.unlink(this.partner, item.text);
   }
 
   /** Wine keeps a finished transaction queued, where it would swallow later replies. Wine wants the id's high word. */
@@ -228,14 +210,13 @@ export class ClientWindow {
 
   /**
    * Some servers leave the flag out, and a reply of no bytes has no block to hold it. Such data is a reply if it is about
-   * the item of a request, and no link could have brought it. Only a warm link brings data without a block.
+   * the item of a request, and no link could have brought it.
    */
   #isReplyWithoutFlag(block: Handle, atom: number): boolean {
     const request = this.#pending?.request;
     if (request?.type !== C.XTYP_REQUEST) return false;
-    const links = this.#links.of(request.item!.text);
-    const mayBeUpdate = block === 0 ? links.some(({ type }) => type & C.XTYPF_NODATA) : links.length > 0;
-    return !mayBeUpdate && sameName(atomName(atom), request.item!.text);
+    const item = request.item!.text;
+    return !this.#links.couldBring(item, block !== 0) && sameName(atomName(atom), item);
   }
 
   #replyWithNothing(pending: Pending): void {
@@ -249,50 +230,19 @@ export class ClientWindow {
    * a warm link, Wine would read uninitialised memory.
    */
   #presentUpdate(lParam: Handle, block: Handle, atom: number, flags: number): void {
-    const hasHeldAtom = this.#foreignServer?.hasLinks(this.partner) === true && !(flags & C.DDE_FREQUESTED);
-    const item = hasHeldAtom ? takeUpdateAtom(atom) : atomName(atom);
-    if (item === undefined) this.#end(new IpcError('OVERFLOW', NAME_LOST));
+    const isOpen = this.#state === 'open';
     const bytes = block === 0 ? undefined : readBlock(block);
-    const link = this.#state === 'open' ? this.#linkFor(item!, bytes?.readUInt16LE(2)) : undefined;
-    if (link) {
-      const callback = { type: C.XTYP_ADVDATA, conversation: this.#conversation, hsz2: link.hsz, format: link.format };
-      this.#wine.present(callback, bytes?.subarray(HEADER_SIZE));
-    }
     if (block !== 0) GlobalFree(block);
     user32.FreeDDElParam(C.WM_DDE_DATA, lParam);
-    // A server on Wine's DDEML ignores acknowledgements.
-    if (hasHeldAtom) return;
-    // A notice has no block, and so no flags of its own.
-    const wantsAck = bytes ? flags & C.DDE_FACKREQ : (link?.type ?? 0) & C.XTYPF_ACKREQ;
-    if (wantsAck && this.#state === 'open') postAck(this.own, this.partner, C.DDE_FACK, atom);
-    else GlobalDeleteAtom(atom);
-  }
-
-  /** The link of an update, which may be a link that is starting. A notice has no format. */
-  #linkFor(item: string, format: number | undefined): Link | undefined {
-    const links = [...this.#links.of(item)];
-    const starting = this.#pending && linkOf(this.#pending.request);
-    if (starting && sameName(starting.item, item) && !this.#links.find(item, starting.format)) links.push(starting);
-    if (format !== undefined) return links.find((link) => link.format === format);
-    return links.find(({ type }) => type & C.XTYPF_NODATA) ?? links[0];
-  }
-
-  #noteLink(request: Request): void {
-    const started = linkOf(request);
-    if (!started && request.type !== C.XTYP_ADVSTOP) return;
-    const known = this.#links.find(request.item!.text, request.format as IpcFormat);
-    if (known) this.#links.delete(known);
-    if (started) this.#links.add(started);
+    const link = this.#links.take({ atom, format: bytes?.readUInt16LE(2), flags }, isOpen);
+    if (link instanceof IpcError) return this.#end(link);
+    if (!link || !isOpen) return;
+    const callback = { type: C.XTYP_ADVDATA, conversation: this.#conversation, hsz2: link.hsz, format: link.format };
+    this.#wine.present(callback, bytes?.subarray(HEADER_SIZE));
   }
 }
 
 /** Wine frees our copy of a reply only if the sender asks for that, and leaks it if the sender wants an ACK. */
 function asWineNeedsIt({ flags, format }: Header): Header {
   return { flags: (flags | C.DDE_FRELEASE) & ~C.DDE_FACKREQ, format };
-}
-
-/** The link that a transaction starts, if it is a start. */
-function linkOf({ type, item, format }: Request): Link | undefined {
-  if (!item || (type & ~LINK_FLAGS) !== C.XTYP_ADVSTART) return undefined;
-  return { item: item.text, hsz: item.handle, format: format as IpcFormat, type };
 }

@@ -61,7 +61,7 @@ export interface Header {
 export function editHeader(block: Handle, edit: (header: Header) => Header): Header {
   const memory = GlobalLock(block);
   if (memory === null) return { flags: 0, format: 0 };
-  const words = koffi.decode.uint32(memory as bigint);
+  const words = koffi.decode.uint32(memory);
   const before = { flags: words & 0xffff, format: words >>> 16 };
   const { flags, format } = edit(before);
   if (flags !== before.flags || format !== before.format)
