@@ -11,7 +11,7 @@ import { patchForWine, PORTABLE } from '../../scripts/lib/nodes.js';
 import { ROOT } from '../../scripts/lib/paths.js';
 import { hasWine, spawnInWine, startAnotherWine, stopWine, windowsPath, wineEnv } from '../../scripts/lib/wine.js';
 import { rowsOf } from '../support/logs.js';
-import { describeIf } from '../support/peers.js';
+import { describeIf, peerPath } from '../support/peers.js';
 import { owned } from '../support/transports.js';
 
 vi.setConfig({ testTimeout: 300_000, hookTimeout: 600_000 });
@@ -146,6 +146,17 @@ describeIf(hasWine() && onPath('unzip'), 'Wine and unzip', 'the portable build',
     expect(await type('autostart remove 1').done).toMatchObject({ code: 0 });
     expect((await type(`reg query ${RUN_KEY}`).done).output).not.toContain('dde-bridge');
     expect((await type('autostart list').done).output).toContain('nothing starts at logon');
+  });
+
+  test('a logoff that comes to autostart first is a clean stop of its logger', async () => {
+    await startPlant();
+    // autostart is the first Node to start.
+    writeFileSync(join(folder, 'pids.cjs'), "require('fs').appendFileSync('pids', process.pid + ' ')");
+    const keeper = type('set NODE_OPTIONS=--require ./pids.cjs\r\n@autostart log --links links.txt --to "logged off"');
+    await expect.poll(() => timesLogged('logged off'), PATIENCE).toBe(1);
+    inWine(peerPath('oddities'), 'logoff', readFileSync(join(folder, 'pids'), 'utf8').split(' ')[0]);
+    await keeper.done;
+    expect(rowsOf(join(folder, 'logged off/events.csv')).at(-1).join()).toContain('stopped by a logoff');
   });
 
   test('autostart replaces a job whose folder has moved, keeps one that it could not replace, and removes a damaged one', async () => {

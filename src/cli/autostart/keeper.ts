@@ -9,7 +9,7 @@ import { messageOf } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { FAILURE, isRefusal } from '../support/exit-codes.js';
 import { tellWithTime } from '../support/output.js';
-import { runUntilStopped, stopping } from '../support/stopping.js';
+import { passStopOn, runUntilStopped, stopping } from '../support/stopping.js';
 import type { Job } from './job.js';
 
 /** Where the build puts the command. */
@@ -25,7 +25,6 @@ const LONGEST_WAIT = 60_000;
  * the job, and this resolves to its exit code.
  */
 export async function keepRunning(job: Job, { endsIfRefused = false } = {}): Promise<number> {
-  // The console sends a Ctrl-C to the job too, so this process only has to wait for it.
   await runUntilStopped();
   process.title = `dde ${job.words[0]}: leave this window open`;
   let wait = FIRST_WAIT;
@@ -46,7 +45,12 @@ export async function keepRunning(job: Job, { endsIfRefused = false } = {}): Pro
 export async function runOnce({ folder, words }: Pick<Job, 'folder' | 'words'>): Promise<number> {
   try {
     if (!existsSync(folder)) throw new Error(`the folder ${quote(folder)} is not there`);
-    const child = spawn(process.execPath, [CLI, ...words], { cwd: folder, stdio: 'inherit' });
+    const child = spawn(process.execPath, [CLI, ...words], {
+      cwd: folder,
+      stdio: ['inherit', 'inherit', 'inherit', 'ipc'],
+    });
+    // A logoff may come to this process first, and the job dies with this process.
+    child.once('exit', passStopOn(child));
     const [code] = (await once(child, 'exit')) as [number | null];
     return code ?? FAILURE;
   } catch (error) {

@@ -1,5 +1,6 @@
+import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { ignore, within } from '../../common/queues/waiting.js';
+import { ignore, onAbort, within } from '../../common/queues/waiting.js';
 import { DEFAULT_TIMEOUT } from '../../common/rules/limits.js';
 import { neverBlockOnOutput, outliveTerminal } from './terminal.js';
 
@@ -13,6 +14,17 @@ let cause = 'the user';
 
 export function stop(): void {
   controller.abort();
+}
+
+/** The first cause counts, as one logoff or Ctrl-C may be heard of in two ways. */
+function stopBy(what: string): void {
+  if (!stopping.aborted) cause = what;
+  stop();
+}
+
+/** Passes a stop on to a `dde` command that has been started with an IPC channel. Returns a function that ends this. */
+export function passStopOn(child: ChildProcess): () => void {
+  return onAbort(stopping, () => child.send({ ddeStoppedBy: cause }, ignore));
 }
 
 export function stopReason(): string {
@@ -29,11 +41,14 @@ export async function runUntilStopped(): Promise<void> {
   outliveTerminal();
   const signals = ['SIGINT', 'SIGTERM', 'SIGBREAK', 'SIGHUP'] as const;
   const onSignal = (received: string): void => {
-    cause = received === 'SIGINT' ? 'Ctrl-C' : `the signal ${received}`;
     for (const signal of signals) process.off(signal, onSignal);
-    stop();
+    stopBy(received === 'SIGINT' ? 'Ctrl-C' : `the signal ${received}`);
   };
   for (const signal of signals) process.on(signal, onSignal);
+  process.on('message', (message: { ddeStoppedBy?: string } | null) => {
+    if (message?.ddeStoppedBy) stopBy(message.ddeStoppedBy);
+  });
+  process.channel?.unref();
   // If Windows' functions do not load, sockets still work, and a use of DDE says why it does not.
   if (process.platform === 'win32') await within(stopWhenWindowsAsks(), DEFAULT_TIMEOUT, stopping).catch(ignore);
 }
@@ -41,10 +56,7 @@ export async function runUntilStopped(): Promise<void> {
 /** Node has loaded user32, so a logoff gives it no signal. Only a window hears of that. */
 async function stopWhenWindowsAsks(): Promise<void> {
   const { onRequestToEnd } = await import('../../ddeml/operations.js');
-  await onRequestToEnd((isLogoff) => {
-    cause = isLogoff ? 'a logoff or a shutdown' : 'a request to close its windows';
-    stop();
-  });
+  await onRequestToEnd((isLogoff) => stopBy(isLogoff ? 'a logoff or a shutdown' : 'a request to close its windows'));
 }
 
 export async function untilStopped(): Promise<void> {
