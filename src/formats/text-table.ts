@@ -63,19 +63,21 @@ function readWrappedCell(text: string, start: number): ReturnType<typeof readQuo
 }
 
 /**
- * Whether a reply to a request for XlTable can only be TEXT. An XlTable starts with a control character, and text has
+ * Whether a reply to a request for XlTable is TEXT. An XlTable starts with a control character, and text has
  * none but tabs and line ends. UTF-16, which pywin32 sends, may have none either, and is known by its wide terminator.
  */
 export function isPlainText(data: Buffer): boolean {
   const narrow = data.subarray(0, textLength(data, IpcFormat.TEXT));
   if (!narrow.every((byte) => byte >= 0x20 || SEPARATOR.test(String.fromCharCode(byte)))) return false;
   const wideLength = textLength(data, IpcFormat.UTF16TEXT);
-  const hasWideTerminator = wideLength + 2 <= data.length;
-  // TEXT that is padded with zeros has one too. It is still known if it reads the same either way, or by its CRLFs.
+  const zeros = data.length - wideLength;
+  const hasWideTerminator = zeros >= 2;
+  // TEXT with spare zeros has one too. It is known by its CRLFs, or as ASCII that is one letter or fills a fixed buffer.
   const text = narrow.toString('latin1');
-  const readsAlike = text === data.toString('utf16le', 0, wideLength) && isAscii(narrow);
+  const readsAlike = text === data.toString('utf16le', 0, wideLength);
+  const isPaddedBuffer = zeros > 2 && wideLength <= narrow.length + 1;
   const hasRows = text.endsWith('\r\n') && !/\r(?!\n)/.test(text);
-  return !hasWideTerminator || readsAlike || hasRows;
+  return !hasWideTerminator || hasRows || (isAscii(narrow) && (readsAlike || isPaddedBuffer));
 }
 
 /** Writes rows as text, as Excel puts them on the clipboard. Blank and skipped cells are empty. */

@@ -17,6 +17,8 @@ const NARROW_UNITS = [...'7a.é \t', '\r\n', '\n'];
 test('UTF-16 gives its own cells or an error, and never other cells', async () => {
   const property = fc.asyncProperty(textOf(...WIDE_UNITS), zeros(2), async (text, end) => {
     const bytes = Buffer.concat([Buffer.from(text, 'utf16le'), end]);
+    // In a longer buffer, ASCII bytes up to the first zeros are taken for TEXT, as the docs say.
+    fc.pre(end.length === 2 || !/^[^\0\x80-\xff]*\0*$/.test(bytes.toString('latin1')));
     const [{ value, reason }] = await Promise.allSettled([requestTable(answering(bytes), 'Item')]);
     if (reason) expect(reason).toBeInstanceOf(IpcError);
     else expect(value).toEqual(parseTextTable(text));
@@ -32,4 +34,14 @@ test('TEXT gives its cells, and so do rows of TEXT that are padded with zeros', 
     expect(await requestTable(answering(padded), 'Item')).toEqual(parseTextTable(`${text}x\r\n`));
   });
   await fc.assert(property, settings);
+});
+
+test.each([
+  ['12.5', 8],
+  ['RUNNING', 16],
+  ['1\t2\r\n3\t4', 32],
+])('the ASCII text %j in a buffer of %i bytes gives its cells', async (text, size) => {
+  const buffer = Buffer.alloc(size);
+  buffer.write(text);
+  expect(await requestTable(answering(buffer), 'Item')).toEqual(parseTextTable(text));
 });
