@@ -47,6 +47,7 @@ const isSlowUnderWine = (file) =>
     'windows/desktop.',
     'windows/several-clients.',
     'windows/start.',
+    'windows/suspended.',
   )(file);
 const isPureLogic = under('formats/', 'properties.', 'report.', 'unknowns.', 'model/feed/simulated.');
 
@@ -66,8 +67,15 @@ const RUNS = {
   },
   habits: {
     has: (file) =>
-      under('contract/', 'feed/', 'habits/', 'model/', 'windows/programs.', 'windows/desktop.')(file) &&
-      !isPureLogic(file),
+      under(
+        'contract/',
+        'feed/',
+        'habits/',
+        'model/',
+        'windows/programs.',
+        'windows/desktop.',
+        'windows/suspended.',
+      )(file) && !isPureLogic(file),
     quick: () => false,
     slow: () => true,
   },

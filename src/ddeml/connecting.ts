@@ -90,8 +90,8 @@ class Connect {
         else resolve(undefined);
       });
       abandoned.addEventListener('abort', abandon);
-      const patience = mayStall ? undefined : this.#patience;
-      thread.send({ type: 'connect', id, target, maxPayload: settings.maxPayload, callStates, patience });
+      const { maxPayload } = settings;
+      thread.send({ type: 'connect', id, target, maxPayload, callStates, patience: this.#patience, mayStall });
     });
 
   #explainTimeout(error: unknown): void {

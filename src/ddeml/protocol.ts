@@ -111,10 +111,17 @@ export interface Accepted {
 export type Command = { readonly id: number } &
   /**
    * `callStates` has a {@link CallState} for each call that can be on its way, at the call's `slot`. `patience` is how
-   * long to wait for the desktop's windows to answer. With no `patience`, the connect is made whatever they do.
+   * long to wait for the desktop's windows to answer. With `mayStall`, the connect is made whatever they do.
    */
   (
-    | { type: 'connect'; target: Target; maxPayload: number; callStates: Uint8Array; patience: number | undefined }
+    | {
+        type: 'connect';
+        target: Target;
+        maxPayload: number;
+        callStates: Uint8Array;
+        patience: number;
+        mayStall: boolean;
+      }
     | { type: 'reportRequestsToEnd' }
     | { type: 'list'; filter: ServerFilter; timeout: number }
     | ({ type: 'call'; slot: number; data: Bytes } & Omit<Call, 'data'>)

@@ -8,6 +8,7 @@ import * as real from 'compiled/ddeml/win32/user32.js';
 export * from 'compiled/ddeml/win32/user32.js';
 
 const SendMessageW = library('user32.dll')('SendMessageW', 'intptr_t', ['intptr_t', 'uint32', 'intptr_t', 'intptr_t']);
+const FindWindowW = library('user32.dll')('FindWindowW', 'intptr_t', ['str16', 'str16']);
 const Sleep = library('kernel32.dll')('Sleep', 'void', ['uint32']);
 
 const QUEUE_LIMIT = 10_000;
@@ -15,13 +16,23 @@ const QUEUE_LIMIT = 10_000;
 let windows;
 const collect = real.windowVisitor((window) => windows.push(window));
 
-const isMarked = (window, mark) => real.GetPropW(window, mark) !== 0;
+function topLevelWindows() {
+  windows = [];
+  real.EnumWindows(collect, 0);
+  return windows;
+}
+
+const threadOf = (window) => real.GetWindowThreadProcessId(window, null);
+
+/** Whether a window belongs to `oddities`, and that has set this property. The system gives it more windows than one. */
+function isMarked(window, mark) {
+  const marked = FindWindowW('Oddities', null);
+  return marked !== 0 && threadOf(marked) === threadOf(window) && real.GetPropW(marked, mark) !== 0;
+}
 
 /** A broadcast waits for every top-level window, for good. It passes only those of suspended apps. */
 export function DdeConnect(...parameters) {
-  windows = [];
-  real.EnumWindows(collect, 0);
-  for (const window of windows) {
+  for (const window of topLevelWindows()) {
     if (!isMarked(window, 'suspended')) SendMessageW(window, C.WM_NULL, 0, 0);
   }
   return real.DdeConnect(...parameters);

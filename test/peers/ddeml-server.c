@@ -5,7 +5,8 @@
  * Any is text in whatever format is asked for, and labelled TEXT, as in wxWidgets' sample.
  * It reports each command as it arrives. [Refuse] and [Busy] get those answers, and [Tick] advises 1 to 100.
  * [Count FIRST LAST ITEM] advises those numbers. [Later FIRST LAST ITEM] does that 300 ms after its answer, and takes no
- * messages meanwhile.
+ * messages meanwhile. After [Sluggish] it takes its messages every 600 ms, and is slow at each disconnect. [Also] adds the
+ * service SERVICE2. The topic Other is accepted too, and #12 has links.
  */
 #include "peer.h"
 
@@ -13,7 +14,9 @@ static DWORD instance;
 static HSZ topic, price, cafe, stored, busy, tick, empty, any;
 static BYTE kept[4096];
 static DWORD kept_size, kept_format;
+static HSZ second_service, other_topic;
 static int ticks;
+static BOOL sluggish;
 
 static struct {
   int first, last;
@@ -34,7 +37,7 @@ static BOOL is_command(const Letter *command, const WCHAR *wanted) {
 static BOOL is_tick(HSZ item) {
   char name[256];
   DdeQueryStringA(instance, item, name, sizeof name, CP_WINANSI);
-  return _strnicmp(name, "Tick", 4) == 0;
+  return _strnicmp(name, "Tick", 4) == 0 || strcmp(name, "#12") == 0;
 }
 
 static BOOL asks_to_count(const Letter *command, const WCHAR *pattern) {
@@ -57,6 +60,11 @@ static void CALLBACK count_later(HWND window, UINT message, UINT_PTR timer, DWOR
   count();
 }
 
+static void CALLBACK doze(HWND window, UINT message, UINT_PTR timer, DWORD time) {
+  (void)window, (void)message, (void)timer, (void)time;
+  Sleep(600);
+}
+
 static ULONG_PTR execute(HDDEDATA data) {
   Letter command[2048] = {0};
   DdeGetData(data, (BYTE *)command, sizeof command - sizeof(Letter), 0);
@@ -66,6 +74,8 @@ static ULONG_PTR execute(HDDEDATA data) {
   }
   if (asks_to_count(command, L"[Count %d %d %63l[^]]")) count();
   if (asks_to_count(command, L"[Later %d %d %63l[^]]")) SetTimer(NULL, 0, 0, count_later);
+  if (is_command(command, L"[Sluggish]")) sluggish = SetTimer(NULL, 0, 0, doze) != 0;
+  if (is_command(command, L"[Also]")) DdeNameService(instance, second_service, NULL, DNS_REGISTER);
   return is_command(command, L"[Refuse]") ? DDE_FNOTPROCESSED : is_command(command, L"[Busy]") ? DDE_FBUSY : DDE_FACK;
 }
 
@@ -76,8 +86,9 @@ static HDDEDATA CALLBACK callback(UINT type, UINT format, HCONV conversation, HS
   (void)conversation, (void)data1, (void)data2;
   switch (type) {
     case XTYP_CONNECT:
-      return (HDDEDATA)(ULONG_PTR)same(first, topic);
+      return (HDDEDATA)(ULONG_PTR)(same(first, topic) || same(first, other_topic));
     case XTYP_DISCONNECT:
+      if (sluggish) Sleep(200);
       SAY("disconnected");
       return NULL;
     case XTYP_EXECUTE:
@@ -114,6 +125,10 @@ int wmain(int given, WCHAR **arguments) {
   tick = STRING_HANDLE(instance, L"Tick");
   empty = STRING_HANDLE(instance, L"Empty");
   any = STRING_HANDLE(instance, L"Any");
+  other_topic = STRING_HANDLE(instance, L"Other");
+  WCHAR name[256];
+  swprintf(name, 256, L"%.250ls2", arguments[1]);
+  second_service = STRING_HANDLE(instance, name);
   DdeNameService(instance, STRING_HANDLE(instance, arguments[1]), NULL, DNS_REGISTER);
   return serve_until_input_ends();
 }

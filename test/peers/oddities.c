@@ -66,6 +66,7 @@ static int stay_suspended(HWND window, const WCHAR *how) {
   SetPropW(window, how, (HANDLE)1);
   do {
     pump(0);
+    SAY("awake");
     /* Wine passes a window only once it has taken no messages for 5 s. */
     Sleep(5500);
     SAY("ready");

@@ -1,14 +1,13 @@
 // A desktop with other programs on it: some are busy, and some close every window that they find.
 
 import { connect, listServers, serve } from 'dde-bridge';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { failure, sleep, texts } from '../support/helpers.js';
 import { logFolder } from '../support/logs.js';
 import { describeWith, startPeer, startServerPeer } from '../support/peers.js';
 import { cli, script, startCli } from '../support/processes.js';
 import { dialRawServer } from '../support/raw-server.js';
 import { owned, uniqueName } from '../support/transports.js';
-import { ON_WINE } from '../support/wine.js';
 
 describeWith('oddities', 'beside a program that looks at its messages every 400 ms', () => {
   test('conversations share one thread, opened one by one or all at once', async () => {
@@ -81,55 +80,6 @@ describeWith('oddities', 'beside a program that takes no messages', () => {
     const [early, late] = (await done).lines;
     expect(early).not.toContain('End that program');
     expect(late.match(/oddities\.exe|End that program/g)).toEqual(['oddities.exe', 'End that program']);
-  });
-});
-
-// Windows has real suspended apps, and would wait for this stand-in.
-describe.runIf(ON_WINE)('beside a suspended app, which a connect does not wait for', () => {
-  // Only the model of Windows tells the two apart.
-  const manners = process.env.DDE_HABITS ? ['at-once', 'slowly'] : ['at-once'];
-
-  /** A program that opens so many conversations at each line of its input, and says how many threads it has started. */
-  function startOpener(service) {
-    const program = script(`
-      import { createInterface } from 'node:readline';
-      let threads = 0;
-      process.on('worker', () => threads++);
-      for await (const line of createInterface({ input: process.stdin })) {
-        for (let opened = 0; opened < Number(line); opened++) await dde.connect({ service: '${service}', topic: 'Data' });
-        console.log(threads);
-      }`);
-    return async function threadsAfterOpening(count) {
-      const before = program.lines.length;
-      program.child.stdin.write(`${count}\n`);
-      await expect.poll(() => program.lines.length > before || program.stderr, { timeout: 90_000 }).toBeTruthy();
-      expect(program.stderr).toBe('');
-      return Number(program.lines.at(-1));
-    };
-  }
-
-  test.each(manners)('40 conversations share one thread (the ping fails %s)', { timeout: 120_000 }, async (manner) => {
-    const { service } = await dialRawServer();
-    await startServerPeer('oddities', 'suspended', manner);
-    expect(await startOpener(service)(40)).toBe(1);
-  });
-
-  test.each(manners)('an app that comes later costs one thread, once (%s)', { timeout: 180_000 }, async (manner) => {
-    const { service } = await dialRawServer();
-    const threadsAfterOpening = startOpener(service);
-    expect(await threadsAfterOpening(1)).toBe(1);
-    const app = await startServerPeer('oddities', 'suspended', manner);
-    expect(await threadsAfterOpening(10)).toBe(2);
-    app.child.stdin.write('\n');
-    await app.said(/ready[^]*ready/);
-    expect(await threadsAfterOpening(10)).toBe(2);
-  });
-
-  test.each(manners)('it is not blamed, and the doctor passes (%s)', { timeout: 180_000 }, async (manner) => {
-    await startServerPeer('oddities', 'suspended', manner);
-    const mistyped = await cli(['request', `${uniqueName()}|Data!Item`]);
-    expect(mistyped).toMatchObject({ code: 3, stderr: expect.not.stringContaining('oddities') });
-    expect(await cli(['doctor'])).toMatchObject({ code: 0, stdout: expect.not.stringContaining('FAILED') });
   });
 });
 

@@ -73,7 +73,7 @@ describeWithRealPeers("as the client of pywin32's server", () => {
     await client.execute('[Tick]');
     // Only the item on Data has changed.
     expect(await texts(other, 1)).toEqual(['1']);
-    expect(warned).toEqual([expect.stringMatching(/may mix up the values of "Tick" on "Data" and on "Other"/)]);
+    expect(warned).toEqual([expect.stringMatching(/may mix up the values of "Tick"/)]);
   });
 
   test('the UTF-16 that it sends for XlTable is never read as other cells', async () => {

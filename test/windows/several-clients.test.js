@@ -53,6 +53,13 @@ describeWith('ddeml-server-unicode', 'several links to one item of a DDEML serve
     if (ON_WINE) expect(GlobalFindAtomW(item)).toBe(0);
   });
 
+  test('an item that is a number gets its values, however the number is spelt', async () => {
+    const { control } = await startServer();
+    const updates = await control.subscribe('#0012');
+    await control.execute('[Count 0 2 #12]');
+    expect(await texts(updates, 3)).toEqual(numerals(3));
+  });
+
   test('two dde watch each get every value', async () => {
     const { service, item, control } = await startServer();
     const watchers = [0, 1].map(() => startCli(['watch', `${service}|Data!${item}`]));
@@ -112,6 +119,52 @@ describe.runIf(ON_WINE)('what Wine does to such links', () => {
       expect(await texts(updates, 40)).toEqual(numerals(40));
     },
   );
+
+  test.each([
+    ['a server that is slow to take its messages', '[Sluggish]', ''],
+    ["the server's other service name", '[Also]', '2'],
+  ])('so it is with a client that is killed at %s', async (_, command, suffix) => {
+    const { service, item, control, count } = await startServer();
+    const warned = warnings();
+    const updates = await control.subscribe(item);
+    await control.execute(command);
+    const victim = await startForeignClient({ service: service + suffix, item });
+    await count(3);
+    await victim.kill();
+    await expect.poll(() => warned).toEqual([expect.stringContaining('may have skipped values')]);
+    await count(3);
+    expect(await texts(updates, 6)).toEqual([...numerals(3), ...numerals(3)]);
+  });
+
+  test('two processes that link one item on two topics are both warned, and those on one topic are not', async () => {
+    const { service, item, control } = await startServer();
+    const warned = warnings();
+    const linkOn = (topic) =>
+      script(`
+        const connection = await dde.connect({ service: '${service}', topic: '${topic}' });
+        await connection.subscribe('${item}');
+        console.log('linked');`);
+    await control.subscribe(item);
+    const alike = linkOn('dATA');
+    await alike.said(/linked/);
+    await control.request('Price');
+    expect([warned, alike.stderr]).toEqual([[], '']);
+    await linkOn('Other').said(/may mix up/);
+    await alike.said(/may mix up/);
+    await expect.poll(() => warned).toEqual([expect.stringContaining(`may mix up the values of "${item}"`)]);
+  });
+
+  test('four other programs on one item do not use up its atom, while values come one by one', async () => {
+    const server = await startServer();
+    const updates = await server.control.subscribe(server.item);
+    const others = [];
+    while (others.length < 4) others.push(await startForeignClient(server));
+    for (let round = 1; round <= 20; round++) {
+      await server.count(1);
+      expect(await texts(updates, 1)).toEqual(['0']);
+      await expect.poll(() => others.map(({ lines }) => lines.length - 2)).toEqual(Array(4).fill(round));
+    }
+  });
 
   test('a client that says goodbye, or that is killed at another server, is no cause for a warning', async () => {
     const [server, another] = [await startServer(), await startServer()];

@@ -70,13 +70,13 @@ export class ClientRole extends Role<ClientConversation> {
 
   #pingAndConnect(command: CommandOf<'connect'>): void {
     const { pump } = this;
-    const { id, patience } = command;
+    const { id, patience, mayStall } = command;
     // Replies and updates that have arrived must not wait for this connect, or for a long row of connects.
     pump.catchUp();
     const late = ping.pingAllWindows(pump);
     const inTheWay = late.filter(ping.holdsUpConnects);
     this.#reportSilent(id, inTheWay);
-    if (patience === undefined) return this.#connect(command, late);
+    if (mayStall) return this.#connect(command, late);
     ping.awaitAnswers(pump, inTheWay, patience, (silent) => {
       const hasConversations = this.byId.size > 0;
       const stillInTheWay = silent.length === 0 && hasConversations ? ping.slowWindows() : silent;
@@ -102,8 +102,9 @@ export class ClientRole extends Role<ClientConversation> {
     pump.catchUp();
     ping.noteConnect(beganAt, silent);
     if (!failure) return;
+    this.#reportSilent(command.id, []);
     // DdeConnect may have passed the very server, which looked hung only because the ping was waking it.
-    ping.awaitAnswers(pump, mayBeWaking, ping.TIME_TO_WAKE, (stillSilent) => {
+    ping.awaitAnswers(pump, mayBeWaking, Math.min(ping.TIME_TO_WAKE, command.patience / 2), (stillSilent) => {
       if (stillSilent.length < mayBeWaking.length) this.#connect(command, []);
       else pump.mailbox.emitEnd(command.id, failure);
     });

@@ -3,7 +3,7 @@
 import type { Handle } from '../win32/binding.js';
 import { WM_CLOSE, WM_ENDSESSION, WM_NCDESTROY } from '../win32/constants.js';
 import { IsWindowUnicode } from '../win32/user32.js';
-import { createWindow, intercept, windowsOfThisThread } from '../win32/windows.js';
+import { createWindow, intercept, windowsOfThread } from '../win32/windows.js';
 import type { Pump } from './pump.js';
 
 /** How long a logoff is held up. After 5 s Windows offers the user to end the program by force. */
@@ -16,7 +16,7 @@ const kept = new Set<Handle>();
  * getting DDE messages.
  */
 export function keepWindowsOpen(): void {
-  for (const window of windowsOfThisThread()) {
+  for (const window of windowsOfThread()) {
     // Our procedure would turn an ANSI window into a Unicode one, and change how a peer spells its commands.
     if (kept.has(window) || IsWindowUnicode(window) === 0) continue;
     kept.add(window);

@@ -31,12 +31,9 @@ const slowAt = new Map<Handle, number>();
 /** A free place holds 0, or a window that has gone. */
 const { passedWindows } = workerData as ThreadData;
 
-const onAnswer = answerCallback((window) => {
-  if (silenceOf(window) >= SLOW_ANSWER && holdsUpConnects(window)) slowAt.set(window, performance.now());
-  askedAt.delete(window);
-});
+const onAnswer = answerCallback((window) => void askedAt.delete(window));
 
-/** False for a window that the last connect has passed without waiting. */
+/** False for a window that a connect has passed without waiting, and that has been silent ever since. */
 export function holdsUpConnects(window: Handle): boolean {
   return !passedWindows.includes(window);
 }
@@ -44,11 +41,14 @@ export function holdsUpConnects(window: Handle): boolean {
 /** Records whether a connect that began at this time has waited for the windows that were silent before it. */
 export function noteConnect(beganAt: number, silentBefore: readonly Handle[]): void {
   const wasPrompt = performance.now() - beganAt < SLOW_ANSWER;
-  for (const window of silentBefore) {
-    // A window takes sent messages in order. If it still owes the ping's answer, it has not answered the connect.
-    if (!askedAt.has(window)) forgetPassing(window);
-    else if (wasPrompt) notePassing(window);
-  }
+  // A window takes sent messages in order. If it still owes the ping's answer, it has not answered the connect.
+  if (wasPrompt) silentBefore.filter(isSilent).forEach(notePassing);
+  else noteSlowAnswers(silentBefore.filter(holdsUpConnects));
+}
+
+/** @param awaited are windows that a connect has long waited for. */
+function noteSlowAnswers(awaited: readonly Handle[]): void {
+  for (const window of awaited) if (!isSilent(window)) slowAt.set(window, performance.now());
 }
 
 function notePassing(window: Handle): void {
@@ -86,11 +86,18 @@ export function pingAllWindows(pump: Pump): Handle[] {
  * Calls back once each of these late windows has answered or is overdue, with those that are overdue.
  * @param patience is how long a window may have been silent, in this call and in earlier ones.
  */
-export function awaitAnswers(pump: Pump, late: Handle[], patience: number, done: (silent: Handle[]) => void): void {
+export function awaitAnswers(
+  pump: Pump,
+  late: Handle[],
+  patience: number,
+  done: (silent: Handle[]) => void,
+  beganAt = performance.now(),
+): void {
   const silent = late.filter(isSilent);
+  if (performance.now() - beganAt >= SLOW_ANSWER) noteSlowAnswers(late);
   const isOverdue = (window: Handle): boolean => timeUntilHung(window) <= 0 || silenceOf(window) >= patience;
   if (silent.every(isOverdue)) done(silent);
-  else pump.later(CHECK_INTERVAL, () => awaitAnswers(pump, silent, patience, done));
+  else pump.later(CHECK_INTERVAL, () => awaitAnswers(pump, silent, patience, done, beganAt));
 }
 
 export function isSilent(window: Handle): boolean {
@@ -111,6 +118,8 @@ export function programsOf(windows: readonly Handle[]): SilentProgram[] {
 
 function pingWithoutWaiting(window: Handle): void {
   if (askedAt.has(window)) return;
+  // The window may have woken since it was passed, and may now be silent for another reason.
+  forgetPassing(window);
   askedAt.set(window, performance.now());
   SendMessageCallbackW(window, WM_NULL, 0, 0, onAnswer, 0);
 }

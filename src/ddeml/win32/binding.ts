@@ -16,7 +16,8 @@ interface Types {
   int32: number;
   /** ATOM. */
   uint16: number;
-  str16: string | null;
+  /** A bigint is passed as it is, where Windows takes a number in place of a name. */
+  str16: string | bigint | null;
   'void *': Memory;
   void: undefined;
 }

@@ -49,7 +49,6 @@ export const DestroyWindow = bind('DestroyWindow', I, [H]);
 export const EnumWindows = bind('EnumWindows', I, [P, H]);
 export const EnumThreadWindows = bind('EnumThreadWindows', I, [U, P, H]);
 export const EnumChildWindows = bind('EnumChildWindows', I, [H, P, H]);
-export const GetParent = bind('GetParent', H, [H]);
 export const GetWindowThreadProcessId = bind('GetWindowThreadProcessId', U, [H, P]);
 export const GetClassNameW = bind('GetClassNameW', I, [H, P, I]);
 export const IsWindow = bind('IsWindow', I, [H]);

@@ -35,10 +35,10 @@ export function topLevelWindows(): Handle[] {
   return visited;
 }
 
-/** The top-level windows that this thread has made. */
-export function windowsOfThisThread(): Handle[] {
+/** The top-level windows that a thread has made. By default that is this thread. */
+export function windowsOfThread(thread: number = GetCurrentThreadId()): Handle[] {
   visited = [];
-  user32.EnumThreadWindows(GetCurrentThreadId(), visit, 0);
+  user32.EnumThreadWindows(thread, visit, 0);
   return visited;
 }
 

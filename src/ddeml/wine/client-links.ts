@@ -1,7 +1,6 @@
 import type { IpcFormat } from '../../common/data/format.js';
 import { LinkTable } from '../../common/links/link-table.js';
 import { IpcError } from '../../common/rules/errors.js';
-import { sameName } from '../../common/rules/names.js';
 import type { Request, Windows } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
@@ -10,6 +9,7 @@ import { atomName } from '../win32/windows.js';
 import type { ForeignServer } from './foreign-server.js';
 import { takeUpdateAtom } from './linked-atoms.js';
 import { postAck } from './raw-messages.js';
+import type { WineStringHandles } from './string-handles.js';
 
 interface Link {
   readonly item: string;
@@ -38,6 +38,7 @@ export class ClientLinks {
 
   constructor(
     private readonly windows: Windows,
+    private readonly names: WineStringHandles,
     private readonly foreignServer: ForeignServer | undefined,
   ) {}
 
@@ -55,7 +56,7 @@ export class ClientLinks {
   begin({ type, item, format }: Request): void {
     const isStart = item && (type & ~LINK_FLAGS) === C.XTYP_ADVSTART;
     this.#starting = isStart ? { item: item.text, hsz: item.handle, format: format as IpcFormat, type } : undefined;
-    if (isStart) this.foreignServer?.link(this.windows.partner, item.text);
+    if (isStart) this.foreignServer?.link(this.windows, item.text);
   }
 
   /** Call this when that transaction has been answered. */
@@ -89,10 +90,11 @@ export class ClientLinks {
   }
 
   /** An update may come before the start of its link has been answered. */
-  #find(item: string, format: number | undefined): Link | undefined {
+  #find(name: string, format: number | undefined): Link | undefined {
+    const item = this.names.ourSpelling(name);
     const links = [...this.#running.of(item)];
     const starting = this.#starting;
-    if (starting && sameName(starting.item, item) && !this.#running.find(item, starting.format)) links.push(starting);
+    if (starting && starting.item === item && !this.#running.find(item, starting.format)) links.push(starting);
     if (format !== undefined) return links.find((link) => link.format === format);
     return links.find(({ type }) => type & C.XTYPF_NODATA) ?? links[0];
   }

@@ -1,6 +1,5 @@
 import { EMPTY } from '../../common/data/bytes.js';
 import { hasCode, IpcError, peerVanished } from '../../common/rules/errors.js';
-import { sameName } from '../../common/rules/names.js';
 import type { Callback, Request } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
@@ -9,8 +8,10 @@ import { withHook } from '../win32/hook.js';
 import * as user32 from '../win32/user32.js';
 import { atomName, intercept, type Pass } from '../win32/windows.js';
 import { ClientLinks } from './client-links.js';
-import { ForeignServer, WM_OTHER_CLIENT_DIED } from './foreign-server.js';
+import { WM_OTHER_CLIENT_DIED } from './dead-clients.js';
+import { ForeignServer } from './foreign-server.js';
 import type { WineInstance } from './instance.js';
+import { WM_TOPICS_MIXED } from './mixed-topics.js';
 import { WM_PARTNER_DIED } from './partners.js';
 import { isDdemlServer, isUnrepaired } from './peer-kinds.js';
 import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack, type Header } from './raw-messages.js';
@@ -60,7 +61,7 @@ export class ClientWindow {
     this.#pass = intercept(this.own, (message, sender, lParam) => this.#intercept(message, sender, lParam));
     this.#unwatch = wine.partners.watch(windows);
     this.#foreignServer = isUnrepaired(this.partner) ? ForeignServer.join(wine, windows, service, topic) : undefined;
-    this.#links = new ClientLinks(windows, this.#foreignServer);
+    this.#links = new ClientLinks(windows, wine.names, this.#foreignServer);
     clientWindows.set(this.own, this);
   }
 
@@ -130,6 +131,7 @@ export class ClientWindow {
   #intercept(message: number, sender: Handle, lParam: Handle): boolean {
     if (message === WM_PARTNER_DIED) this.#partnerEnded(peerVanished());
     else if (message === WM_OTHER_CLIENT_DIED) ForeignServer.warnOfDeadClient(sender);
+    else if (message === WM_TOPICS_MIXED) this.#foreignServer?.warnOfMixedTopics(sender);
     else if (message === C.WM_DDE_INITIATE) this.#foreignServer?.noteConnect(sender, lParam);
     if (!isPosted(message)) return false;
     if (sender !== this.partner) return true;
@@ -216,7 +218,7 @@ export class ClientWindow {
     const request = this.#pending?.request;
     if (request?.type !== C.XTYP_REQUEST) return false;
     const item = request.item!.text;
-    return !this.#links.couldBring(item, block !== 0) && sameName(atomName(atom), item);
+    return !this.#links.couldBring(item, block !== 0) && this.#wine.names.ourSpelling(atomName(atom)) === item;
   }
 
   #replyWithNothing(pending: Pending): void {

@@ -6,7 +6,7 @@ import type { Name } from '../thread/string-handles.js';
 import type { Handle } from '../win32/binding.js';
 import { XTYP_ADVSTOP, XTYP_EXECUTE } from '../win32/constants.js';
 import { DestroyWindow } from '../win32/user32.js';
-import { windowsOfThisThread } from '../win32/windows.js';
+import { windowsOfThread } from '../win32/windows.js';
 import { ClientWindow, clientWindows } from './client-window.js';
 import { commandFor } from './commands.js';
 import { WineInstance } from './instance.js';
@@ -87,7 +87,7 @@ export class WineClient extends WineInstance {
 
 /** A failed connect leaves its window behind, and each such window slows every later broadcast. */
 function destroyLeftoverWindows(): void {
-  for (const window of windowsOfThisThread()) {
+  for (const window of windowsOfThread()) {
     if (!clientWindows.has(window) && isDdemlClient(window)) DestroyWindow(window);
   }
 }

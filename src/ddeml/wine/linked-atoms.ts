@@ -3,7 +3,6 @@
 // updates that are on their way then have no item, or another item. So our client holds references of its own while it
 // has a link, and deletes only those that are to spare.
 
-import { sameName } from '../../common/rules/names.js';
 import { library } from '../win32/binding.js';
 import { GlobalAddAtomW, GlobalDeleteAtom } from '../win32/kernel32.js';
 
@@ -16,8 +15,17 @@ const HELD = 2;
  */
 const WHILE_SHARED = { least: 256, most: 10_000 };
 
+/** How many references are added at a time. Each costs a call to Wine's server. */
+const STEP = 8;
+
+export interface HeldAtom {
+  readonly atom: number;
+  readonly release: () => void;
+}
+
 interface LinkedAtom {
-  readonly item: string;
+  /** As the atom spells it. */
+  readonly name: string;
   /** The references that others had before ours. */
   readonly before: number;
   /** How many conversations of this thread link the item. */
@@ -28,37 +36,39 @@ interface LinkedAtom {
 
 const linked = new Map<number, LinkedAtom>();
 
-/** Keeps an item's atom alive until the returned function is called. */
-export function holdAtom(item: string, isShared: boolean): { atom: number; release: () => void } {
+/** Keeps an item's atom alive until it is released. */
+export function holdAtom(item: string, isShared: boolean): HeldAtom {
   const atom = GlobalAddAtomW(item);
+  const { name, references } = inspect(atom);
   const known = linked.get(atom);
-  const entry =
-    known && sameName(known.item, item) ? known : { item, before: inspect(atom).references - 1, users: 0, isShared };
+  const entry = known?.name === name ? known : { name, before: references - 1, users: 0, isShared: false };
   if (entry === known) GlobalDeleteAtom(atom);
-  else addReferences(item, HELD - 1);
+  else addReferences(name, HELD - 1);
   entry.users++;
-  entry.isShared ||= isShared;
   linked.set(atom, entry);
+  if (isShared) markAsShared(atom);
   return { atom, release: () => release(atom, entry) };
 }
 
 export function markAsShared(atom: number): void {
   const entry = linked.get(atom);
-  if (entry) entry.isShared = true;
+  if (!entry || entry.isShared) return;
+  entry.isShared = true;
+  addReferences(entry.name, STEP);
 }
 
 /**
- * Does with an update's atom what a client must, and returns the item. Returns `undefined` if the atom has been lost all
+ * Does with an update's atom what a client must, and returns its name. Returns `undefined` if the atom has been lost all
  * the same, so that no update can be trusted to name its item.
  */
 export function takeUpdateAtom(atom: number): string | undefined {
   const entry = linked.get(atom);
   const { name, references } = inspect(atom);
-  if (!entry || !sameName(name, entry.item)) return undefined;
+  if (entry?.name !== name) return undefined;
   const { least, most } = entry.isShared ? WHILE_SHARED : { least: HELD, most: entry.before + HELD };
   if (references > most) GlobalDeleteAtom(atom);
-  else addReferences(entry.item, least - references);
-  return entry.item;
+  else addReferences(name, Math.min(STEP, least - references));
+  return name;
 }
 
 function release(atom: number, entry: LinkedAtom): void {
@@ -67,7 +77,7 @@ function release(atom: number, entry: LinkedAtom): void {
   linked.delete(atom);
   if (entry.isShared) return;
   const { name, references } = inspect(atom);
-  const ours = sameName(name, entry.item) ? Math.min(HELD, references - entry.before) : 0;
+  const ours = name === entry.name ? Math.min(HELD, references - entry.before) : 0;
   for (let count = 0; count < ours; count++) GlobalDeleteAtom(atom);
 }
 

@@ -9,6 +9,10 @@ export function isDdemlServer(window: Handle): boolean {
   return classOf(window).startsWith('WineDdeServerConv');
 }
 
+export function isDdemlServiceName(window: Handle): boolean {
+  return classOf(window) === 'WineDdeServerName';
+}
+
 export function isDdemlClient(window: Handle): boolean {
   return classOf(window).startsWith('WineDdeClient');
 }

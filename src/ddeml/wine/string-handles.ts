@@ -1,7 +1,7 @@
 import { StringHandles, type Name } from '../thread/string-handles.js';
 import type { Handle } from '../win32/binding.js';
 import { CP_WINUNICODE } from '../win32/constants.js';
-import { AddAtomW, DeleteAtom } from '../win32/kernel32.js';
+import { AddAtomW, DeleteAtom, FindAtomW } from '../win32/kernel32.js';
 import { DdeCreateStringHandleW, DdeFreeStringHandle } from '../win32/user32.js';
 
 /** Leaks that a name in constant use may gather before they are cleared. */
@@ -19,6 +19,11 @@ export class WineStringHandles extends StringHandles {
     super.release(name);
     if (name.users === 0) this.#freeAll(name);
     else this.mayHaveLeaked(name.handle);
+  }
+
+  /** The name in use that DDEML takes for the same as this text, such as `#012` for `#12`. Failing that, the text. */
+  ourSpelling(text: string): string {
+    return this.find(FindAtomW(text))?.text ?? text;
   }
 
   /** Counts a possible leak of a name that stays in use, and frees the leaks when there are `MAX_LEAKS` of them. */
