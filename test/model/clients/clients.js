@@ -7,9 +7,9 @@ import { script } from '../../support/processes.js';
 const formatOf = (isWide) => (isWide ? IpcFormat.UTF16TEXT : IpcFormat.TEXT);
 
 /** Ours, in the test's own process. It cannot be killed, and disconnects instead. */
-async function here(target, isWide, warnings) {
+async function here(target, item, isWide, warnings) {
   const connection = await connect(target);
-  const updates = await connection.subscribe('Tick', { format: formatOf(isWide) });
+  const updates = await connection.subscribe(item, { format: formatOf(isWide) });
   const link = { values: [], warnings };
   async function read() {
     for await (const { text } of updates) link.values.push(Number(text));
@@ -26,11 +26,11 @@ async function here(target, isWide, warnings) {
 }
 
 /** Ours, in a process that exits as soon as it has disconnected. */
-async function inProcess(target, isWide) {
+async function inProcess(target, item, isWide) {
   const program = script(`
     process.on('warning', ({ message }) => console.log('warning', message));
     const connection = await dde.connect(${JSON.stringify(target)});
-    const updates = await connection.subscribe('Tick', { format: ${formatOf(isWide)} });
+    const updates = await connection.subscribe('${item}', { format: ${formatOf(isWide)} });
     console.log('linked');
     process.stdin.once('data', async (ending) => {
       if (String(ending) === 'unlink') await updates.close();
@@ -58,8 +58,8 @@ async function inProcess(target, isWide) {
 }
 
 /** A DDEML client in C. */
-async function foreign({ service, topic }) {
-  const program = startPeer('ddeml-client-unicode', service, topic, 'follow', 'Tick');
+async function foreign({ service, topic }, item) {
+  const program = startPeer('ddeml-client-unicode', service, topic, 'follow', item);
   await program.said(/ok/);
   return {
     get values() {

@@ -37,7 +37,7 @@ function scenarios(kinds) {
  * at the moment that another client is killed, and our clients must then say so.
  */
 function checkLink(link, { last, killings }, maySkip) {
-  const { values, dueFrom, stayed, warnings } = link;
+  const { values, dueFrom, stayed, sawKilling, warnings } = link;
   const first = Math.min(dueFrom, ...values.slice(0, 1));
   const end = stayed ? last : (values.at(-1) ?? 0);
   const due = Array.from({ length: Math.max(0, end - first + 1) }, (_, at) => first + at);
@@ -46,7 +46,8 @@ function checkLink(link, { last, killings }, maySkip) {
   expect(values, link.kind).toEqual(due.filter((value) => received.has(value) || !isExcused(value)));
   if (link.kind === 'foreign') return;
   expect(link.failure, link.kind).toBeUndefined();
-  if (values.length < due.length) expect(warnings.join(), link.kind).toContain('may have skipped values');
+  if (values.length < due.length || (maySkip && sawKilling))
+    expect(warnings.join(), link.kind).toContain('may have skipped values');
   if (!maySkip || killings.length === 0) expect(warnings, link.kind).toEqual([]);
 }
 

@@ -5,11 +5,12 @@ import { vi } from 'vitest';
 import { warnings } from '../../support/helpers.js';
 import { startServerPeer } from '../../support/peers.js';
 import { startServer, uniqueName } from '../../support/transports.js';
+import { ON_WINE } from '../../support/wine.js';
 import { CLIENTS } from './clients.js';
 
 const PATIENCE = { timeout: 20_000, interval: 10 };
 
-async function ourServer(transport) {
+async function ourServer(transport, item) {
   const linked = new Set();
   const { server, service, accepted } = await startServer(transport, {
     onRequest: () => 'any',
@@ -29,7 +30,7 @@ async function ourServer(transport) {
     publish(first, last) {
       const advised = [];
       for (let value = first; value <= last; value++) {
-        for (const each of linked) advised.push(each.advise('Tick', String(value)).catch(ignoreDisconnect));
+        for (const each of linked) advised.push(each.advise(item, String(value)).catch(ignoreDisconnect));
       }
       return Promise.all(advised);
     },
@@ -38,13 +39,13 @@ async function ourServer(transport) {
   };
 }
 
-async function foreignServer() {
+async function foreignServer(item) {
   const service = uniqueName();
   const peer = await startServerPeer('ddeml-server-unicode', service);
   const control = await connect({ service, topic: 'Data', timeout: 60_000 });
   return {
     service,
-    publish: (first, last) => control.execute(`[Count ${first} ${last} Tick]`),
+    publish: (first, last) => control.execute(`[Count ${first} ${last} ${item}]`),
     ended: () => peer.lines.filter((line) => line === 'disconnected').length,
     async close() {
       await control.disconnect();
@@ -55,7 +56,9 @@ async function foreignServer() {
 
 /** Resolves to the `links`, the `last` value, and the values that were on their way during `killings`. */
 export async function play(transport, isForeign, { clients, steps }) {
-  const server = isForeign ? await foreignServer() : await ourServer(transport);
+  // A name that has been used before may have references to spare in Wine's table, which would hide a loss.
+  const item = `Tick${uniqueName()}`;
+  const server = isForeign ? await foreignServer(item) : await ourServer(transport, item);
   const target = { ...transport.options, service: server.service, topic: 'Data' };
   const warningsHere = warnings();
   const seen = { links: [], last: 0, killings: [] };
@@ -78,11 +81,14 @@ export async function play(transport, isForeign, { clients, steps }) {
 
   async function start(index, isWide) {
     const kind = clients[index];
-    const link = await CLIENTS[kind](target, isWide, warningsHere);
+    const link = await CLIENTS[kind](target, item, isWide, warningsHere);
     Object.assign(link, { kind, dueFrom: seen.last + 1 });
     seen.links.push(link);
     running.set(index, link);
   }
+
+  const allOursAreWarned = () =>
+    [...running.values()].every(({ kind, warnings }) => kind === 'foreign' || warnings.length > 0);
 
   async function end(index, ending) {
     const link = running.get(index);
@@ -93,7 +99,10 @@ export async function play(transport, isForeign, { clients, steps }) {
     await ended;
     endedLinks++;
     await vi.waitUntil(() => server.ended() === endedLinks, PATIENCE);
-    if (ending === 'kill' && link.kind !== 'here') seen.killings.push({ from, to: seen.last });
+    if (ending !== 'kill' || link.kind === 'here') return;
+    seen.killings.push({ from, to: seen.last });
+    for (const witness of running.values()) witness.sawKilling = true;
+    if (isForeign && ON_WINE) await vi.waitUntil(allOursAreWarned, PATIENCE).catch(() => {});
   }
 
   try {
