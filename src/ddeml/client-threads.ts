@@ -52,7 +52,7 @@ class ClientThreads {
   }
 
   /**
-   * Runs a connect on any thread. Unless it may stall, it must check first that every window answers.
+   * Runs a connect that checks first that every window answers.
    * @param patience is how long it may wait for a busy program. The next connect would wait for that program too.
    */
   connect<T>(abandoned: AbortSignal, patience: number, work: Work<T>): Promise<T> {

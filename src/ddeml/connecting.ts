@@ -9,7 +9,7 @@ import { DdeClientChannel } from './client-channel.js';
 import { clientThreads } from './client-threads.js';
 import { blameStartOfThread, type DdeThread } from './dde-thread.js';
 import { pollServers } from './listener.js';
-import { errorOf, HUNG_AFTER, type SilentProgram } from './protocol.js';
+import { errorOf, HUNG_AFTER, type Passes, type SilentProgram } from './protocol.js';
 
 /** How soon a connect is tried again while a window of the desktop does not answer. */
 const RETRY = 500;
@@ -29,9 +29,9 @@ function warnIfRemote(host: string): void {
 }
 
 /**
- * DdeConnect asks every window and has no timeout. So on a thread with conversations, a connect first waits until every
- * window answers. If a window stays silent, the connect is made all the same, but on a thread with no conversation, and
- * only one at a time.
+ * DdeConnect asks every window and has no timeout. So a connect first waits until every window answers, unless a stall
+ * would harm nothing and the silent windows are hung already. If a window stays silent, the connect is made all the
+ * same, but on a thread with no conversation, and only one at a time.
  */
 class Connect {
   /** The programs that a thread last reported as being in the way, and when it did. */
@@ -56,8 +56,10 @@ class Connect {
   async run(): Promise<ClientChannel> {
     const { abandoned } = this;
     for (;;) {
-      let channel = await clientThreads.connect(abandoned, this.#patience, this.#tryOn);
-      channel ??= await clientThreads.connectUnchecked(abandoned, this.#tryOn);
+      let channel = await clientThreads.connect(abandoned, this.#patience, (thread, mayStall) =>
+        this.#tryOn(thread, mayStall ? 'hung' : 'none'),
+      );
+      channel ??= await clientThreads.connectUnchecked(abandoned, (thread) => this.#tryOn(thread, 'all'));
       if (channel) {
         pollServers();
         return channel;
@@ -67,8 +69,8 @@ class Connect {
   }
 
   /** Resolves to `undefined` if the thread has put the connect off. */
-  readonly #tryOn = (thread: DdeThread, mayStall: boolean): Promise<ClientChannel | undefined> =>
-    new Promise((resolve, reject) => {
+  #tryOn(thread: DdeThread, passes: Passes): Promise<ClientChannel | undefined> {
+    return new Promise((resolve, reject) => {
       const { target, settings, abandoned } = this;
       const callStates = new Uint8Array(new SharedArrayBuffer(WINDOW));
       let channel: DdeClientChannel | undefined;
@@ -91,8 +93,9 @@ class Connect {
       });
       abandoned.addEventListener('abort', abandon);
       const { maxPayload } = settings;
-      thread.send({ type: 'connect', id, target, maxPayload, callStates, patience: this.#patience, mayStall });
+      thread.send({ type: 'connect', id, target, maxPayload, callStates, patience: this.#patience, passes });
     });
+  }
 
   #explainTimeout(error: unknown): void {
     if (!clientThreads.haveStarted) return blameStartOfThread(error);

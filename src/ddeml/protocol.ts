@@ -101,6 +101,9 @@ export interface SilentProgram {
   readonly hungIn: number;
 }
 
+/** Which silent windows a connect may try to pass, at the risk of never returning. */
+export type Passes = 'none' | 'hung' | 'all';
+
 /** A topic that a server has accepted, and the id that its conversation will have. */
 export interface Accepted {
   readonly id: number;
@@ -111,7 +114,7 @@ export interface Accepted {
 export type Command = { readonly id: number } &
   /**
    * `callStates` has a {@link CallState} for each call that can be on its way, at the call's `slot`. `patience` is how
-   * long to wait for the desktop's windows to answer. With `mayStall`, the connect is made whatever they do.
+   * long to wait for the desktop's windows to answer. `passes` says which silent windows need not be waited for.
    */
   (
     | {
@@ -120,7 +123,7 @@ export type Command = { readonly id: number } &
         maxPayload: number;
         callStates: Uint8Array;
         patience: number;
-        mayStall: boolean;
+        passes: Passes;
       }
     | { type: 'reportRequestsToEnd' }
     | { type: 'list'; filter: ServerFilter; timeout: number }

@@ -4,7 +4,7 @@
  *   format N|NAME   request ITEM   poke ITEM=TEXT   execute TEXT   link ITEM   warm ITEM   unlink ITEM
  *   wait N (reports that many updates)   hang MS   slow MS (for each update from then on, which it only counts)
  *   busy N (claims that so many other messages are in its queue)   exit CODE (with no goodbye)
- *   follow ITEM (links, reports updates until its input ends, and unlinks)
+ *   follow ITEM (links, reports updates until its input ends, unlinks, and leaves)
  *   time-requests N   time-advises N (both against raw-server; they check each value and report milliseconds)
  */
 #include "peer.h"
@@ -82,6 +82,12 @@ static void follow(const WCHAR *item) {
   transact(XTYP_ADVSTOP, item, NULL, 0, NULL);
   do pump_for(50);
   while (!transact(XTYP_REQUEST, L"Price", NULL, 0, NULL));
+  /* Nor does DdeDisconnect wait for the server's goodbye, if any other message comes first. */
+  CONVINFO info = {.cb = sizeof info};
+  DdeQueryConvInfo(conversation, QID_SYNC, &info);
+  DdeDisconnect(conversation);
+  for (double end = now_ms() + TIMEOUT; IsWindow(info.hwndPartner) && now_ms() < end;) Sleep(5);
+  exit(0);
 }
 
 static void time_requests(int count) {

@@ -40,8 +40,8 @@ for (const width of ['ansi', 'unicode']) {
         expect(await codeOf(client.poke('Price', value))).toBe('REFUSED');
         await client.request('Price');
         expect(await codeOf(client.poke('Busy', value))).toBe('BUSY');
-        const notAwaited = [client.requestText('Stored'), codeOf(client.poke('Price', value))];
-        expect(await Promise.all(notAwaited)).toEqual([value, 'REFUSED']);
+        const notAwaited = [client.requestText('Price'), codeOf(client.poke('Price', value))];
+        expect(await Promise.all(notAwaited)).toEqual(['1.0842\r\n', 'REFUSED']);
       }
     });
 

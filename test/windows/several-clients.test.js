@@ -5,7 +5,7 @@ import { connect, IpcFormat, watch } from 'dde-bridge';
 import koffi from 'koffi';
 import { describe, expect, test } from 'vitest';
 import { failure, numerals, texts, warnings } from '../support/helpers.js';
-import { describeWith, startPeer, startServerPeer } from '../support/peers.js';
+import { describeWith, hex, startPeer, startServerPeer } from '../support/peers.js';
 import { script, startCli } from '../support/processes.js';
 import { owned, uniqueName } from '../support/transports.js';
 import { ON_WINE } from '../support/wine.js';
@@ -134,6 +134,38 @@ describe.runIf(ON_WINE)('what Wine does to such links', () => {
     await expect.poll(() => warned).toEqual([expect.stringContaining('may have skipped values')]);
     await count(3);
     expect(await texts(updates, 6)).toEqual([...numerals(3), ...numerals(3)]);
+  });
+
+  test('the last call of a client that dies while the server is busy still arrives', async () => {
+    const { service, item, peer } = await startServer();
+    const dying = script(`
+      const connection = await dde.connect({ service: '${service}', topic: 'Data' });
+      await connection.subscribe('${item}');
+      await connection.execute('[Sluggish]');
+      await new Promise((resolve) => setTimeout(resolve, 100));
+      await connection.execute('[Last]', { timeout: 100 }).catch(() => {});
+      process.kill(process.pid);`);
+    await dying.done;
+    await peer.said(/disconnected/);
+    expect(peer.lines.slice(-2)).toEqual([`execute ${hex('[Last]\0', 'utf16le')}`, 'disconnected']);
+  });
+
+  test('a Worker that is terminated does not stop the values of the main thread, which is warned', async () => {
+    const { service, item, control } = await startServer();
+    const worker = `
+      import('dde-bridge').then(async (dde) => {
+        await (await dde.connect({ service: '${service}', topic: 'Data' })).subscribe('${item}');
+        require('node:worker_threads').parentPort.postMessage('linked');
+      });`;
+    const program = script(`
+      const { Worker } = await import('node:worker_threads');
+      const updates = await (await dde.connect({ service: '${service}', topic: 'Data' })).subscribe('${item}');
+      const worker = new Worker(${JSON.stringify(worker)}, { eval: true, execArgv: [] });
+      worker.once('message', () => worker.terminate());
+      for await (const { text } of updates) console.log('value', text);`);
+    await program.said(/may have skipped values/);
+    await control.execute(`[Count 7 7 ${item}]`);
+    await program.said(/value 7/);
   });
 
   test('two processes that link one item on two topics are both warned, and those on one topic are not', async () => {

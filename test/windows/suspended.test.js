@@ -3,7 +3,7 @@
 import { connect } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
 import { codeOf, sleep } from '../support/helpers.js';
-import { startServerPeer } from '../support/peers.js';
+import { startPeer, startServerPeer } from '../support/peers.js';
 import { cli, script } from '../support/processes.js';
 import { dialRawServer } from '../support/raw-server.js';
 import { owned, uniqueName } from '../support/transports.js';
@@ -67,6 +67,13 @@ describe.runIf(ON_WINE)('beside a suspended app, which a connect does not wait f
     expect(await client.requestText('n1', { timeout: 3000 })).toBe('n1');
     await app.kill();
     await connecting;
+  });
+
+  test('a program that has only just fallen silent does not hold up a first connect for good', async () => {
+    const { service } = await dialRawServer();
+    await startPeer('oddities', 'suspended', 'at-once').said(/awake/);
+    const request = await cli(['request', `${service}|Data!n1`, '--timeout', '20000']);
+    expect(request).toMatchObject({ code: 0, lines: ['n1'] });
   });
 
   test('an absent server is reported as such within a timeout that is shorter than the time to wake', async () => {

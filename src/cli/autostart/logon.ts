@@ -11,8 +11,9 @@ import { tell } from '../support/output.js';
  */
 export function lastingName(folder: string): string {
   try {
-    const real = realpathSync.native(folder);
-    return parse(real).root.toLowerCase() === parse(folder).root.toLowerCase() ? folder : real;
+    const { root } = parse(folder);
+    const realRoot = realpathSync.native(root);
+    return realRoot.toLowerCase() === root.toLowerCase() ? folder : join(realRoot, relative(root, folder));
   } catch {
     // The folder has gone, or its drive cannot say, as with some RAM disks.
     return folder;

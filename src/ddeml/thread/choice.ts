@@ -9,8 +9,13 @@ import { turnDown } from './broadcast.js';
 /**
  * Runs a DdeConnect so that it hears of one server only: the first to answer, or with `processId` the first in that
  * process. The other servers that answer have their conversations ended.
+ * @param onWindow is given DDEML's new window, before any server hears of it.
  */
-export function connectToOneServer(processId: number | undefined, connect: () => Handle): Handle {
+export function connectToOneServer(
+  processId: number | undefined,
+  connect: () => Handle,
+  onWindow?: (window: Handle) => void,
+): Handle {
   const turnedDown = new Set<Handle>();
   let connecting = true;
   let chosen = false;
@@ -27,7 +32,9 @@ export function connectToOneServer(processId: number | undefined, connect: () =>
     return true;
   };
   const interceptNewWindow = (code: number, window: Handle): boolean => {
-    if (code === HCBT_CREATEWND) intercept(window, (...message) => keepFromDdeml(window, ...message));
+    if (code !== HCBT_CREATEWND) return false;
+    intercept(window, (...message) => keepFromDdeml(window, ...message));
+    onWindow?.(window);
     return false;
   };
   try {

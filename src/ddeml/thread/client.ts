@@ -70,13 +70,14 @@ export class ClientRole extends Role<ClientConversation> {
 
   #pingAndConnect(command: CommandOf<'connect'>): void {
     const { pump } = this;
-    const { id, patience, mayStall } = command;
+    const { id, patience, passes } = command;
     // Replies and updates that have arrived must not wait for this connect, or for a long row of connects.
     pump.catchUp();
     const late = ping.pingAllWindows(pump);
     const inTheWay = late.filter(ping.holdsUpConnects);
     this.#reportSilent(id, inTheWay);
-    if (mayStall) return this.#connect(command, late);
+    const goesAtOnce = passes === 'all' || (passes === 'hung' && inTheWay.every(ping.looksHung));
+    if (goesAtOnce) return this.#connect(command, late);
     ping.awaitAnswers(pump, inTheWay, patience, (silent) => {
       const hasConversations = this.byId.size > 0;
       const stillInTheWay = silent.length === 0 && hasConversations ? ping.slowWindows() : silent;

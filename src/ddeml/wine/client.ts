@@ -6,9 +6,10 @@ import type { Name } from '../thread/string-handles.js';
 import type { Handle } from '../win32/binding.js';
 import { XTYP_ADVSTOP, XTYP_EXECUTE } from '../win32/constants.js';
 import { DestroyWindow } from '../win32/user32.js';
-import { windowsOfThread } from '../win32/windows.js';
+import { ownerOf, windowsOfThread } from '../win32/windows.js';
 import { ClientWindow, clientWindows } from './client-window.js';
 import { commandFor } from './commands.js';
+import { promiseToAnnounce, reportDeadClient } from './dead-clients.js';
 import { WineInstance } from './instance.js';
 import { checkCanStop } from './link-formats.js';
 import { isDdemlClient } from './peer-kinds.js';
@@ -40,7 +41,7 @@ export class WineClient extends WineInstance {
 
   /** Wine takes the first server that answers, and leaves the others with a conversation that never ends. */
   override connect(service: Name, topic: Name, processId?: number): Handle {
-    const conversation = connectToOneServer(processId, () => super.connect(service, topic));
+    const conversation = connectToOneServer(processId, () => super.connect(service, topic), promiseToAnnounce);
     if (conversation === 0) {
       destroyLeftoverWindows();
       return 0;
@@ -60,14 +61,23 @@ export class WineClient extends WineInstance {
   }
 
   override close(): void {
+    if (this.pump.mailbox.stopping) this.#awaitGoodbyes();
+    super.close();
+  }
+
+  /** The thread's windows go with it. If a server may still post to one, its other clients are told. */
+  #awaitGoodbyes(): void {
     const { pump } = this;
     const deadline = performance.now() + GOODBYE_PATIENCE;
-    const someAreLeaving = (): boolean => [...clientWindows.values()].some((window) => window.isLeaving);
-    while (pump.mailbox.stopping && someAreLeaving() && performance.now() < deadline) {
+    const leaving = (): ClientWindow[] => [...clientWindows.values()].filter((window) => window.isLeaving);
+    while (leaving().length > 0 && performance.now() < deadline) {
       pump.blocking(() => pump.mailbox.awaitMail(CHECK_INTERVAL));
       pump.catchUp();
     }
-    super.close();
+    const servers = new Set(leaving().map(({ partner }) => ownerOf(partner).thread));
+    servers.forEach(reportDeadClient);
+    // The thread's other instances must not wait again.
+    for (const { own } of leaving()) clientWindows.delete(own);
   }
 
   /** Wine does not garble the commands that Windows does. `commandFor` deals with those that Wine garbles. */

@@ -4,7 +4,7 @@ import type { Windows } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import { GetCurrentThreadId } from '../win32/kernel32.js';
 import { atomName, childrenOf, ownerOf, topLevelWindows, windowsOfThread } from '../win32/windows.js';
-import { DeadClients } from './dead-clients.js';
+import { announceClient, DeadClients, promiseToAnnounce } from './dead-clients.js';
 import type { WineInstance } from './instance.js';
 import { holdAtom, markAsShared, type HeldAtom } from './linked-atoms.js';
 import { announceLink, announceTopic, withdrawLink } from './mixed-topics.js';
@@ -43,6 +43,7 @@ export class ForeignServer {
     const server = known ?? new ForeignServer(wine, thread, service);
     servers.set(thread, server);
     server.#conversations.set(partner, { topic, items: new Map() });
+    promiseToAnnounce(partner);
     announceTopic(partner, topic);
     if (known || server.#otherConversations().length === 0) return server;
     // Nothing shows whose those conversations are, so every DDEML client on the desktop is watched.
@@ -86,6 +87,7 @@ export class ForeignServer {
     const others = this.#otherConversations();
     const held = holdAtom(item, others.length > 0 || performance.now() - this.#lastAsked.at < TIME_TO_CONNECT);
     items.set(key, held);
+    announceClient(windows);
     const hasTwinElsewhere = announceLink(windows, topic, held.atom, others);
     const isTwin = (each: Conversation): boolean => each.items.has(key) && !sameName(each.topic, topic);
     if (hasTwinElsewhere || [...this.#conversations.values()].some(isTwin)) this.warnOfMixedTopics(held.atom);
@@ -112,7 +114,10 @@ export class ForeignServer {
   noteConnect(client: Handle, atoms: Handle): void {
     // Each of our windows gets the same broadcast.
     const isRepeat = client === this.#lastAsked.by && performance.now() - this.#lastAsked.at < TIME_TO_CONNECT / 2;
-    if (isRepeat || ownerOf(client).thread === GetCurrentThreadId()) return;
+    if (isRepeat) return;
+    const owner = ownerOf(client);
+    const isOurSearch = owner.process === process.pid && !isDdemlClient(client);
+    if (isOurSearch || owner.thread === GetCurrentThreadId()) return;
     this.#deadClients.watch(client);
     const service = atomName(atoms & 0xffff);
     const mayBeOurs = service === '' || sameName(service, this.service) || this.#nameWindows().length > 1;

@@ -31,7 +31,8 @@ export class Partners {
   /** Calls the listener when a window's process has ended. Returns a function that stops the watch. */
   onDeathOf(window: Handle, listener: Listener): () => void {
     const id = ownerOf(window).process;
-    const watched = this.#processes.get(id) ?? this.#watchProcess(id);
+    // A window of this process goes when its thread ends.
+    const watched = id === process.pid ? undefined : (this.#processes.get(id) ?? this.#watchProcess(id));
     if (!watched) return this.#pollWindow(window, listener);
     watched.listeners.add(listener);
     return () => {
