@@ -6,7 +6,7 @@
  * It reports each command as it arrives. [Refuse] and [Busy] get those answers, and [Tick] advises 1 to 100.
  * [Count FIRST LAST ITEM] advises those numbers. [Later FIRST LAST ITEM] does that 300 ms after its answer, and takes no
  * messages meanwhile. After [Sluggish] it takes its messages every 600 ms, and is slow at each disconnect. [Also] adds the
- * service SERVICE2. The topic Other is accepted too, and #12 has links.
+ * service SERVICE2. [Sleep] takes no messages for 4 s. The topic Other is accepted too, and #12 has links.
  */
 #include "peer.h"
 
@@ -65,6 +65,13 @@ static void CALLBACK doze(HWND window, UINT message, UINT_PTR timer, DWORD time)
   Sleep(600);
 }
 
+static void CALLBACK sleep_once(HWND window, UINT message, UINT_PTR timer, DWORD time) {
+  (void)message, (void)time;
+  KillTimer(window, timer);
+  SAY("asleep");
+  Sleep(4000);
+}
+
 static ULONG_PTR execute(HDDEDATA data) {
   Letter command[2048] = {0};
   DdeGetData(data, (BYTE *)command, sizeof command - sizeof(Letter), 0);
@@ -75,6 +82,7 @@ static ULONG_PTR execute(HDDEDATA data) {
   if (asks_to_count(command, L"[Count %d %d %63l[^]]")) count();
   if (asks_to_count(command, L"[Later %d %d %63l[^]]")) SetTimer(NULL, 0, 0, count_later);
   if (is_command(command, L"[Sluggish]")) sluggish = SetTimer(NULL, 0, 0, doze) != 0;
+  if (is_command(command, L"[Sleep]")) SetTimer(NULL, 0, 0, sleep_once);
   if (is_command(command, L"[Also]")) DdeNameService(instance, second_service, NULL, DNS_REGISTER);
   return is_command(command, L"[Refuse]") ? DDE_FNOTPROCESSED : is_command(command, L"[Busy]") ? DDE_FBUSY : DDE_FACK;
 }

@@ -137,35 +137,44 @@ describe.runIf(ON_WINE)('what Wine does to such links', () => {
   });
 
   test('the last call of a client that dies while the server is busy still arrives', async () => {
-    const { service, item, peer } = await startServer();
+    const { service, item, peer, control } = await startServer();
     const dying = script(`
       const connection = await dde.connect({ service: '${service}', topic: 'Data' });
       await connection.subscribe('${item}');
-      await connection.execute('[Sluggish]');
-      await new Promise((resolve) => setTimeout(resolve, 100));
-      await connection.execute('[Last]', { timeout: 100 }).catch(() => {});
+      console.log('linked');
+      await new Promise((resolve) => process.stdin.once('data', resolve));
+      await connection.execute('[Last]', { timeout: 1500 }).catch(() => {});
       process.kill(process.pid);`);
-    await dying.done;
+    await dying.said(/linked/);
+    await control.execute('[Sleep]');
+    await peer.said(/asleep/);
+    dying.child.stdin.write('go');
     await peer.said(/disconnected/);
     expect(peer.lines.slice(-2)).toEqual([`execute ${hex('[Last]\0', 'utf16le')}`, 'disconnected']);
   });
 
-  test('a Worker that is terminated does not stop the values of the main thread, which is warned', async () => {
-    const { service, item, control } = await startServer();
+  test('a Worker that ends while the server is busy has the main thread warned, whose values go on', async () => {
+    const { service, item, peer, control } = await startServer();
     const worker = `
       import('dde-bridge').then(async (dde) => {
         await (await dde.connect({ service: '${service}', topic: 'Data' })).subscribe('${item}');
-        require('node:worker_threads').parentPort.postMessage('linked');
+        console.log('linked');
+        require('node:worker_threads').parentPort.once('message', () => process.exit());
       });`;
     const program = script(`
       const { Worker } = await import('node:worker_threads');
       const updates = await (await dde.connect({ service: '${service}', topic: 'Data' })).subscribe('${item}');
       const worker = new Worker(${JSON.stringify(worker)}, { eval: true, execArgv: [] });
-      worker.once('message', () => worker.terminate());
+      process.stdin.once('data', () => worker.postMessage('end'));
       for await (const { text } of updates) console.log('value', text);`);
-    await program.said(/may have skipped values/);
+    await program.said(/linked/);
+    await control.execute('[Sleep]');
+    await peer.said(/asleep/);
+    program.child.stdin.write('go');
+    await peer.said(/disconnected/);
     await control.execute(`[Count 7 7 ${item}]`);
     await program.said(/value 7/);
+    expect(program.stderr).toContain('may have skipped values');
   });
 
   test('two processes that link one item on two topics are both warned, and those on one topic are not', async () => {
