@@ -32,8 +32,8 @@ const LETTER = '[A-Za-z\\u00c0-\\u04ff]';
 const WITH_LETTERS = new RegExp(`^(${LETTER})(\\d+)(${LETTER})(\\d+)$`);
 const TWO_LETTERS = new RegExp(`^${LETTER}{2}$`);
 /**
- * The letters of English, German, French, Spanish, Dutch and Polish Excel, and what may be those of Finnish and Hungarian
- * Excel. With other letters, an item such as `Q1Y2024` may be the name that a user gave to a range.
+ * The letters of English, German, French, Spanish, Dutch and Polish Excel, and what may be those of Finnish and
+ * Hungarian Excel. With other letters, an item such as `Q1Y2024` may be the name that a user gave to a range.
  */
 const EXCEL_LETTERS = ['RC', 'ZS', 'LC', 'FC', 'RK', 'WK', 'RS', 'SO'];
 

@@ -72,7 +72,8 @@ export function isPlainText(data: Buffer): boolean {
   const wideLength = textLength(data, IpcFormat.UTF16TEXT);
   const zeros = data.length - wideLength;
   const hasWideTerminator = zeros >= 2;
-  // TEXT with spare zeros has one too. It is known by its CRLFs, or as ASCII that is one letter or fills a fixed buffer.
+  // TEXT with spare zeros has one too. It is known by its CRLFs, or as ASCII that is one letter or fills a fixed
+  // buffer.
   const text = narrow.toString('latin1');
   const readsAlike = text === data.toString('utf16le', 0, wideLength);
   const isPaddedBuffer = zeros > 2 && wideLength <= narrow.length + 1;

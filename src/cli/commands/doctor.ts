@@ -129,8 +129,8 @@ async function checkStart(server: ServerProcess): Promise<string> {
 }
 
 /**
- * A DDE connect is sent to every top-level window, and may wait for each. So this connects to a service that nobody has.
- * If a hung window holds that up, the error names its program.
+ * A DDE connect is sent to every top-level window, and may wait for each. So this connects to a service that nobody
+ * has. If a hung window holds that up, the error names its program.
  */
 async function checkDesktop(): Promise<void> {
   const nobody = { service: `DdeDoctorAbsent${process.pid}`, topic: 'System', useDdeForIpc: true };

@@ -37,9 +37,10 @@ function askWineVersion(): string | undefined {
 }
 
 /**
- * Wine 10 reads six arguments of every system call, however many the call has. The fifth and the sixth are on the stack,
- * and koffi's stack ends right after the last argument. So after Wine 8, every call passes six at least. That is harmless
- * on 64 bits, where the caller removes the arguments. On 32 bits the function removes its own, and must get no others.
+ * Wine 10 reads six arguments of every system call, however many the call has. The fifth and the sixth are on the
+ * stack, and koffi's stack ends right after the last argument. So after Wine 8, every call passes six at least. That is
+ * harmless on 64 bits, where the caller removes the arguments. On 32 bits the function removes its own, and must get no
+ * others.
  */
 const FEWEST_ARGUMENTS = POINTER_SIZE === 8 && parseInt(WINE_VERSION ?? '0') > 8 ? 6 : 0;
 

@@ -211,8 +211,8 @@ export class ClientWindow {
   }
 
   /**
-   * Some servers leave the flag out, and a reply of no bytes has no block to hold it. Such data is a reply if it is about
-   * the item of a request, and no link could have brought it.
+   * Some servers leave the flag out, and a reply of no bytes has no block to hold it. Such data is a reply if it is
+   * about the item of a request, and no link could have brought it.
    */
   #isReplyWithoutFlag(block: Handle, atom: number): boolean {
     const request = this.#pending?.request;

@@ -39,10 +39,10 @@ export function reportDeadClient(serverThread: number): void {
 }
 
 /**
- * A DDEML server under Wine keeps the links of a dead client, and DdePostAdvise gives up at the first of them. The links
- * that were started earlier would never get a value again. So this says goodbye in the name of each client that goes.
- * The goodbye is posted, as the client's own would be. A sent one would overtake the client's last calls, or come in the
- * middle of one.
+ * A DDEML server under Wine keeps the links of a dead client, and DdePostAdvise gives up at the first of them. The
+ * links that were started earlier would never get a value again. So this says goodbye in the name of each client that
+ * goes. The goodbye is posted, as the client's own would be. A sent one would overtake the client's last calls, or come
+ * in the middle of one.
  */
 export class DeadClients {
   /** The windows of other threads that may be clients of the server, each with a function to call once it has gone. */

@@ -1,4 +1,5 @@
-// This folder makes Wine's DDEML behave as Microsoft documents it, and never runs on Windows. See docs/internals/wine.md.
+// This folder makes Wine's DDEML behave as Microsoft documents it, and never runs on Windows. See
+// docs/internals/wine.md.
 
 import { EMPTY } from '../../common/data/bytes.js';
 import { Instance, type Callback } from '../thread/instance.js';

@@ -58,8 +58,8 @@ export function markAsShared(atom: number): void {
 }
 
 /**
- * Does with an update's atom what a client must, and returns its name. Returns `undefined` if the atom has been lost all
- * the same, so that no update can be trusted to name its item.
+ * Does with an update's atom what a client must, and returns its name. Returns `undefined` if the atom has been lost
+ * all the same, so that no update can be trusted to name its item.
  */
 export function takeUpdateAtom(atom: number): string | undefined {
   const entry = linked.get(atom);

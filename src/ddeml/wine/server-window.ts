@@ -151,7 +151,9 @@ export class ServerWindow {
     postAck(this.#own, this.#partner, result, atom);
   }
 
-  /** Nor do requests. Wine would follow the reply with an ACK, which a DDEML client takes for its next call's answer. */
+  /**
+   * Nor do requests. Wine would follow the reply with an ACK, which a DDEML client takes for its next call's answer.
+   */
   #takeRequest(lParam: Handle): void {
     const [format, atom] = unpack(C.WM_DDE_REQUEST, lParam);
     const data = this.#present(C.XTYP_REQUEST, atom, format);
