@@ -72,12 +72,17 @@ describeWith('oddities', 'beside a program that is slow to wake', () => {
 describeWith('oddities', 'beside a program that takes no messages', () => {
   test('a connect names it once, and says to end it only when it has been silent for 5 s', async () => {
     const { service } = await dialRawServer();
-    await startServerPeer('oddities', 'deaf');
-    const { done } = script(`
+    // Wine passes a window after 5 s of silence. So the thread is started first, and the connect comes well before that.
+    const program = script(`
       const target = { service: '${service}', topic: 'Absent' };
-      for (const timeout of [1500, 12_000]) await dde.connect({ ...target, timeout }).catch((error) => console.log(error.message));
+      await dde.connect(target).catch(() => console.log('started'));
+      await new Promise((resolve) => process.stdin.once('data', resolve));
+      for (const timeout of [3000, 12_000]) await dde.connect({ ...target, timeout }).catch((error) => console.log(error.message));
       process.exit();`);
-    const [early, late] = (await done).lines;
+    await program.said(/started/);
+    await startServerPeer('oddities', 'deaf');
+    program.child.stdin.write('go');
+    const [, early, late] = (await program.done).lines;
     expect(early).not.toContain('End that program');
     expect(late.match(/oddities\.exe|End that program/g)).toEqual(['oddities.exe', 'End that program']);
   });

@@ -1,3 +1,4 @@
+import { ignore } from '../../common/queues/waiting.js';
 import type { Windows } from '../thread/instance.js';
 import type { Pump } from '../thread/pump.js';
 import type { Handle } from '../win32/binding.js';
@@ -25,10 +26,11 @@ export class Partners {
 
   /** Has `WM_PARTNER_DIED` posted to our window if the partner dies. Returns a function that stops the watch. */
   watch({ own, partner }: Windows): () => void {
+    if (ownerOf(partner).process === process.pid) return ignore;
     return this.onDeathOf(partner, () => PostMessageW(own, WM_PARTNER_DIED, 0, 0));
   }
 
-  /** Calls the listener when a window's process has ended. Returns a function that stops the watch. */
+  /** Calls the listener when a window's owner has ended. Returns a function that stops the watch. */
   onDeathOf(window: Handle, listener: Listener): () => void {
     const id = ownerOf(window).process;
     // A window of this process goes when its thread ends.
