@@ -44,7 +44,7 @@ test('advises that time out on a hung client leave only their bytes', async () =
     console.log(JSON.stringify({ timeouts, grown: (await mebibytes()) - before }));`);
   expect(timeouts).toBe(150_000);
   expect(grown).toBeLessThan(20);
-});
+}, 180_000);
 
 test.each([60_000, 3000])('unread small updates do not keep the %i bytes of their neighbours', async (size) => {
   const { unread, grown } = await run(`

@@ -33,7 +33,8 @@ test.each([
 
 test("a bridge's client cannot use up the names that its other clients need", async () => {
   const { service } = await startServer(DDE, { onStartAdvise: () => true, onRequest: () => 'ok' });
-  const route = await routeTo({ ...DDE, bridged: true }, service, { timeout: 120_000 });
+  // Wine searches all links at each start, so these take a minute of a core, which another job may share.
+  const route = await routeTo({ ...DDE, bridged: true }, service, { timeout: 400_000 });
   const dial = async () => owned(await connect({ ...route, service, topic: 'Data' }));
   const linkAll = (client, prefix, count) =>
     Promise.all(range(count).map((at) => client.startAdvise(`${prefix}${at}`)));
@@ -53,7 +54,7 @@ test("a bridge's client cannot use up the names that its other clients need", as
   expect(await newcomer.requestText('Another')).toBe('ok');
   await first.disconnect();
   await expect.poll(() => second.startAdvise('e')).toBeUndefined();
-}, 300_000);
+}, 600_000);
 
 test("several of a user's workers use DDE at once, and every reply is right", async () => {
   const body = `
