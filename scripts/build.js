@@ -11,7 +11,7 @@ import { run } from './lib/commands.js';
 import { ROOT } from './lib/paths.js';
 
 for (const folder of [COMPILED, DIST]) rmSync(folder, { recursive: true, force: true });
-for (const project of ['.', 'src/page', 'src/node-red/editor']) {
+for (const project of ['.', 'src/tools/chart/page', 'src/tools/node-red/editor']) {
   run(process.execPath, [join(ROOT, 'node_modules/typescript/bin/tsc'), '-p', join(ROOT, project)]);
 }
 await buildLibrary();

@@ -53,7 +53,7 @@ function backendOf(id) {
 
 export async function buildCommand() {
   await bundle(
-    { main: 'cli/main.js' },
+    { main: 'tools/cli/main.js' },
     {
       external: (id) => isPackage(id) && id !== 'commander',
       plugins: [withVersion, withCommander, withoutLayout],
@@ -65,7 +65,7 @@ export async function buildCommand() {
   );
   await bundle({ 'dde-thread': 'ddeml/thread/main.js' }, { plugins: [withoutLayout], output: OUTPUT });
   const inBrowser = { ...OUTPUT, format: 'iife', globals: { uplot: 'uPlot' } };
-  await bundle({ 'chart-page': 'page/main.js' }, { output: inBrowser });
+  await bundle({ 'chart-page': 'tools/chart/page/main.js' }, { output: inBrowser });
 
   cpSync(join(COMMANDER, 'LICENSE'), join(FOLDER, 'LICENSE-commander.txt'));
   writeFileSync(join(FOLDER, 'package.json'), '{ "type": "commonjs" }\n');

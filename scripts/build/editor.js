@@ -8,7 +8,7 @@ import { COMPILED, DIST, failOnWarning } from './bundle.js';
 export async function buildEditorPage() {
   const csvParse = join(ROOT, 'node_modules/csv-parse');
   const built = await rollup({
-    input: join(COMPILED, 'node-red/editor/main.js'),
+    input: join(COMPILED, 'tools/node-red/editor/main.js'),
     external: (id) => id.startsWith('node:'),
     // What the editor does not call is left out, and with it every import of Node's.
     treeshake: { moduleSideEffects: false },
@@ -17,6 +17,6 @@ export async function buildEditorPage() {
   });
   const banner = `/* This script holds csv-parse.\n\n${readFileSync(join(csvParse, 'LICENSE'), 'utf8')}*/`;
   const [{ code }] = (await built.generate({ format: 'iife', banner })).output;
-  const page = readFileSync(join(ROOT, 'src/node-red/editor/page.html'), 'utf8');
+  const page = readFileSync(join(ROOT, 'src/tools/node-red/editor/page.html'), 'utf8');
   writeFileSync(join(DIST, 'node-red.html'), `<script type="text/javascript">\n${code}</script>\n\n${page}`);
 }

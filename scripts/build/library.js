@@ -25,14 +25,14 @@ function chunkOf(id, { getModuleInfo }) {
   const atStart = new Set([join(COMPILED, 'index.js')]);
   for (const module of atStart) getModuleInfo(module).importedIds.forEach((imported) => atStart.add(imported));
   const [folder] = relative(COMPILED, id).split(/[\\/]/);
-  if (getModuleInfo(id).isEntry || ['cli', 'lists', 'node-red'].includes(folder)) return undefined;
+  if (getModuleInfo(id).isEntry || folder === 'tools') return undefined;
   return atStart.has(id) || folder === 'common' ? 'core' : folder;
 }
 
 export async function buildLibrary() {
-  const programs = { 'doctor-server': 'cli/doctor/server.js', autostart: 'cli/autostart/main.js' };
+  const programs = { 'doctor-server': 'tools/cli/doctor/server.js', autostart: 'tools/autostart/main.js' };
   await bundle(
-    { index: 'index.js', 'node-red': 'node-red/main.js', ...programs },
+    { index: 'index.js', 'node-red': 'tools/node-red/main.js', ...programs },
     { plugins: [withQuickBuiltins, withoutComments], output: { manualChunks: chunkOf } },
   );
   await bundle({ 'chunks/dde-thread': 'ddeml/thread/main.js' }, { plugins: [withoutComments] });

@@ -1,0 +1,71 @@
+import type { Command } from 'commander';
+import { asBuffer, isBytes } from '../../../common/data/bytes.js';
+import { sameFormat } from '../../../common/data/format.js';
+import { invalidArgument } from '../../../common/rules/errors.js';
+import { XLTABLE } from '../../../formats/xltable.js';
+import { IpcError, pokeTable, type Data, type Link } from '../../../index.js';
+import { decimalOption, delimiterFlag } from '../flags/flags.js';
+import { openInput, readText } from '../../lists/input.js';
+import type { RowFlags } from '../../lists/poked-table.js';
+import { examples } from '../shell.js';
+import { addTargetFlags, linkAndValue, oneLinkOf, withConnection, type TargetFlags } from '../flags/target.js';
+import { addValueFlags, valueOf, type ValueFlags } from '../flags/value.js';
+
+type Flags = TargetFlags & ValueFlags & RowFlags;
+
+/** The first four bytes of every XlTable, in hex. */
+const XLTABLE_START = '10000400';
+
+export function addPoke(program: Command): void {
+  const command = program
+    .command('poke')
+    .description('write the value of an item')
+    .argument('[link]', 'Service|Topic!Item')
+    .argument('[value]', 'the text to write, or - to read it from standard input')
+    .option('--table', 'write a range of cells, from CSV, TSV or JSON rows in --file or on standard input')
+    .addOption(decimalOption("the decimal mark of a table's numbers"))
+    .option('--delimiter <mark>', "the separator of a table's cells (default: found from the text)", delimiterFlag);
+  addValueFlags(addTargetFlags(command), 'value')
+    .addHelpText(
+      'after',
+      examples(
+        "dde poke 'Excel|[Book1]Sheet1!R1C1' 42",
+        "dde poke 'Excel|[Book1]Sheet1!R1C1:R4C3' --table --file prices.csv",
+      ),
+    )
+    .action(async (first: string | undefined, second: string | undefined, flags: Flags) => {
+      const [text, argument] = linkAndValue('value', first, second, flags);
+      const link = oneLinkOf(text, flags);
+      if (flags.table) await pokeRows(link, argument, flags);
+      else await pokeValue(link, argument, flags);
+    });
+}
+
+async function pokeRows(link: Link, argument: string, flags: Flags): Promise<void> {
+  if (argument !== '-') throw invalidArgument('--table reads --file or standard input, and takes no value');
+  const { readRows } = await import('../../lists/poked-table.js');
+  const input = await openInput(flags.file ?? '-');
+  const text = await readText(input, flags.inputEncoding);
+  const rows = readRows(text, flags);
+  await withConnection(link, flags, (connection) => pokeTable(connection, link.item, rows, { format: flags.format }));
+}
+
+async function pokeValue(link: Link, argument: string, flags: Flags): Promise<void> {
+  const { format } = flags;
+  if (flags.decimal ?? flags.delimiter) throw invalidArgument('--decimal and --delimiter go with --table');
+  const dataFor = await valueOf(argument, flags);
+  await withConnection(link, flags, (connection) => {
+    const data = dataFor(connection);
+    if (format !== undefined && sameFormat(format, XLTABLE)) checkIsXlTable(data);
+    return connection.poke(link.item, data, { format });
+  });
+}
+
+/** The server would take text that is labelled XlTable for a table, and misread it. */
+function checkIsXlTable(data: Data): void {
+  if (isBytes(data) && asBuffer(data).toString('hex', 0, 4) === XLTABLE_START) return;
+  throw new IpcError(
+    'INVALID_DATA',
+    'the value is not an XlTable, which is a binary format. For CSV, TSV or JSON, use --table',
+  );
+}

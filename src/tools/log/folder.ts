@@ -1,0 +1,171 @@
+import { mkdir, stat } from 'node:fs/promises';
+import { ignore, within } from '../../common/queues/waiting.js';
+import { invalidArgument, systemCode } from '../../common/rules/errors.js';
+import { MIB } from '../../common/rules/limits.js';
+import { quote } from '../../common/rules/printable.js';
+import { cannotWrite } from './append-file.js';
+import { Csv } from './format/csv.js';
+import { lockForLogging } from './lock.js';
+import { readNotes, type FileNote, type LinkStatus } from './format/log-format.js';
+import { localText } from './format/times.js';
+import { tell, tellWithTime } from '../cli/terminal/output.js';
+import { DayFiles, mendNewest } from './day-files.js';
+import { Events } from './events.js';
+import { IntervalRows } from './interval-rows.js';
+import type { Layout } from './layout.js';
+import { Parts } from './parts.js';
+import { RowQueue, sumOf, type Lost } from './row-queue.js';
+import { Stamps } from './stamps.js';
+import { ValueRows } from './value-rows.js';
+import { Writer } from './writer.js';
+
+/** How many bytes of rows are kept in memory while they cannot be written. */
+const MAX_WAITING = 64 * MIB;
+/** How often the clock is read, in milliseconds. */
+const TICK = 250;
+/** If the clock jumps ahead by more than this between two readings, the logger was paused. */
+const PAUSE = 2000;
+/** A smaller step back than this is a correction of the clock. The log's times stand still until it has caught up. */
+const SET_BACK = 1000;
+/** How long a stop waits for the disk. */
+const LAST_WRITE = 30_000;
+
+export interface FolderFlags {
+  to: string;
+  every?: number;
+  utc?: true;
+  decimal?: '.' | ',';
+}
+
+/**
+ * The folder of `dde log`. The caller passes in values and changes of state, and knows a link by its index in `names`.
+ * Trouble with a file is retried and logged here, and never delays the caller.
+ */
+export class LogFolder {
+  readonly events: Events;
+  /** Is called if the very first write is not permitted, since waiting would not help. */
+  onForbidden: (error: Error) => void = ignore;
+  readonly #layout: Layout;
+  readonly #valueWriter: Writer;
+  readonly #eventWriter: Writer;
+  readonly #ticker = setInterval(() => this.#advanceTo(Date.now()), TICK);
+  /** The time that the log has reached. */
+  #now = Date.now();
+
+  static async open(names: readonly string[], flags: FolderFlags): Promise<LogFolder> {
+    const { to } = flags;
+    await makeFolder(to);
+    await lockForLogging(to);
+    const mended = await mendNewest(to).catch(ignore);
+    if (mended) tell(`the last row of ${quote(mended)} was not finished, and has been marked as cut short`);
+    const notes = await readNotes(to);
+    return new LogFolder(names, flags, notes.files);
+  }
+
+  private constructor(
+    private readonly names: readonly string[],
+    { to, every, utc, decimal }: FolderFlags,
+    notes: ReadonlyMap<string, FileNote>,
+  ) {
+    const csv = new Csv({ decimal });
+    const stamps = new Stamps(utc ?? false, csv.decimal);
+    const queue = new RowQueue(MAX_WAITING, stamps);
+    const setup = { names, csv, stamps, queue };
+    const events = new Events(csv, stamps);
+    this.events = events;
+    this.#layout = every === undefined ? new ValueRows(setup) : new IntervalRows(setup, every);
+    const dayFiles = new DayFiles(this.#layout, events, notes);
+    this.#valueWriter = new Writer(queue, new Parts(to, dayFiles), {
+      onFailure: (reason) => this.#onFailure(reason),
+      onRecovery: () => this.#onRecovery(),
+      onLosses: (losses) => this.#onLosses(losses),
+    });
+    const eventParts = new Parts(to, events);
+    this.#eventWriter = new Writer(events.queue, eventParts, {
+      onFailure: (reason, error) => {
+        const isForbidden = ['EACCES', 'EPERM', 'EROFS'].includes(systemCode(error) ?? '');
+        if (isForbidden && !eventParts.hasWritten) this.onForbidden(new Error(reason));
+        else if (!this.#valueWriter.failure) tellWithTime(reason);
+        events.add('write failed', reason);
+      },
+      onRecovery: ignore,
+      onLosses: (losses) => events.add('lost', 'these events did not fit in memory', losses.get('')),
+    });
+    events.add('started', `following ${names.length} ${names.length === 1 ? 'link' : 'links'}`, { time: this.#now });
+    this.#layout.start(this.#now);
+  }
+
+  value(link: number, text: string, time: number): void {
+    const now = this.#advanceTo(time);
+    this.#layout.value(link, text, now);
+  }
+
+  /** @param reason goes to events.csv. With no reason, that file gets no row. */
+  status(link: number, status: LinkStatus, reason: string | undefined, time: number): void {
+    const now = this.#advanceTo(time);
+    this.#layout.status(link, status, now);
+    if (reason !== undefined) this.events.add(status, reason, { name: this.names[link]!, time: now });
+  }
+
+  /** Writes what is left, and throws if it cannot. */
+  async close(reason: string): Promise<void> {
+    clearInterval(this.#ticker);
+    const now = this.#advanceTo(Date.now());
+    this.#layout.stop(now);
+    await within(this.#valueWriter.end(), LAST_WRITE).catch(ignore);
+    const unwritten = this.#valueWriter.queue.unwritten();
+    const failure = this.#valueWriter.failure ?? (unwritten && 'the disk does not answer');
+    if (unwritten) this.events.add('lost', failure!, unwritten);
+    this.events.add('stopped', reason, { time: now });
+    await within(this.#eventWriter.end(), LAST_WRITE).catch(ignore);
+    if (failure) throw new Error(`${failure}. ${unwritten ? describeLoss(unwritten) : 'The last rows may be lost'}`);
+  }
+
+  /** Brings the log up to a time, and records any jump of the clock. Returns the time that the next row gets. */
+  #advanceTo(time: number): number {
+    const before = this.#now;
+    if (time <= before && time > before - SET_BACK) return before;
+    this.#now = time;
+    if (time > before + PAUSE) {
+      const reason = 'the machine slept or was overloaded, or its clock was set forward';
+      this.events.add('paused', reason, { time, from: before, until: time });
+      this.#layout.pause(before, time);
+    } else if (time < before) {
+      this.events.add('clock set back', 'times are repeated, in a new file', { time, from: before, until: time });
+    }
+    this.#layout.advance(time);
+    return time;
+  }
+
+  #onFailure(reason: string): void {
+    this.events.add('write failed', reason);
+    tellWithTime(`${reason}. Trying again, with up to ${MAX_WAITING / MIB} MiB of rows kept in memory`);
+  }
+
+  #onRecovery(): void {
+    this.events.add('writing again', 'the rows that were kept in memory are being written');
+    tellWithTime('writing again');
+  }
+
+  #onLosses(losses: ReadonlyMap<string, Lost>): void {
+    const reason = `more than ${MAX_WAITING / MIB} MiB of rows were waiting for the disk`;
+    for (const [name, lost] of losses) this.events.add('lost', reason, { name, ...lost });
+    const total = sumOf([...losses.values()]);
+    if (total) tellWithTime(`${reason}. ${describeLoss(total)}`);
+    this.#layout.afterLoss(this.#now);
+  }
+}
+
+function describeLoss({ rows, from, until }: Lost): string {
+  return `${rows} ${rows === 1 ? 'row was' : 'rows were'} lost, from ${localText(from)} until ${localText(until)}`;
+}
+
+async function makeFolder(path: string): Promise<void> {
+  // Windows refuses to make a drive's root, though that is there already.
+  const found = await stat(path).catch(ignore);
+  if (found?.isDirectory()) return;
+  if (found) throw invalidArgument(`${quote(path)} is a file, and --to takes a folder`);
+  await mkdir(path, { recursive: true }).catch((error: unknown) => {
+    throw new Error(cannotWrite(path, error));
+  });
+}

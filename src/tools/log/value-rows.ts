@@ -1,0 +1,137 @@
+import { HOLDS, isAtWork, VALUE_COLUMNS, type LinkStatus, type LoggerStatus } from './format/log-format.js';
+import { DAY, zoneText } from './format/times.js';
+import type { Layout, LayoutSetup } from './layout.js';
+import type { Batch, Standing } from './row-queue.js';
+
+/** The name in the rows that are about the logger itself. */
+const LOGGER = '';
+/** A value with more characters than this is not repeated in a `holds` row. */
+const MAX_HELD = 1000;
+/** Even with no rows to write, the file is checked this often, in milliseconds, in case it has been moved. */
+const CHECK_INTERVAL = 5000;
+
+/** A row for each value, and for each change of a link's state or the logger's. */
+export class ValueRows implements Layout {
+  readonly header: string;
+  readonly every = undefined;
+  /** The name cell of each link, between its separators. */
+  readonly #cells: readonly string[];
+  /** How each link stands now. */
+  readonly #present: (Standing | undefined)[] = [];
+  /** By name, how the logger and the links stand after the rows that have been written. */
+  readonly #written = new Map<string, Standing>();
+  #day = '';
+  /** The time that the log has reached. */
+  #reached = 0;
+  #checkedAt = 0;
+
+  constructor(private readonly setup: LayoutSetup) {
+    const { names, csv, queue } = setup;
+    this.header = csv.row(VALUE_COLUMNS);
+    this.#cells = names.map((name) => `${csv.delimiter}${csv.text(name)}${csv.delimiter}`);
+    queue.onFull = (time) => this.#addLoggerRow('lost', time);
+  }
+
+  start(time: number): void {
+    this.#reached = time;
+    this.#addLoggerRow('started', time);
+  }
+
+  /** A day's file starts at midnight, even with no value, so that it shows that the links ran all the time. */
+  advance(time: number): void {
+    const { stamps, queue } = this.setup;
+    const { day, offset } = stamps.secondOf(time);
+    if (day !== this.#day) {
+      const midnight = time - ((time + offset) % DAY);
+      queue.add(Math.min(time, Math.max(midnight, this.#reached)), '');
+    } else if (Math.abs(time - this.#checkedAt) > CHECK_INTERVAL) {
+      this.#checkedAt = time;
+      queue.add(time, '');
+    }
+    this.#day = day;
+    this.#reached = time;
+  }
+
+  value(link: number, text: string, time: number): void {
+    const { names, csv, stamps, queue } = this.setup;
+    const status = this.#present[link]?.status ?? 'running';
+    const standing = { status, value: text.length <= MAX_HELD ? text : undefined };
+    this.#present[link] = standing;
+    const row = `${stamps.text(time)}${this.#cells[link]}${csv.value(text)}${csv.delimiter}\r\n`;
+    queue.add(time, row, names[link], standing);
+  }
+
+  status(link: number, status: LinkStatus, time: number): void {
+    const name = this.setup.names[link]!;
+    const before = this.#present[link];
+    if (before?.status === status) return;
+    const forgetsValue = status === 'running' || status === 'unreadable';
+    const isRunning = forgetsValue || status === 'resumed';
+    const standing = { status: isRunning ? 'running' : status, value: forgetsValue ? undefined : before?.value };
+    this.#present[link] = standing;
+    this.setup.queue.add(time, this.#row(name, status, time), name, standing);
+    if (status === 'resumed') this.setup.queue.add(time, this.#heldRow(name, standing, time), name);
+  }
+
+  pause(from: number, until: number): void {
+    this.#reached = until;
+    this.#addLoggerRow('paused', from);
+    this.#addLoggerRow('resumed', until);
+  }
+
+  afterLoss(time: number): void {
+    const { names, queue } = this.setup;
+    this.#addLoggerRow('resumed', time);
+    this.#present.forEach((standing, link) => {
+      const name = names[link]!;
+      queue.add(time, this.#row(name, standing!.status, time), name, standing);
+      queue.add(time, this.#heldRow(name, standing!, time), name);
+    });
+  }
+
+  stop(time: number): void {
+    this.#addLoggerRow('stopped', time);
+  }
+
+  /** A file can be read alone: it names its time zone, and how the logger and each link stood when it began. */
+  opening({ first, offset }: Batch): string {
+    const rows = [...this.#written].map(([name, standing]) => {
+      const status = name === LOGGER && isAtWork(standing.status) ? 'continued' : standing.status;
+      return this.#row(name, status, first) + this.#heldRow(name, standing, first);
+    });
+    return this.#row(LOGGER, zoneText(offset), first) + rows.join('');
+  }
+
+  closing(time: number, offset: number): string {
+    return isAtWork(this.#written.get(LOGGER)?.status ?? '') ? this.#row(LOGGER, 'continues', time, offset) : '';
+  }
+
+  resuming(lastRow: string, time: number): string {
+    const stopped = this.setup.csv.row(['', '', '', 'stopped']);
+    return lastRow.endsWith(stopped) ? '' : this.#row(LOGGER, 'interrupted', time);
+  }
+
+  onWritten({ standings }: Batch): void {
+    for (const [name, standing] of standings) this.#written.set(name, standing);
+  }
+
+  #addLoggerRow(status: LoggerStatus, time: number): void {
+    this.setup.queue.add(time, this.#row(LOGGER, status, time), LOGGER, { status, value: undefined });
+  }
+
+  /**
+   * A row that repeats a link's last value. The value goes in the status column, so that the value column has each
+   * value only once, and a spreadsheet's sums are right.
+   */
+  #heldRow(name: string, { status, value }: Standing, time: number): string {
+    if (status !== 'running' || value === undefined) return '';
+    const { csv } = this.setup;
+    const cell = csv.value(value);
+    return this.#row(name, cell.startsWith('"') ? `"${HOLDS}${cell.slice(1)}` : HOLDS + cell, time);
+  }
+
+  #row(name: string, statusCell: string, time: number, offset?: number): string {
+    const { csv, stamps } = this.setup;
+    return csv.row([stamps.text(time, offset), csv.text(name), '', statusCell]);
+  }
+}
