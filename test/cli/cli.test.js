@@ -34,7 +34,7 @@ describe('dde', () => {
     [['request', 'Excel'], 'malformed at offset 5'],
     [['request', 'A|B'], 'item is missing'],
     [['request', 'A|B!C', '--item', 'D'], 'not both'],
-    [['request', 'A|B!C', '--timeout', '1s'], 'whole number'],
+    [['request', 'A|B!C', '--timeout', 'soon'], 'must be a time'],
     [['request', 'A|B!C', '--encoding', 'klingon'], 'not a known encoding'],
     [['request', 'A|B!C', '--dde', '--sockets'], 'cannot be used with'],
     [['poke', 'A|B!C'], 'give a link and the value'],

@@ -1,10 +1,9 @@
-import { messageOf, reasonOf } from '../../common/rules/errors.js';
+import { messageOf } from '../../common/rules/errors.js';
 import type { IpcError, Link, LinkChange, LinkState, WatchLinksOptions, WatchUpdate } from '../../index.js';
 import { isAboutOneValue, keepWatching } from '../../feed/watch/keep-watching.js';
 import { LinkMap } from '../lists/link-map.js';
 import type { NamedLink } from './names.js';
-import { codeAndReason, complain } from '../cli/terminal/output.js';
-import { withFlags } from '../cli/shell.js';
+import { codeAndReason, complain, reasonWithFlags } from '../cli/terminal/output.js';
 import { stopping } from '../cli/stopping.js';
 import { shownOf } from '../cli/terminal/printer.js';
 import type { Reporter } from '../cli/terminal/reporter.js';
@@ -84,7 +83,7 @@ export class Follower {
     if (place !== undefined && this.#toldStates.get(place) === 'ended') return;
     this.reporter.onItemError(error);
     if (place === undefined || !isAboutOneValue(error)) return;
-    const reason = this.#unreadable.has(place) ? undefined : withFlags(reasonOf(error));
+    const reason = this.#unreadable.has(place) ? undefined : reasonWithFlags(error);
     this.#unreadable.add(place);
     this.folder.status(place, 'unreadable', reason, Date.now());
   }

@@ -6,6 +6,8 @@ import {
   backendOptions,
   repeatable,
   tokenOf,
+  sizeFlag,
+  timeFlag,
   wholeNumber,
   type BackendFlags,
   type TokenFlags,
@@ -28,8 +30,8 @@ export function addBridge(program: Command): void {
     .option('--allow-execute', 'let clients run commands, which in Excel can start any program')
     .option('--max-connections <n>', 'the most connections at once (default: 256)', wholeNumber)
     .option('--max-links <n>', 'the most items that one connection may watch (default: 10000)', wholeNumber)
-    .option('--max-buffered <bytes>', 'how much data may wait for one slow client (default: 32 MiB)', wholeNumber)
-    .option('--timeout <ms>', "how long a program's answer may take (default: as each client says)", wholeNumber)
+    .option('--max-buffered <size>', 'how much data may wait for one slow client (default: 32MiB)', sizeFlag)
+    .option('--timeout <time>', "how long a program's answer may take (default: as each client says)", timeFlag)
     .option('--encoding <name>', "the programs' text encoding, such as windows-1251 (default: this machine's)");
   addBackendChoice(addTokenFlag(command))
     .addHelpText(

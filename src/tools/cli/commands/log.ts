@@ -1,7 +1,7 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import { DAY, parseDuration } from '../../log/format/times.js';
 import type { LogFlags } from '../../log/log.js';
-import { decimalOption, wholeNumber } from '../flags/flags.js';
+import { decimalOption, timeFlag } from '../flags/flags.js';
 import { examples } from '../shell.js';
 import { addLinksFlags } from '../flags/target.js';
 
@@ -16,11 +16,11 @@ export function addLog(program: Command): void {
     .option('--every <time>', 'write a row this often, with a column for each link: 500ms, 10s, 5m or 1h', interval)
     .option('--utc', 'write times in UTC, in place of local time')
     .addOption(decimalOption('the decimal mark: a comma writes 1.5 as 1,5, and puts ; between cells'))
-    .option('--poll <ms>', 'if the program cannot send updates, ask it this often, and log the changes', wholeNumber)
+    .option('--poll <time>', 'if the program cannot send updates, ask it this often, and log the changes', timeFlag)
     .option(
-      '--heartbeat <ms>',
-      'if a program is quiet this long, ask for an item to check that it answers (default: 10000)',
-      wholeNumber,
+      '--heartbeat <time>',
+      'if a program is quiet this long, ask for an item to check that it answers (default: 10s)',
+      timeFlag,
     )
     .option(
       '--no-requests',

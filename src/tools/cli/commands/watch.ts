@@ -3,7 +3,7 @@ import { failedTo, invalidArgument } from '../../../common/rules/errors.js';
 import { quote } from '../../../common/rules/printable.js';
 import { Connection, formatLink, IpcError, watch, type Feed, type Link, type WatchUpdate } from '../../../index.js';
 import { exitCodeOf } from '../exit-codes.js';
-import { decimalOption, delimiterFlag, wholeNumber } from '../flags/flags.js';
+import { decimalOption, delimiterFlag, timeFlag, wholeNumber } from '../flags/flags.js';
 import { printInStream } from '../terminal/output.js';
 import { examples } from '../shell.js';
 import { runUntilStopped, stop, stopping } from '../stopping.js';
@@ -41,13 +41,9 @@ export function addWatch(program: Command): void {
     .option('--count <n>', 'stop after this many values', wholeNumber)
     .option('--reconnect', 'wait for the program to start, and carry on whenever it comes back')
     .option('--keep-going', 'report a link that fails, and go on with the others (always on with --links)')
-    .option('--poll <ms>', 'if the program cannot send updates, ask it this often, and print the changes', wholeNumber)
+    .option('--poll <time>', 'if the program cannot send updates, ask it this often, and print the changes', timeFlag)
     .option('--snapshot', 'ask for each value once at the start, for programs that send only changes')
-    .option(
-      '--heartbeat <ms>',
-      'if a program is quiet this long, ask for an item to check that it answers',
-      wholeNumber,
-    )
+    .option('--heartbeat <time>', 'if a program is quiet this long, ask for an item to check that it answers', timeFlag)
     .option('--table', 'read each value as a range of cells')
     .addOption(new Option('--json', 'print JSON lines').conflicts(['csv', 'delimiter']))
     .option('--csv', 'print time,service,topic,item,value')

@@ -2,12 +2,16 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import { startTracing } from '../../../common/conversation/trace.js';
 import { invalidArgument, systemCode } from '../../../common/rules/errors.js';
 import { isThisMachine } from '../../../common/rules/hosts.js';
+import { KIB, MIB } from '../../../common/rules/limits.js';
 import { quote } from '../../../common/rules/printable.js';
 import { IpcFormat, type ClientOptions, type Format, type Options } from '../../../index.js';
 import { localBackend } from '../../../select.js';
 import { WIRE_OPTIONS } from '../../../tcp/options.js';
 import { inputEncoding, openInput, readText } from '../../lists/input.js';
+import { parseDuration } from '../../log/format/times.js';
 import { tell } from '../terminal/output.js';
+
+const BYTES_IN: Record<string, number> = { b: 1, kb: 1e3, mb: 1e6, gb: 1e9, kib: KIB, mib: MIB, gib: KIB * MIB };
 
 export interface BackendFlags extends Pick<Options, 'timeout' | 'encoding' | 'wire'> {
   dde?: true;
@@ -25,6 +29,21 @@ export interface ClientFlags extends BackendFlags, TokenFlags {
 export function wholeNumber(text: string): number {
   if (/^\d+$/.test(text) && Number(text) > 0) return Number(text);
   throw new InvalidArgumentError('It must be a whole number above 0.');
+}
+
+/** A time, in milliseconds. A number with no unit is in milliseconds already. */
+export function timeFlag(text: string): number {
+  const time = /^\d+$/.test(text) ? Number(text) : parseDuration(text);
+  if (time) return time;
+  throw new InvalidArgumentError('It must be a time of at least 1ms, such as 500ms, 10s, 5m or 1h.');
+}
+
+/** A size, in bytes. A number with no unit is in bytes already. */
+export function sizeFlag(text: string): number {
+  const [, number, unit = 'b'] = /^(\d+(?:\.\d+)?) ?([kmg]?i?b)?$/.exec(text.toLowerCase()) ?? [];
+  const size = Number(number) * (BYTES_IN[unit] ?? NaN);
+  if (size >= 1 && (unit !== 'b' || Number.isInteger(size))) return Math.round(size);
+  throw new InvalidArgumentError('It must be a size of at least 1 byte, such as 65536, 512KiB or 32MiB.');
 }
 
 export function delimiterFlag(text: string): string {
@@ -68,7 +87,7 @@ export function addBackendChoice(command: Command): Command {
 
 export function addBackendFlags(command: Command): Command {
   return addBackendChoice(command)
-    .option('--timeout <ms>', 'how long to wait for an answer (default: 10000)', wholeNumber)
+    .option('--timeout <time>', 'how long to wait for an answer (default: 10s)', timeFlag)
     .option('--encoding <name>', "the other program's text encoding, such as windows-1251, or auto to read UTF-8 too");
 }
 

@@ -126,7 +126,12 @@ export function describeError(error: unknown, hint?: string): string {
 
 /** An error without the link's name, for a row that already shows that name. */
 export function codeAndReason(error: IpcError): string {
-  return `${error.code}: ${withFlags(reasonOf(error))}`;
+  return `${error.code}: ${reasonWithFlags(error)}`;
+}
+
+/** What happened, without the link's name, and the advice in the command's own terms. */
+export function reasonWithFlags(error: IpcError): string {
+  return withFlags(reasonOf(error));
 }
 
 /** The fields that stand for data in JSON. */
