@@ -6,7 +6,7 @@ import { unguarded } from '../log/format/csv.js';
 import { HOLDS, isAtWork } from '../log/format/log-format.js';
 import { CUT_SHORT } from '../log/format/old-rows.js';
 import { parseWall, parseZone } from '../log/format/times.js';
-import { LinkMap } from '../lists/link-map.js';
+import { LinkMap } from '../lists/links.js';
 import type { Collection } from './collection.js';
 import { readRows } from './rows.js';
 import type { Series } from './series.js';

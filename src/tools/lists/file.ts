@@ -3,7 +3,7 @@
 import { messageOf } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { Listing, type LabelledLink } from './listing.js';
-import { readList } from './read.js';
+import { readList } from './list.js';
 import { openInput, readLines } from './input.js';
 import { tell } from '../cli/terminal/output.js';
 

@@ -4,7 +4,7 @@ import { messageOf } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import type { NumberOptions } from '../../formats/numbers.js';
 import { IpcError, parseNumber, type Cell } from '../../index.js';
-import { SEPARATORS, splitRows, type Row } from './split-rows.js';
+import { SEPARATORS, splitRows, type Row } from './delimited.js';
 import { checkNumbers } from './json.js';
 import { tell } from '../cli/terminal/output.js';
 

@@ -4,7 +4,7 @@ import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../formats/links.js';
 import type { Listing, ListLine } from './listing.js';
-import { SEPARATORS, splitRows, type Row } from './split-rows.js';
+import { SEPARATORS, splitRows, type Row } from './delimited.js';
 
 /** The headings that are known for each kind of column, best first, in lower case and without spaces. */
 const HEADINGS = {

@@ -1,7 +1,7 @@
 import { messageOf } from '../../common/rules/errors.js';
 import type { IpcError, Link, LinkChange, LinkState, WatchLinksOptions, WatchUpdate } from '../../index.js';
 import { isAboutOneValue, keepWatching } from '../../feed/watch/keep-watching.js';
-import { LinkMap } from '../lists/link-map.js';
+import { LinkMap } from '../lists/links.js';
 import type { NamedLink } from './names.js';
 import { codeAndReason, complain, reasonWithFlags } from '../cli/terminal/output.js';
 import { stopping } from '../cli/stopping.js';

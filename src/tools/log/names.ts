@@ -1,5 +1,5 @@
 import { formatLink } from '../../index.js';
-import { distinctLinks } from '../lists/link-map.js';
+import { distinctLinks } from '../lists/links.js';
 import type { LabelledLink } from '../lists/listing.js';
 import { tell } from '../cli/terminal/output.js';
 

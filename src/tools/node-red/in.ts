@@ -11,7 +11,7 @@ import {
   type WatchUpdate,
 } from '../../index.js';
 import { isAboutOneValue, keepWatching } from '../../feed/watch/keep-watching.js';
-import { LinkMap } from '../lists/link-map.js';
+import { LinkMap } from '../lists/links.js';
 import { forFlow } from './advice.js';
 import { outputOf, payloadOfText, type Output } from './payloads.js';
 import type { Message, Node, Status } from './red.js';

@@ -6,8 +6,8 @@ import { MAX_TIMEOUT } from '../../common/rules/limits.js';
 import { describe } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../formats/links.js';
 import { Listing, type LabelledLink } from '../lists/listing.js';
-import { distinctLinks } from '../lists/link-map.js';
-import { readList } from '../lists/read.js';
+import { distinctLinks } from '../lists/links.js';
+import { readList } from '../lists/list.js';
 
 export interface EndpointSettings {
   name?: string;

@@ -2,7 +2,7 @@ import { emitKeypressEvents, type Key } from 'node:readline';
 import { ignore } from '../../../common/queues/waiting.js';
 import { printable } from '../../../common/rules/printable.js';
 import { formatLink, parseNumber, type IpcError, type Link, type LinkChange } from '../../../index.js';
-import { LinkMap } from '../../lists/link-map.js';
+import { LinkMap } from '../../lists/links.js';
 import type { LabelledLink } from '../../lists/listing.js';
 import { fit, widthOf } from './columns.js';
 import { codeAndReason, divertMessages } from './output.js';

@@ -9,7 +9,7 @@ import {
   type WatchStatus,
   type WatchUpdate,
 } from '../../../index.js';
-import { LinkMap } from '../../lists/link-map.js';
+import { LinkMap } from '../../lists/links.js';
 import { mixUpIn } from '../../lists/mix-ups.js';
 import { describeError, tellWithTime } from './output.js';
 import type { LiveTable } from './live-table.js';
