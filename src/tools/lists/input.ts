@@ -5,10 +5,10 @@ import { Socket } from 'node:net';
 import type { Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { checkEncoding, decodeString, UTF8, wideDecoder } from '../../common/data/code-pages.js';
-import { fromSystem, messageOf, systemCode } from '../../common/rules/errors.js';
+import { fromSystem, IpcError, messageOf, systemCode } from '../../common/rules/errors.js';
 import { DEFAULT_MAX_PAYLOAD } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
-import { IpcError } from '../../index.js';
+import { LINE_END, withoutCtrlZ, type InputLine } from './lines.js';
 
 const MAX_INPUT = DEFAULT_MAX_PAYLOAD;
 
@@ -34,12 +34,6 @@ export function checkNotWorkbook(head: Buffer): void {
     'INVALID_DATA',
     'the input is not text, and looks like a workbook, such as an .xlsx. Save it as CSV',
   );
-}
-
-/** A line with its number, or why it cannot be read. */
-export interface Line {
-  readonly number: number;
-  readonly text: string | IpcError;
 }
 
 /** Opens a file, or standard input for `-`. */
@@ -78,7 +72,7 @@ export async function readText(input: Readable, encoding?: string): Promise<stri
 }
 
 /** The lines of the input as they arrive. They may end in CRLF, LF or CR. */
-export async function* readLines(input: Readable, encoding?: string): AsyncGenerator<Line> {
+export async function* readLines(input: Readable, encoding?: string): AsyncGenerator<InputLine> {
   let source: TextSource | undefined;
   /** The first bytes, which are gathered until there are enough to show the encoding. */
   let head = Buffer.alloc(0);
@@ -88,20 +82,20 @@ export async function* readLines(input: Readable, encoding?: string): AsyncGener
   /** Whether the last chunk ended in CR, so that a LF at the start of the next belongs to the same line end. */
   let afterCr = false;
 
-  function lineOf(units: string): Line {
+  function lineOf(units: string): InputLine {
     number++;
     try {
       if (units.length > MAX_INPUT) throw new IpcError('TOO_LARGE', `it has over ${MAX_INPUT} characters`);
-      return { number, text: source!.finish(units) };
+      return { number, text: withoutCtrlZ(source!.finish(units)) };
     } catch (error) {
       return { number, text: error as IpcError };
     }
   }
 
-  function* split(units: string): Generator<Line> {
+  function* split(units: string): Generator<InputLine> {
     if (units === '') return;
     const fresh = afterCr && units.startsWith('\n') ? units.slice(1) : units;
-    const pieces = fresh.split(/\r\n|\r|\n/);
+    const pieces = fresh.split(LINE_END);
     afterCr = units.endsWith('\r');
     for (const [at, piece] of pieces.entries()) {
       if (partial.length <= MAX_INPUT) partial += piece;

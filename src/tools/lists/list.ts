@@ -1,11 +1,12 @@
 // Lists of links as people keep them: one on each line, or in a table with a header.
 
-import { IpcError } from '../../common/rules/errors.js';
+import { IpcError, messageOf } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { formatLink } from '../../formats/links.js';
 import { readQuoted } from '../../formats/quoting.js';
-import type { LabelledLink, Listing, ListLine } from './listing.js';
-import { mixUpIn } from './mix-ups.js';
+import { LINE_END, withoutCtrlZ, type InputLine } from './lines.js';
+import { mixUpIn, type LabelledLink } from './links.js';
+import { Listing, type ListLine, type ListSource } from './listing.js';
 import { readTable } from './table.js';
 
 /** A cell with no quotes ends at a tab, or before a last cell in quotes. An item such as `Get("a","b")` stays whole. */
@@ -14,8 +15,24 @@ const UNQUOTED_CELL = /^[^\t"]*(?=[,;] *"(?:[^"]|"")*"(?:\t|$))|^[^\t]*/;
 /** LibreOffice's formula has quotes of its own, so it ends at the parenthesis before a last cell in quotes. */
 const DDE_FORMULA_CELL = /^=\s*DDE\s*\([^\t]*?\)(?=[,;] *"(?:[^"]|"")*"(?:\t|$))/i;
 
-/** The links of a listing that has been given all its lines. */
-export function readList(listing: Listing): LabelledLink[] {
+/** The links of a list that was typed or pasted. */
+export function readList(text: string, source: ListSource): LabelledLink[] {
+  const listing = new Listing(source);
+  for (const line of text.replace(/^\ufeff/, '').split(LINE_END)) listing.addLine(withoutCtrlZ(line));
+  return linksIn(listing);
+}
+
+/** The links of a file or a pipe. It is read no further than its first bad line, or the limit on lines. */
+export async function readListLines(lines: AsyncIterable<InputLine>, source: ListSource): Promise<LabelledLink[]> {
+  const listing = new Listing(source);
+  for await (const { number, text } of lines) {
+    if (typeof text !== 'string') throw listing.fault(number, messageOf(text), text.code);
+    listing.addLine(text);
+  }
+  return linksIn(listing);
+}
+
+function linksIn(listing: Listing): LabelledLink[] {
   const isTable = readTable(listing);
   if (!isTable) readLinePerLink(listing);
   if (listing.links.length > 0) return listing.links;

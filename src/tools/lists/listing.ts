@@ -5,10 +5,7 @@ import { IpcError, messageOf, type IpcErrorCode } from '../../common/rules/error
 import { MAX_LINKS } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../formats/links.js';
-
-export interface LabelledLink extends Link {
-  readonly label?: string | undefined;
-}
+import type { LabelledLink } from './links.js';
 
 /** Where a list comes from, and what the user has given beside it. */
 export interface ListSource {
@@ -60,8 +57,7 @@ export class Listing {
   addLine(text: string): void {
     const number = this.lines.length + 1;
     if (number > MAX_LINES) throw this.fault(number, `there are more than ${MAX_LINES} lines`, 'OVERFLOW');
-    // `copy` in cmd.exe ends a file with Ctrl-Z.
-    this.lines.push({ number, text: text.replace('\x1a', '') });
+    this.lines.push({ number, text });
   }
 
   warn(message: string): void {

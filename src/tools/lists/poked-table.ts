@@ -6,10 +6,10 @@ import type { NumberOptions } from '../../formats/numbers.js';
 import { IpcError, parseNumber, type Cell } from '../../index.js';
 import { SEPARATORS, splitRows, type Row } from './delimited.js';
 import { checkNumbers } from './json.js';
-import { tell } from '../cli/terminal/output.js';
 
-export interface RowFlags extends NumberOptions {
-  delimiter?: string;
+export interface PokedTableOptions extends NumberOptions {
+  delimiter?: string | undefined;
+  warn: (message: string) => void;
 }
 
 /** A code, a phone number or a part number, which as a number would lose its spelling. */
@@ -18,10 +18,10 @@ const IS_CODE = /^\s*(\+|-?0\d|-?\d+e\d+\s*$|-?\d{16})/i;
 /** A unit after a number, as in `21,5 °C` or `3,5 kg`. */
 const UNIT = /(\s?[%€$£°]\S?| \p{L}{1,4})$/u;
 
-export function readRows(input: string, flags: RowFlags): Cell[][] {
+export function readPokedTable(input: string, options: PokedTableOptions): Cell[][] {
   // `copy` in cmd.exe ends a file with Ctrl-Z.
   const text = input.endsWith('\x1a') ? input.slice(0, -1) : input;
-  const rows = jsonRows(text) ?? delimitedRows(text, flags);
+  const rows = jsonRows(text) ?? delimitedRows(text, options);
   if (rows.length === 0 || rows[0]!.cells.length === 0) throw bad(1, 'the input has no cells');
   const [{ line, cells }] = rows as [Row<Cell>];
   const ragged = rows.find((row) => row.cells.length !== cells.length);
@@ -89,23 +89,23 @@ function jsonRow(cells: unknown, index: number, line: number): Row<Cell> {
   throw bad(line, `row ${index + 1} must be an array of cells, as in [["a", 1], ["b", 2]]`);
 }
 
-function delimitedRows(text: string, { decimal, delimiter }: RowFlags): Row<Cell>[] {
+function delimitedRows(text: string, { decimal, delimiter, warn }: PokedTableOptions): Row<Cell>[] {
   const declared = /^"?sep=(.)"?[,;\t]*(\r\n|\r|\n)/i.exec(text);
   const body = text.slice(declared?.[0].length ?? 0);
   const firstLine = declared ? 2 : 1;
   const named = delimiter ?? declared?.[1];
-  const rows = bestSplit(body, named ? [named] : separatorsIn(body, decimal), firstLine);
-  if (decimal === undefined) checkDecimalMarks(rows);
+  const rows = bestSplit(body, named ? [named] : separatorsIn(body, decimal), firstLine, warn);
+  if (decimal === undefined) checkDecimalMarks(rows, warn);
   const cellOf = (cell: string): Cell => (cell === '' ? null : (numberIn(cell, decimal) ?? cell));
   return rows.map(({ line, cells }) => ({ line, cells: cells.map(cellOf) }));
 }
 
-function numberIn(cell: string, decimal: RowFlags['decimal']): number | undefined {
+function numberIn(cell: string, decimal: PokedTableOptions['decimal']): number | undefined {
   return IS_CODE.test(cell) ? undefined : parseNumber(cell, { decimal });
 }
 
 /** The marks that may separate the cells. A mark that stands only inside cells in quotes is not among them. */
-function separatorsIn(body: string, decimal: RowFlags['decimal']): string[] {
+function separatorsIn(body: string, decimal: PokedTableOptions['decimal']): string[] {
   const unquoted = body.replace(/(^|[\t;,]) *"[^"]*(?:""[^"]*)*"(?=$|[\t;,])/gm, '$1');
   const found = SEPARATORS.filter((separator) => unquoted.includes(separator));
   const withComma = body.split(/[\r\n]/).filter((line) => line.includes(','));
@@ -126,7 +126,12 @@ function separatorsIn(body: string, decimal: RowFlags['decimal']): string[] {
 /**
  * Splits the text by the first separator that gives all rows the same width, or else by the one that splits most rows.
  */
-function bestSplit(body: string, separators: readonly string[], firstLine: number): Row[] {
+function bestSplit(
+  body: string,
+  separators: readonly string[],
+  firstLine: number,
+  warn: PokedTableOptions['warn'],
+): Row[] {
   const tables: Row[][] = [];
   const failures: unknown[] = [];
   for (const separator of separators) {
@@ -141,7 +146,7 @@ function bestSplit(body: string, separators: readonly string[], firstLine: numbe
     rows.every((row) => isWide(row) && row.cells.length === rows[0]!.cells.length);
   const [even, ...alsoEven] = tables.filter(isEven);
   if (alsoEven.length > 0 && !separators.includes('\t') && hasUnexplainedComma(body)) {
-    tell(
+    warn(
       'the cells could be separated by semicolons or by commas, and semicolons are used. For commas, add --delimiter',
     );
   }
@@ -156,7 +161,7 @@ function hasUnexplainedComma(body: string): boolean {
 }
 
 /** Beside `2,25`, the cell `1.500` is most likely fifteen hundred, and must not go as 1.5. */
-function checkDecimalMarks(rows: readonly Row[]): void {
+function checkDecimalMarks(rows: readonly Row[], warn: PokedTableOptions['warn']): void {
   const find = (fits: (cell: string) => boolean): { line: number; cell: string } | undefined => {
     const row = rows.find(({ cells }) => cells.some(fits));
     return row && { line: row.line, cell: row.cells.find(fits)! };
@@ -167,7 +172,7 @@ function checkDecimalMarks(rows: readonly Row[]): void {
     (cell) => cell.includes('.') && numberIn(cell, undefined) !== undefined && numberIn(cell, ',') !== undefined,
   );
   if (!twoWays) {
-    tell(`${quote(withComma.cell)} on line ${withComma.line} is sent as text. If it is a number, add --decimal`);
+    warn(`${quote(withComma.cell)} on line ${withComma.line} is sent as text. If it is a number, add --decimal`);
     return;
   }
   const cure = 'Say which mark is the decimal one, with --decimal';

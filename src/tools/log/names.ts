@@ -1,6 +1,5 @@
 import { formatLink } from '../../index.js';
-import { distinctLinks } from '../lists/links.js';
-import type { LabelledLink } from '../lists/listing.js';
+import { distinctLinks, type LabelledLink } from '../lists/links.js';
 import { tell } from '../cli/terminal/output.js';
 
 export interface NamedLink extends LabelledLink {

@@ -5,8 +5,7 @@ import { invalidArgument } from '../../common/rules/errors.js';
 import { MAX_TIMEOUT } from '../../common/rules/limits.js';
 import { describe } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../formats/links.js';
-import { Listing, type LabelledLink } from '../lists/listing.js';
-import { distinctLinks } from '../lists/links.js';
+import { distinctLinks, type LabelledLink } from '../lists/links.js';
 import { readList } from '../lists/list.js';
 
 export interface EndpointSettings {
@@ -64,16 +63,14 @@ export function linksOf(
   { links = '', service, topic }: InSettings,
   warn: (message: string) => void,
 ): readonly LabelledLink[] {
-  const listing = new Listing({
+  const source = {
     name: 'the list',
     service: filledIn(service),
     topic: filledIn(topic),
     settingNames: { service: 'the Service', topic: 'the Topic' },
     warn,
-  });
-  const text = [links].flat().join('\n');
-  for (const line of text.replace(/^\ufeff/, '').split(/\r\n|\r|\n/)) listing.addLine(line);
-  return distinctLinks(readList(listing), warn);
+  };
+  return distinctLinks(readList([links].flat().join('\n'), source), warn);
 }
 
 /** The link that a text is meant as, or nothing if it is just a name. */

@@ -6,12 +6,13 @@ import { XLTABLE } from '../../../formats/xltable.js';
 import { IpcError, pokeTable, type Data, type Link } from '../../../index.js';
 import { decimalOption, delimiterFlag } from '../flags/flags.js';
 import { openInput, readText } from '../../lists/input.js';
-import type { RowFlags } from '../../lists/poked-table.js';
+import type { PokedTableOptions } from '../../lists/poked-table.js';
 import { examples } from '../shell.js';
+import { tell } from '../terminal/output.js';
 import { addTargetFlags, linkAndValue, oneLinkOf, withConnection, type TargetFlags } from '../flags/target.js';
 import { addValueFlags, valueOf, type ValueFlags } from '../flags/value.js';
 
-type Flags = TargetFlags & ValueFlags & RowFlags;
+type PokeFlags = TargetFlags & ValueFlags & Omit<PokedTableOptions, 'warn'>;
 
 /** The first four bytes of every XlTable, in hex. */
 const XLTABLE_START = '10000400';
@@ -33,7 +34,7 @@ export function addPoke(program: Command): void {
         "dde poke 'Excel|[Book1]Sheet1!R1C1:R4C3' --table --file prices.csv",
       ),
     )
-    .action(async (first: string | undefined, second: string | undefined, flags: Flags) => {
+    .action(async (first: string | undefined, second: string | undefined, flags: PokeFlags) => {
       const [text, argument] = linkAndValue('value', first, second, flags);
       const link = oneLinkOf(text, flags);
       if (flags.table) await pokeRows(link, argument, flags);
@@ -41,16 +42,16 @@ export function addPoke(program: Command): void {
     });
 }
 
-async function pokeRows(link: Link, argument: string, flags: Flags): Promise<void> {
+async function pokeRows(link: Link, argument: string, flags: PokeFlags): Promise<void> {
   if (argument !== '-') throw invalidArgument('--table reads --file or standard input, and takes no value');
-  const { readRows } = await import('../../lists/poked-table.js');
+  const { readPokedTable } = await import('../../lists/poked-table.js');
   const input = await openInput(flags.file ?? '-');
   const text = await readText(input, flags.inputEncoding);
-  const rows = readRows(text, flags);
+  const rows = readPokedTable(text, { decimal: flags.decimal, delimiter: flags.delimiter, warn: tell });
   await withConnection(link, flags, (connection) => pokeTable(connection, link.item, rows, { format: flags.format }));
 }
 
-async function pokeValue(link: Link, argument: string, flags: Flags): Promise<void> {
+async function pokeValue(link: Link, argument: string, flags: PokeFlags): Promise<void> {
   const { format } = flags;
   if (flags.decimal ?? flags.delimiter) throw invalidArgument('--decimal and --delimiter go with --table');
   const dataFor = await valueOf(argument, flags);

@@ -91,8 +91,7 @@ async function publish(server: Publisher, input: Readable, encoding: string | un
   for await (const { number, text } of readLines(input, encoding)) {
     try {
       if (typeof text !== 'string') throw text;
-      // `copy` in cmd.exe ends a file with Ctrl-Z.
-      const line = text.replace('\x1a', '').trim();
+      const line = text.trim();
       if (line !== '') publishRecord(server, line);
     } catch (error) {
       tell(`line ${number} is skipped: ${messageOf(error)}`);

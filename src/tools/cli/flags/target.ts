@@ -19,7 +19,8 @@ import {
   type ServerInfo,
 } from '../../../index.js';
 import { CLIENT_OPTIONS } from '../../../select.js';
-import type { LabelledLink } from '../../lists/listing.js';
+import { openInput, readLines } from '../../lists/input.js';
+import type { LabelledLink } from '../../lists/links.js';
 import {
   addClientFlags,
   addInputFlag,
@@ -31,6 +32,7 @@ import {
   type ClientFlags,
 } from './flags.js';
 import { forShell } from '../shell.js';
+import { tell } from '../terminal/output.js';
 import type { ValueFlags } from './value.js';
 
 const SUGGESTION_TIMEOUT = 2000;
@@ -97,11 +99,16 @@ export async function allLinksOf(texts: readonly string[], flags: LinksFlags): P
   const areForFile = flags.links !== undefined && flags.item === undefined;
   let links: LabelledLink[] = texts.flatMap((text) => linksOf(text, areForFile ? {} : flags));
   if (texts.length === 0 && !areForFile) links = linksOf(undefined, flags);
-  for (const file of new Set(flags.links)) {
-    const { readLinks } = await import('../../lists/file.js');
-    links = links.concat(await readLinks(file, flags));
-  }
+  for (const file of new Set(flags.links)) links = links.concat(await linksInFile(file, flags));
   return links;
+}
+
+async function linksInFile(file: string, { service, topic, inputEncoding }: LinksFlags): Promise<LabelledLink[]> {
+  const { readListLines } = await import('../../lists/list.js');
+  const lines = readLines(await openInput(file), inputEncoding);
+  const name = file === '-' ? 'standard input' : quote(file);
+  const settingNames = { service: '--service', topic: '--topic' };
+  return readListLines(lines, { name, service, topic, settingNames, warn: tell });
 }
 
 /** Advice for a user who has typed the service, the topic and the item as separate arguments. */

@@ -9,8 +9,7 @@ import {
   type WatchStatus,
   type WatchUpdate,
 } from '../../../index.js';
-import { LinkMap } from '../../lists/links.js';
-import { mixUpIn } from '../../lists/mix-ups.js';
+import { LinkMap, mixUpIn } from '../../lists/links.js';
 import { describeError, tellWithTime } from './output.js';
 import type { LiveTable } from './live-table.js';
 
