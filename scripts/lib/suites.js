@@ -49,7 +49,8 @@ const isSlowUnderWine = (file) =>
     'windows/start.',
     'windows/suspended.',
   )(file);
-const isPureLogic = under('formats/', 'properties.', 'report.', 'unknowns.', 'model/feed/simulated.');
+/** These do the same on every system, so they run only natively. Those in unit/ import the source, and start nothing. */
+const isPureLogic = under('unit/', 'formats/', 'properties.', 'report.', 'unknowns.', 'model/feed/simulated.');
 
 const RUNS = {
   native: {
