@@ -26,7 +26,8 @@ await quotes.execute(formatCommand('Tick', 3));
 let seen = 0;
 for await (const { item, text } of prices) {
   console.log(`client: ${item} is now ${text}`);
-  if (++seen === 4) break;
+  seen++;
+  if (seen === 4) break;
 }
 
 await quotes.disconnect();

@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 import { connect, parseCommands, serve } from 'dde-bridge';
 import { expect, test } from 'vitest';
 import { ROOT } from '../scripts/lib/paths.js';
-import { take } from './support/helpers.js';
+import { agreeing, take } from './support/helpers.js';
 import { node, scratch } from './support/processes.js';
 import { owned, uniqueName } from './support/transports.js';
 
@@ -12,7 +12,7 @@ const example = (name, ...args) => node([join(ROOT, 'examples', name), ...args])
 /** A server in place of the real program, which keeps what it is sent. */
 async function standIn(options) {
   const received = [];
-  const keep = (what) => received.push(what) > 0;
+  const keep = agreeing((what) => received.push(what));
   const server = owned(await serve({ service: uniqueName(), onPoke: keep, onExecute: keep, ...options }));
   return { server, received, service: server.address.service };
 }

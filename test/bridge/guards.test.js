@@ -212,7 +212,8 @@ describe('limits', () => {
   test('links, with room again when one has stopped', async () => {
     const { dial, route, service } = await bridged({ maxLinks: 2 });
     const client = await dial();
-    const [first] = [await client.subscribe('a'), await client.subscribe('b')];
+    const first = await client.subscribe('a');
+    await client.subscribe('b');
     expect(await codeOf(client.subscribe('c'))).toBe('OVERFLOW');
     await first.close();
     await client.subscribe('c');
@@ -334,7 +335,11 @@ describe('a running bridge', () => {
 
   test('passes on the writes of a client that has gone, though the program is slow', async () => {
     const seen = [];
-    const onPoke = async (topic, item) => seen.push(await sleep(item === 'a' ? 4000 : 0, item)) > 0;
+    const onPoke = async (topic, item) => {
+      await sleep(item === 'a' ? 4000 : 0);
+      seen.push(item);
+      return true;
+    };
     const { bridge, service } = await bridged({ token: undefined, allowPoke: true }, { onPoke });
     const raw = await rawClient(bridge.address.port);
     raw.send(

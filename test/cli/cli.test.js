@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { connect, encodeXlTable, IpcError, IpcFormat, pokeTable, requestTable, serve } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
 import { ROOT, WINDOWS } from '../../scripts/lib/paths.js';
-import { never } from '../support/helpers.js';
+import { agreeing, never } from '../support/helpers.js';
 import { CLI, cli, node, scratch, startCli } from '../support/processes.js';
 import { BACKENDS, NAMED, owned, startServer, TCP, uniqueName } from '../support/transports.js';
 
@@ -14,7 +14,7 @@ const oneLine = (pattern) => expect.stringMatching(new RegExp(`^dde: [^\\n]*${pa
 
 async function publishing(values = {}, service = uniqueName()) {
   const received = [];
-  const keep = (what) => received.push(what) > 0;
+  const keep = agreeing((what) => received.push(what));
   const server = owned(await serve({ service, topics: ['Data'], onPoke: keep, onExecute: keep }));
   for (const [item, value] of Object.entries(values)) server.set('Data', item, value);
   return { server, service, received, link: (item) => `${service}|Data!${item}` };
@@ -170,7 +170,8 @@ test('dde poke and dde execute send an argument, or standard input as it was sav
 
 describe('dde watch', () => {
   test('prints a line for each value until --count, with the link if there are several', async () => {
-    const [one, two] = [await publishing({ a: 'x\ny\r\n' }), await publishing({ b: 2 })];
+    const one = await publishing({ a: 'x\ny\r\n' });
+    const two = await publishing({ b: 2 });
     expect(await cli(['watch', one.link('a'), '--count', '1'])).toMatchObject({ code: 0, stdout: 'x\\ny\n' });
     const both = await cli(['watch', one.link('a'), two.link('b'), '--count', '2']);
     expect(both.lines.sort()).toEqual([`${one.link('a')}\tx\\ny`, `${two.link('b')}\t2`].sort());
@@ -224,7 +225,8 @@ describe('dde serve', () => {
   const utf16 = (text) => Buffer.from(text, 'utf16le');
 
   async function servingFile(content, ...flags) {
-    const [service, file] = [uniqueName(), join(scratch(), 'my values.jsonl')];
+    const service = uniqueName();
+    const file = join(scratch(), 'my values.jsonl');
     writeFileSync(file, content);
     const program = startCli(['serve', service, file, ...flags]);
     await program.said(/serving/);
@@ -289,7 +291,8 @@ describe('dde serve', () => {
 });
 
 test('dde token and dde bridge: the token comes from a file as Windows saves it, or from the environment', async () => {
-  const [token, another] = [(await cli(['token'])).stdout, (await cli(['token'])).stdout];
+  const token = (await cli(['token'])).stdout;
+  const another = (await cli(['token'])).stdout;
   expect([token, token === another]).toEqual([expect.stringMatching(/^[0-9a-f]{64}\n$/), false]);
   const file = join(scratch(), 'token.txt');
   writeFileSync(file, `\ufeff${token.trim()}\r\n`, 'utf16le');

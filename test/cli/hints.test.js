@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { connect, IpcFormat, serve } from 'dde-bridge';
 import { expect, test } from 'vitest';
 import { WINDOWS } from '../../scripts/lib/paths.js';
-import { bytes } from '../support/helpers.js';
+import { agreeing, bytes } from '../support/helpers.js';
 import { cli, launch, scratch, startCli } from '../support/processes.js';
 import { BACKENDS, owned, startServer, uniqueName } from '../support/transports.js';
 
@@ -40,7 +40,7 @@ test.each([
 
 test('poke and execute take --file, as it was saved', async () => {
   const received = [];
-  const keep = (what) => received.push(what) > 0;
+  const keep = agreeing((what) => received.push(what));
   const { service } = owned(await serve({ service: uniqueName(), onPoke: keep, onExecute: keep })).address;
   const file = join(scratch(), 'my file.txt');
   writeFileSync(file, '\ufeff[Open("é")]', 'utf16le');

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { connect, IpcFormat, requestTable, serve } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
-import { bytes, never, numerals } from '../support/helpers.js';
+import { agreeing, bytes, never, numerals } from '../support/helpers.js';
 import { cli, scratch, startCli } from '../support/processes.js';
 import { BACKENDS, owned, startServer, uniqueName } from '../support/transports.js';
 
@@ -16,9 +16,8 @@ const utf16 = (text) => Buffer.from(text, 'utf16le');
 
 async function publishing(values = {}) {
   const received = [];
-  const server = owned(
-    await serve({ service: uniqueName(), topics: ['Data'], onPoke: (poke) => received.push(poke) > 0 }),
-  );
+  const onPoke = agreeing((poke) => received.push(poke));
+  const server = owned(await serve({ service: uniqueName(), topics: ['Data'], onPoke }));
   for (const [item, value] of Object.entries(values)) server.set('Data', item, value);
   const { service } = server.address;
   return { server, service, received, link: (item) => `${service}|Data!${item}` };
@@ -138,7 +137,8 @@ describe('dde watch', () => {
   });
 
   test('says which program has closed, and that --reconnect would wait', async () => {
-    const [one, two] = [await publishing({ a: 1 }), await publishing({ b: 2 })];
+    const one = await publishing({ a: 1 });
+    const two = await publishing({ b: 2 });
     const program = startCli(['watch', one.link('a'), two.link('b')]);
     await expect.poll(() => program.lines).toHaveLength(2);
     await one.server.close();

@@ -1,6 +1,6 @@
 import { IpcError, IpcFormat } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
-import { codeOf, failure, latch, never, numerals, range, sleep } from '../support/helpers.js';
+import { agreeing, codeOf, failure, latch, never, numerals, range, sleep } from '../support/helpers.js';
 import { converse, TRANSPORTS } from '../support/transports.js';
 
 const echo = { onRequest: (topic, item) => (item === 'Missing' ? null : item) };
@@ -9,8 +9,8 @@ const echo = { onRequest: (topic, item) => (item === 'Missing' ? null : item) };
 function recorder() {
   const seen = [];
   const handlers = {
-    onPoke: (topic, item, data, format) => seen.push({ topic, item, data, format }) > 0,
-    onExec: (topic, text) => seen.push(text) > 0,
+    onPoke: agreeing((topic, item, data, format) => seen.push({ topic, item, data, format })),
+    onExec: agreeing((topic, text) => seen.push(text)),
   };
   return { seen, handlers };
 }
@@ -65,7 +65,10 @@ describe.each(TRANSPORTS)('calls over $name', (transport) => {
   test('short values go there and back at every length, whatever their last byte', async () => {
     let kept;
     const { client } = await converse(transport, {
-      onPoke: (topic, item, data) => (kept = data),
+      onPoke(topic, item, data) {
+        kept = data;
+        return data;
+      },
       onRequest: () => kept,
     });
     const values = range(70).flatMap((length) =>
@@ -79,7 +82,10 @@ describe.each(TRANSPORTS)('calls over $name', (transport) => {
   test('8 MiB go there and back', async () => {
     let kept;
     const { client } = await converse(transport, {
-      onPoke: (topic, item, data) => Boolean((kept = data)),
+      onPoke(topic, item, data) {
+        kept = data;
+        return true;
+      },
       onRequest: () => kept,
     });
     const large = Buffer.alloc(8 * 1024 * 1024 + 1, 'dde-bridge\0');

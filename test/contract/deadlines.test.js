@@ -11,10 +11,14 @@ const ROUNDING = 20;
 
 describe.each(BACKENDS)('deadlines on $name', (backend) => {
   test('end in their own order, and leave the longer ones waiting', async () => {
-    const [released, ended] = [latch(), []];
+    const released = latch();
+    const ended = [];
     const { client } = await converse(backend, { onRequest: (topic, item) => released.then(() => item) });
     const calls = [50_000, 1500, 40_000, 100, 800].map((timeout) =>
-      client.requestText(`${timeout}`, { timeout }).catch(({ code }) => (ended.push(timeout), code)),
+      client.requestText(`${timeout}`, { timeout }).catch(({ code }) => {
+        ended.push(timeout);
+        return code;
+      }),
     );
     await calls[1];
     released.open();
@@ -33,8 +37,12 @@ describe.each(BACKENDS)('deadlines on $name', (backend) => {
 
   test('start afresh when a refused table is sent again as text', async () => {
     let refusedAt;
-    const onPoke = (topic, item, data, format) =>
-      format === 'XlTable' ? sleep(300).then(() => ((refusedAt = performance.now()), false)) : never();
+    const refuseLate = async () => {
+      await sleep(300);
+      refusedAt = performance.now();
+      return false;
+    };
+    const onPoke = (topic, item, data, format) => (format === 'XlTable' ? refuseLate() : never());
     const { client } = await converse(backend, { onPoke });
     expect(await codeOf(pokeTable(client, 'Range', [[1]], { timeout: 2000 }))).toBe('TIMEOUT');
     expect(performance.now() - refusedAt).toBeGreaterThan(2000 - ROUNDING);

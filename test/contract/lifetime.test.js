@@ -1,6 +1,6 @@
 import { connect, Connection, IpcError, Server } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
-import { codeOf, failure, latch, never, numerals, range, sleep, texts } from '../support/helpers.js';
+import { agreeing, codeOf, failure, latch, never, numerals, range, sleep, texts } from '../support/helpers.js';
 import { script } from '../support/processes.js';
 import { converse, owned, routeTo, startServer, TRANSPORTS } from '../support/transports.js';
 import { unknownOnWindows, unknowns } from '../support/unknowns.js';
@@ -77,8 +77,12 @@ describe.each(TRANSPORTS)('the life of a conversation over $name', (transport) =
   test('writes that a disconnect follows at once still arrive, before onDisconnect', async () => {
     const log = [];
     const { client, served } = await converse(transport, {
-      onPoke: async (topic, item) => log.push(await sleep(1, item)) > 0,
-      onExec: (topic, text) => log.push(text) > 0,
+      async onPoke(topic, item) {
+        await sleep(1);
+        log.push(item);
+        return true;
+      },
+      onExec: agreeing((topic, text) => log.push(text)),
       onDisconnect: () => log.push('end'),
     });
     const writes = [...numerals(50).map((item) => client.poke(item, 'x')), client.execute('last')];
@@ -89,9 +93,11 @@ describe.each(TRANSPORTS)('the life of a conversation over $name', (transport) =
   // DDE has one call on its way at a time, so there the poke is never sent.
   if (!dde) {
     test('a write behind a slow request is handled, though the client has given up on both and gone', async () => {
-      const [answer, log] = [latch(), []];
+      const answer = latch();
+      const log = [];
       const onRequest = () => answer;
-      const { client, served } = await converse(transport, { onRequest, onPoke: (topic, item) => log.push(item) > 0 });
+      const onPoke = agreeing((topic, item) => log.push(item));
+      const { client, served } = await converse(transport, { onRequest, onPoke });
       const calls = Promise.allSettled([client.request('Slow'), client.poke('a', 'x'), client.poke('b', 'x')]);
       await Promise.all([client.disconnect(), served.closed, calls]);
       answer.open('late');

@@ -1,6 +1,6 @@
 import { IpcFormat } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
-import { codeOf, failure, latch, numerals, sleep, take, texts } from '../support/helpers.js';
+import { agreeing, codeOf, failure, latch, numerals, sleep, take, texts } from '../support/helpers.js';
 import { converse, TRANSPORTS } from '../support/transports.js';
 
 /** A server that links to anything but `Nope`, and logs starts and stops. */
@@ -9,8 +9,12 @@ async function linked(transport, handlers, clientOptions) {
   const pair = await converse(
     transport,
     {
-      onStartAdvise: (topic, item) => item !== 'Nope' && log.push(`start ${item}`) > 0,
-      onStopAdvise: (topic, item) => log.push(`stop ${item}`) > 0,
+      onStartAdvise(topic, item) {
+        if (item === 'Nope') return false;
+        log.push(`start ${item}`);
+        return true;
+      },
+      onStopAdvise: agreeing((topic, item) => log.push(`stop ${item}`)),
       ...handlers,
     },
     clientOptions,
@@ -76,11 +80,15 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
   });
 
   test('after a stop that the server refused, a new subscription starts and stops its own link', async () => {
-    const stops = [];
-    const { client, log } = await linked(transport, { onStopAdvise: () => stops.push(0) > 1 });
+    let stops = 0;
+    const refuseFirst = () => {
+      stops++;
+      return stops > 1;
+    };
+    const { client, log } = await linked(transport, { onStopAdvise: refuseFirst });
     for (const count of [1, 2]) {
       await (await client.subscribe('Tick')).close();
-      await expect.poll(() => [log.length, stops.length]).toEqual([count, count]);
+      await expect.poll(() => [log.length, stops]).toEqual([count, count]);
     }
   });
 
@@ -129,7 +137,9 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
 
   test('an advise reaches its own connection only', async () => {
     const { client, dial, accepted } = await linked(transport);
-    const [mine, theirs] = [await client.subscribe('Tick'), await (await dial()).subscribe('Tick')];
+    const mine = await client.subscribe('Tick');
+    const other = await dial();
+    const theirs = await other.subscribe('Tick');
     for (const value of ['a', 'b']) {
       await accepted[0].advise('Tick', `mine ${value}`);
       await accepted[1].advise('Tick', `theirs ${value}`);
@@ -159,7 +169,8 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
 
   test('a subscription that is closed gives nothing that was unread', async () => {
     const { client, served, flushed } = await linked(transport);
-    const [every, latest] = [await client.subscribe('Tick'), await client.subscribe('Tick', { latest: true })];
+    const every = await client.subscribe('Tick');
+    const latest = await client.subscribe('Tick', { latest: true });
     await served.advise('Tick', 'unread');
     await flushed();
     await Promise.all([every.close(), latest.close()]);
@@ -198,7 +209,8 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
 
   test(dde ? "names ignore case, and an update has the subscriber's spelling" : 'names keep their case', async () => {
     const { client, served } = await linked(transport);
-    const [lower, upper] = [await client.subscribe('café'), await client.subscribe('CAFÉ')];
+    const lower = await client.subscribe('café');
+    const upper = await client.subscribe('CAFÉ');
     await served.advise('CAFÉ', 'upper');
     await served.advise('café', 'lower');
     expect(await take(upper, 1)).toMatchObject([{ item: 'CAFÉ', text: 'upper' }]);
@@ -228,7 +240,9 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
   test('an advise with no link goes nowhere, and a loop of them lets the event loop turn', async () => {
     const { served } = await linked(transport);
     let turned = false;
-    void sleep(1).then(() => (turned = true));
+    void sleep(1).then(() => {
+      turned = true;
+    });
     for (let count = 0; !turned && count < 1e7; count++) await served.advise('Unlinked', 'x');
     expect(turned).toBe(true);
   });
@@ -236,7 +250,7 @@ describe.each(TRANSPORTS)('links over $name', (transport) => {
   test('each link gets the format that it asked for', async () => {
     const formats = [];
     const { client, served, log } = await linked(transport, {
-      onStartAdvise: (topic, item, format) => formats.push(format) > 0,
+      onStartAdvise: agreeing((topic, item, format) => formats.push(format)),
     });
     const table = await client.subscribe('Cell', { format: 'XlTable' });
     expect(await codeOf(served.advise('Cell', 'text'))).toBe('UNSUPPORTED');

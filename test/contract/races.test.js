@@ -2,7 +2,7 @@
 
 import { decodeXlTable, IpcFormat, pokeTable, requestTable, serve } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
-import { codeOf, latch, numerals, range, sleep, take, texts } from '../support/helpers.js';
+import { agreeing, codeOf, latch, numerals, range, sleep, take, texts } from '../support/helpers.js';
 import { converse, dial, owned, TRANSPORTS } from '../support/transports.js';
 
 const firstBytes = async (subscription) => (await take(subscription, Infinity)).map(({ data }) => data[0]);
@@ -15,8 +15,13 @@ async function publishing(transport, options) {
 
 /** A handler that waits at a gate. `reached` resolves when it has been called. */
 function gate() {
-  const [reached, answer] = [latch(), latch()];
-  return { reached, open: answer.open, wait: () => (reached.open(), answer) };
+  const reached = latch();
+  const answer = latch();
+  const wait = () => {
+    reached.open();
+    return answer;
+  };
+  return { reached, open: answer.open, wait };
 }
 
 describe.each(TRANSPORTS)('races over $name', (transport) => {
@@ -26,13 +31,18 @@ describe.each(TRANSPORTS)('races over $name', (transport) => {
     const seen = [];
     const { client } = await converse(transport, {
       onPoke(topic, item, data, format) {
-        return format !== 'XlTable' && seen.push(this.decodeText(data, format).trim()) > 0;
+        if (format === 'XlTable') return false;
+        seen.push(this.decodeText(data, format).trim());
+        return true;
       },
-      onExec: (topic, text) => seen.push(text) > 0,
+      onExec: agreeing((topic, text) => seen.push(text)),
       onRequest: () => seen.at(-1),
     });
     const rows = [[0]];
-    const pokes = [1, 2, 3].map((value) => pokeTable(client, 'Range', ((rows[0][0] = value), rows)));
+    const pokes = [1, 2, 3].map((value) => {
+      rows[0][0] = value;
+      return pokeTable(client, 'Range', rows);
+    });
     const table = requestTable(client, 'Range');
     await Promise.all([...pokes, table, client.execute('[Start]')]);
     expect(await table).toEqual([['3']]);
@@ -41,7 +51,8 @@ describe.each(TRANSPORTS)('races over $name', (transport) => {
   });
 
   test('a poke that is given up before its turn is never sent', async () => {
-    const [slow, poked] = [gate(), []];
+    const slow = gate();
+    const poked = [];
     const { client } = await converse(transport, { onRequest: slow.wait, onPoke: (topic, item) => poked.push(item) });
     const ahead = range(1024).map(() => client.request('Slow', { timeout: 50_000 }));
     expect(await codeOf(client.poke('Dropped', 'x', { timeout: 20 }))).toBe('TIMEOUT');
@@ -62,7 +73,8 @@ describe.each(TRANSPORTS)('races over $name', (transport) => {
 
   if (!dde) {
     test('onAdvise misses nothing while a stop is being refused', async () => {
-      const [stop, seen] = [gate(), []];
+      const stop = gate();
+      const seen = [];
       const handlers = { onAdvise: (topic, item, data) => seen.push(parseInt(data)) };
       const { client, served } = await converse(
         transport,

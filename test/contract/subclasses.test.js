@@ -1,6 +1,6 @@
 import { Client, Connection, encodeXlTable, IpcError, pokeTable, requestTable, Server } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
-import { failure, latch, never, range, sleep } from '../support/helpers.js';
+import { agreeing, failure, latch, never, range, sleep } from '../support/helpers.js';
 import { BACKENDS, converse, owned } from '../support/transports.js';
 
 /** Its author has other uses for some names of the base class. */
@@ -13,14 +13,15 @@ class Own extends Connection {
   decodeText = () => 'mine';
 
   onRequest = () => 'é';
-  onExec = (topic, text) => this.seen.push(`${topic} ${text}`) > 0;
-  onPoke = (topic, item, data) => this.seen.push(data.at(-1)) > 0;
+  onExec = agreeing((topic, text) => this.seen.push(`${topic} ${text}`));
+  onPoke = agreeing((topic, item, data) => this.seen.push(data.at(-1)));
 }
 
 describe.each(BACKENDS)('a subclass on $name', (backend) => {
   test('with its own encoding, connected and disconnect does not mislead the base classes', async () => {
     const options = { ...backend.options, encoding: 'windows-1252' };
-    const [near, far] = [new Own(), new Own()];
+    const near = new Own();
+    const far = new Own();
     const server = owned(Object.assign(new Server(options), { onAcceptConnection: () => far }));
     await server.create(backend.service());
     await Object.assign(new Client(options), { onMakeConnection: () => near }).makeConnection(
@@ -40,15 +41,29 @@ describe.each(BACKENDS)('a subclass on $name', (backend) => {
 
 /** Ways to get between a table call and its connection. Each notes the methods that were called. */
 const WRAPPERS = {
-  'an override': (client, note) => override(client, (name, call) => (note(name), call())),
-  'an override that waits first': (client, note) => override(client, (name, call) => (note(name), sleep(5).then(call))),
+  'an override': (client, note) =>
+    override(client, (name, call) => {
+      note(name);
+      return call();
+    }),
+  'an override that waits first': (client, note) =>
+    override(client, (name, call) => {
+      note(name);
+      return sleep(5).then(call);
+    }),
   'an override that waits afterwards': (client, note) =>
-    override(client, (name, call) => (note(name), call().finally(() => sleep(5)))),
+    override(client, (name, call) => {
+      note(name);
+      return call().finally(() => sleep(5));
+    }),
   'a Proxy': (client, note) =>
     new Proxy(client, {
       get(target, name) {
         if (typeof target[name] !== 'function') return target[name];
-        return (...args) => (note(name), target[name](...args));
+        return (...args) => {
+          note(name);
+          return target[name](...args);
+        };
       },
     }),
 };
@@ -65,9 +80,11 @@ async function textOnly(backend) {
   const seen = [];
   const { client } = await converse(backend, {
     onPoke(topic, item, data, format) {
-      return format !== 'XlTable' && seen.push(this.decodeText(data, format).trim()) > 0;
+      if (format === 'XlTable') return false;
+      seen.push(this.decodeText(data, format).trim());
+      return true;
     },
-    onExec: (topic, text) => seen.push(text) > 0,
+    onExec: agreeing((topic, text) => seen.push(text)),
     onRequest: () => seen.at(-1),
   });
   return { client, seen };

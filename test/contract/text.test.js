@@ -2,11 +2,12 @@
 
 import { Connection, IpcFormat, requestTable, serve } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
-import { bytes, codeOf, texts } from '../support/helpers.js';
+import { agreeing, bytes, codeOf, texts } from '../support/helpers.js';
 import { BACKENDS, converse, dial, owned, TRANSPORTS } from '../support/transports.js';
 
 /** `Café €` as wxWidgets sends a wxString and a char*. */
-const [AS_UTF8, AS_ANSI] = [bytes('436166c3a920e282ac00'), bytes('436166e9208000')];
+const AS_UTF8 = bytes('436166c3a920e282ac00');
+const AS_ANSI = bytes('436166e9208000');
 const WIDE = bytes('31002e003000380034003200 0000');
 
 function warnings() {
@@ -23,8 +24,9 @@ describe.each(TRANSPORTS.filter(({ dde }) => dde))('TEXT that may be UTF-8, over
   };
 
   test("with 'auto' is read as either, and the code page is written", async () => {
-    const [warned, poked] = [warnings(), []];
-    const onPoke = (topic, item, data) => poked.push(data) > 0;
+    const warned = warnings();
+    const poked = [];
+    const onPoke = agreeing((topic, item, data) => poked.push(data));
     const { client, served } = await converse(transport, { ...handlers, onPoke }, { encoding: 'auto' });
     const updates = await client.subscribe('Tick');
     for (const value of [AS_UTF8, AS_ANSI]) await served.advise('Tick', value);
@@ -70,7 +72,8 @@ describe.each(TRANSPORTS)('over $name', (transport) => {
 });
 
 test.each(BACKENDS)('serve on $name refuses a poke of UTF-16 that is labelled TEXT, and says why', async (backend) => {
-  const [onPoke, onError] = [vi.fn(() => true), vi.fn()];
+  const onPoke = vi.fn(() => true);
+  const onError = vi.fn();
   const server = owned(await serve({ ...backend.options, service: backend.service(), onPoke, onError }));
   const client = await dial(backend, server.address.service);
   expect(await codeOf(client.poke('a', WIDE, { format: IpcFormat.TEXT }))).toBe('REFUSED');

@@ -99,7 +99,9 @@ describe.each(WAYS)('watch over $name', (transport) => {
       let missing = false;
       const handlers = {
         onStartAdvise(topic, item) {
-          return starts.push(item) && !(missing && item === 'B') && greet.call(this, topic, item);
+          starts.push(item);
+          if (missing && item === 'B') return false;
+          return greet.call(this, topic, item);
         },
       };
       const { service, accepted } = await startServer(transport, handlers);
@@ -110,7 +112,8 @@ describe.each(WAYS)('watch over $name', (transport) => {
       });
       expect(await texts(feed, 3)).toEqual(['A', 'B', 'C']);
       await connected();
-      [missing, starts.length] = [true, 0];
+      missing = true;
+      starts.length = 0;
       await accepted[0].disconnect();
       expect(await texts(feed, 2)).toEqual(['A', 'C']);
       await expect.poll(() => starts.length).toBeGreaterThan(5);
@@ -155,10 +158,15 @@ describe.each(WAYS)('watch over $name', (transport) => {
   });
 
   test('a poll gives only changes, makes no link, and its rounds never pile up', async () => {
-    const [values, asked, onStartAdvise] = [{ a: '1', b: 'still' }, [], vi.fn()];
+    const values = { a: '1', b: 'still' };
+    const asked = [];
+    const onStartAdvise = vi.fn();
     const { service } = await startServer(transport, {
       onStartAdvise,
-      onRequest: (topic, item) => asked.push(item) && sleep(20, values[item]),
+      onRequest(topic, item) {
+        asked.push(item);
+        return sleep(20, values[item]);
+      },
     });
     const { feed, errors } = await watching(service, { items: ['a', 'No', 'b'], poll: 1 });
     expect(await texts(feed, 2)).toEqual(['1', 'still']);
@@ -206,7 +214,8 @@ describe.each(WAYS)('watch over $name', (transport) => {
 describe('watch', () => {
   test('follows two programs through a restart of one', async () => {
     const start = async (service) => owned(await serve({ ...TCP.options, service }));
-    const [one, two] = [await start(uniqueName()), await start(uniqueName())];
+    const one = await start(uniqueName());
+    const two = await start(uniqueName());
     const services = [one, two].map(({ address }) => address.service);
     const feed = owned(
       watch({ ...TCP.options, links: services.map((service) => `${service}|Data!a`), reconnect: true }),
@@ -242,7 +251,8 @@ describe('watch', () => {
   });
 
   test('ends if every link is refused and none is tried again', async () => {
-    const [{ service }, onItemError] = [await startServer(TCP), vi.fn()];
+    const { service } = await startServer(TCP);
+    const onItemError = vi.fn();
     const links = range(3).map((at) => `${service}|Data!${at}`);
     expect([await take(watch({ ...TCP.options, links, onItemError }), 1), onItemError.mock.calls.length]).toEqual([
       [],

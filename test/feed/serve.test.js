@@ -78,9 +78,12 @@ describe.each(BACKENDS)('serve on $name', (backend) => {
   test('gives a new link the current value, and each client every value in its own format', async () => {
     const { server, dial } = await publishing(backend);
     server.set('Live', 'Price', 0);
-    const [one, two] = [await dial(), await dial('LIVE')];
-    const [text, table] = [await one.subscribe('price'), await two.subscribe('PRICE', { format: 'XlTable' })];
-    const [both, later] = [await two.subscribe('Price'), await one.subscribe('Not yet')];
+    const one = await dial();
+    const two = await dial('LIVE');
+    const text = await one.subscribe('price');
+    const table = await two.subscribe('PRICE', { format: 'XlTable' });
+    const both = await two.subscribe('Price');
+    const later = await one.subscribe('Not yet');
     for (const value of range(100).slice(1)) server.set('Live', 'Price', value);
     server.set('Live', 'Not yet', 'now');
     expect([await texts(text, 100), await texts(both, 100)]).toEqual([numerals(100), numerals(100)]);
@@ -115,7 +118,9 @@ describe.each(BACKENDS)('serve on $name', (backend) => {
     const closed = await (await publishing(backend)).dial();
     expect([await codeOf(closed.poke('a', 'x')), await codeOf(closed.execute('x'))]).toEqual(['REFUSED', 'REFUSED']);
 
-    const [onPoke, onExecute, onError] = [vi.fn(async ({ item }) => item !== 'No'), vi.fn(() => true), vi.fn()];
+    const onPoke = vi.fn(async ({ item }) => item !== 'No');
+    const onExecute = vi.fn(() => true);
+    const onError = vi.fn();
     const client = await (await publishing(backend, { onPoke, onExecute, onError })).dial('[book]sheet');
     await pokeTable(client, 'R1C1', [['é', 2]]);
     await client.poke('R2C1', 'a\tb\r\n');
@@ -164,10 +169,12 @@ describe.each(BACKENDS)('serve on $name', (backend) => {
   test('a burst that outruns a client ends with the latest values, even if the server closes at once', async () => {
     const { server, dial } = await publishing(backend);
     const client = await dial();
-    const [a, b] = [await client.subscribe('a'), await client.subscribe('b')];
+    const a = await client.subscribe('a');
+    const b = await client.subscribe('b');
     for (const value of range(20_000)) server.set('Live', value % 2 === 0 ? 'a' : 'b', value);
     await server.close();
-    const [evens, odds] = [await texts(a, Infinity), await texts(b, Infinity)];
+    const evens = await texts(a, Infinity);
+    const odds = await texts(b, Infinity);
     expect([evens.at(-1), odds.at(-1), evens.length < 10_000]).toEqual(['19998', '19999', true]);
   });
 
@@ -199,9 +206,13 @@ test('a client that stops reading slows nobody, is owed little, and then gets th
     server.set('Live', 'Big', value.padStart(200_000, '.'));
     expect((await texts(quick, 1))[0].endsWith(`.${value}`)).toBe(true);
   }
-  let [total, tail] = [0, ''];
+  let total = 0;
+  let tail = '';
   stalled.socket
-    .on('data', (chunk) => ([total, tail] = [total + chunk.length, (tail + chunk.toString('latin1')).slice(-5)]))
+    .on('data', (chunk) => {
+      total += chunk.length;
+      tail = (tail + chunk.toString('latin1')).slice(-5);
+    })
     .resume();
   await expect.poll(() => tail).toBe('.999\0');
   await sleep(50);

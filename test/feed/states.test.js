@@ -3,7 +3,7 @@
 import { IpcError, serve, watch } from 'dde-bridge';
 import { describe, expect, test, vi } from 'vitest';
 import { follow, greet, WAYS } from '../support/feeds.js';
-import { bytes, codeOf, failure, latch, sleep, take, texts } from '../support/helpers.js';
+import { agreeing, bytes, codeOf, failure, latch, sleep, take, texts } from '../support/helpers.js';
 import { NAMED, owned, startServer, uniqueName } from '../support/transports.js';
 
 describe.each(WAYS)('watch over $name', (transport) => {
@@ -31,7 +31,7 @@ describe.each(WAYS)('watch over $name', (transport) => {
         calls.push(`start ${item}`);
         return item !== 'Missing' && greet.call(this, topic, item);
       },
-      onStopAdvise: (topic, item) => calls.push(`stop ${item}`) > 0,
+      onStopAdvise: agreeing((topic, item) => calls.push(`stop ${item}`)),
     });
     const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
     const { feed, statesOf, reaches } = await follow(transport, service, ['a']);
@@ -103,7 +103,10 @@ describe('watch', () => {
     });
     const seen = [];
     const { feed } = await follow(NAMED, service, ['a'], { onItemError: ({ code }) => seen.push(code) });
-    for await (const { text } of feed) if (seen.push(text) && text === 'c') break;
+    for await (const { text } of feed) {
+      seen.push(text);
+      if (text === 'c') break;
+    }
     expect(seen).toEqual(['a', 'b', 'ENCODING', 'c']);
   });
 

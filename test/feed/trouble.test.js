@@ -252,7 +252,9 @@ describe.each(BACKENDS)('watch on $name', (backend) => {
       },
     });
     const times = [];
-    const onLinkState = ({ item, state, time }) => item === 'a' && state === 'running' && times.push(time);
+    const onLinkState = ({ item, state, time }) => {
+      if (item === 'a' && state === 'running') times.push(time);
+    };
     await follow(backend, service, ['a', 'b'], { reconnect: true, snapshot: true, onLinkState });
     await expect.poll(() => times.length, { timeout: 30_000 }).toBeGreaterThan(4);
     expect(times[4] - times[0]).toBeGreaterThanOrEqual(100 + 200 + 400 + 800);
@@ -286,7 +288,10 @@ test('a format that wxWidgets cannot be asked for is no sign that a jammed serve
     },
   });
   const accept = server.onAcceptConnection;
-  server.onAcceptConnection = (topic) => (connects++, accept(topic));
+  server.onAcceptConnection = (topic) => {
+    connects++;
+    return accept(topic);
+  };
   const options = { wire: 'classic', table: true, poll: 50, timeout: 2000, onItemError: () => {} };
   const { feed } = await follow(TCP, service, ['a', 'b'], options);
   expect(await take(feed, 1)).toMatchObject([{ table: [['back']] }]);

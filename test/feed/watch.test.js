@@ -39,7 +39,8 @@ describe.each(BACKENDS)('watch on $name', (backend) => {
   });
 
   test('with reconnect it waits for the program, backs off, and reports each gap', async () => {
-    const [service, statuses] = [uniqueName(), []];
+    const service = uniqueName();
+    const statuses = [];
     const feed = watching(service, { reconnect: true, onStatus: (status) => statuses.push(status) });
     await expect.poll(() => statuses.length).toBeGreaterThan(2);
     expect(statuses.slice(0, 3)).toMatchObject(
@@ -79,7 +80,8 @@ describe('watch', () => {
 
   test('only ever starts links, and tries again while a restarted program is busy or refuses', async () => {
     const answers = [true, true, new IpcError('BUSY', 'loading'), true, false, true, true, true];
-    const [other, onStatus] = [vi.fn(), vi.fn()];
+    const other = vi.fn();
+    const onStatus = vi.fn();
     const { service, server } = await startServer(TCP, {
       onStartAdvise: () => (answers[0] instanceof Error ? Promise.reject(answers.shift()) : answers.shift()),
       onRequest: other,
@@ -97,8 +99,11 @@ describe('watch', () => {
   });
 
   test('starts its backoff afresh after a conversation that brought an update', async () => {
-    const [service, delays] = [uniqueName(), []];
-    const onStatus = ({ state, delay }) => state === 'waiting' && delays.push(delay);
+    const service = uniqueName();
+    const delays = [];
+    const onStatus = ({ state, delay }) => {
+      if (state === 'waiting') delays.push(delay);
+    };
     const feed = owned(watch({ ...options, service, reconnect: true, onStatus }));
     await expect.poll(() => delays.length).toBeGreaterThan(2);
     const server = owned(await serve({ ...TCP.options, service }));

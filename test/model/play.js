@@ -5,7 +5,7 @@
 
 import { setImmediate as turn } from 'node:timers/promises';
 import { Client, Connection, decodeXlTable, IpcFormat, pokeTable, serve, Server } from 'dde-bridge';
-import { sleep } from '../support/helpers.js';
+import { agreeing, sleep } from '../support/helpers.js';
 import { ITEMS } from './steps.js';
 
 /** A promise that is still pending after this long never settles. */
@@ -176,13 +176,19 @@ class Play {
     const { refuses, delay } = manners[this.#handlers++ % manners.length];
     const entry = { ...what, agreed: false };
     this.handled.push(entry);
-    const answer = () => ((entry.answered = true), (entry.agreed = mayAgree && !refuses));
+    const answer = () => {
+      entry.answered = true;
+      entry.agreed = mayAgree && !refuses;
+      return entry.agreed;
+    };
     return delay === 0 ? answer() : sleep(delay).then(answer);
   }
 
   async #startServer(service) {
     const { options } = this.transport;
-    const onError = (error) => void this.errors.push(error);
+    const onError = (error) => {
+      this.errors.push(error);
+    };
     const poked = (data, format) =>
       this.#handle({ type: 'write', value: valueIn(data) }, format !== 'XlTable' || this.scenario.takesTables);
     const executed = (text) => this.#handle({ type: 'write', value: Number(text) });
@@ -191,15 +197,17 @@ class Play {
       return serve({ ...options, service, onError, onPoke, onExecute: ({ text }) => executed(text) });
     }
     const server = new Server(options);
-    server.onAcceptConnection = () =>
-      (this.served = Object.assign(new Connection(), {
+    server.onAcceptConnection = () => {
+      this.served = Object.assign(new Connection(), {
         onError,
         onPoke: (topic, item, data, format) => poked(data, format),
         onExec: (topic, text) => executed(text),
         onRequest: async (topic, item) => ((await this.#handle({ type: 'request' })) ? item : null),
         onStartAdvise: (topic, item, format) => this.#handle({ type: 'start', item, format }),
         onStopAdvise: (topic, item, format) => this.#handle({ type: 'stop', item, format }),
-      }));
+      });
+      return this.served;
+    };
     await server.create(service);
     return server;
   }
@@ -208,8 +216,10 @@ class Play {
     const client = new Client(route);
     client.onMakeConnection = () =>
       Object.assign(new Connection(), {
-        onError: (error) => void this.errors.push(error),
-        onAdvise: (topic, item, data) => this.advised[item].push(valueIn(data)) > 0,
+        onError: (error) => {
+          this.errors.push(error);
+        },
+        onAdvise: agreeing((topic, item, data) => this.advised[item].push(valueIn(data))),
       });
     this.client = await client.makeConnection('', this.server.address.service, 'Data');
   }
@@ -222,7 +232,9 @@ class Play {
 
   async #inTime(promise) {
     let timer;
-    const late = new Promise((resolve) => (timer = setTimeout(resolve, PATIENCE, LATE)));
+    const late = new Promise((resolve) => {
+      timer = setTimeout(resolve, PATIENCE, LATE);
+    });
     const first = await Promise.race([promise, late]).finally(() => clearTimeout(timer));
     if (first !== LATE) return;
     const pending = this.calls.filter(({ outcome }) => !outcome).map(({ type, at }) => `${type} at ${at}`);

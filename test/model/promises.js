@@ -116,7 +116,8 @@ function checkSubscription(play, call) {
 
 function checkOnAdvise(play, item) {
   const calls = play.calls.filter((call) => /Advise$/.test(call.type) && call.item === item);
-  const [read, label] = [play.advised[item], `onAdvise of ${item}`];
+  const read = play.advised[item];
+  const label = `onAdvise of ${item}`;
   const values = read.filter((value) => value !== undefined);
   const starts = calls.filter(isStart);
   if (!starts.some(({ warm }) => warm)) expect(read, `notices in ${label}`).toEqual(values);

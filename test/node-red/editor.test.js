@@ -8,6 +8,7 @@ import { connect, serve } from 'dde-bridge';
 import { onPath } from '../../scripts/lib/commands.js';
 import { startBrowser } from '../support/browser.js';
 import { hasMosquitto, startBroker } from '../support/broker.js';
+import { agreeing } from '../support/helpers.js';
 import { describeIf } from '../support/peers.js';
 import { owned } from '../support/transports.js';
 import { flowOf, PASSWORD, PATIENCE, startSite, VERSIONS } from './harness.js';
@@ -157,7 +158,7 @@ for (const version of VERSIONS) {
 
     test('dde-call gives Excel a number as a number, and no text as a formula', async () => {
       const pokes = [];
-      const onPoke = ({ item, format, table }) => pokes.push([item, format === 'XlTable', table]) > 0;
+      const onPoke = agreeing(({ item, format, table }) => pokes.push([item, format === 'XlTable', table]));
       owned(await serve({ service: 'Excel', onPoke }));
       const poke = { type: 'dde-call', action: 'poke', link: 'Excel|Sheet1!R1C1' };
       await site.deploy(

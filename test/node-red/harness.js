@@ -63,14 +63,19 @@ function settingsOf(port, passwordHash) {
 /** Starts Node, under Wine if `wine` names one. */
 function startNode(version, args, { wine, cwd }) {
   const started = { output: '' };
-  const onOutput = (bytes) => (started.output += bytes);
+  const onOutput = (bytes) => {
+    started.output += bytes;
+  };
   if (wine) {
     spawnInWine([nodeForWine(version), ...args], { env: wine, onOutput });
   } else {
     const child = spawn(linuxNode(version), args, { cwd });
     for (const stream of [child.stdout, child.stderr]) stream.on('data', onOutput);
     const exited = once(child, 'exit');
-    started.kill = () => (child.kill('SIGKILL'), exited);
+    started.kill = () => {
+      child.kill('SIGKILL');
+      return exited;
+    };
   }
   const find = (pattern) => pattern.exec(started.output) ?? Promise.reject(new Error(started.output));
   started.said = (pattern) => vi.waitFor(() => find(pattern), { ...PATIENCE, timeout: 300_000 });

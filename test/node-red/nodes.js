@@ -21,7 +21,9 @@ export function testNodes(version, via) {
   const statusOf = async (id) =>
     (await site.seenAt('statuses')).findLast(({ status }) => status.source.id === id)?.status;
 
-  beforeAll(async () => void (site = await startSite(version, via)));
+  beforeAll(async () => {
+    site = await startSite(version, via);
+  });
   afterAll(() => site?.stop());
   beforeEach(async () => {
     await site.deploy([]);
@@ -202,7 +204,8 @@ export function testNodes(version, via) {
 
   if (via === 'dde') {
     test('the nodes work with programs in C: a DDEML server, and a client that links as Excel does', async () => {
-      const [server, published] = [uniqueName(), uniqueName()];
+      const server = uniqueName();
+      const published = uniqueName();
       const startPeer = (name, ...args) => launch('wine', [peerPath(name), ...args], { env: wineEnv(site.wine) });
       startPeer('ddeml-server-ansi', server);
       await deploy([

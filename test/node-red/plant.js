@@ -48,7 +48,10 @@ const steps = {
     server = new dde.Server();
     server.accepted = 0;
     server.onListTopics = () => ['Line1', '<img src=x onerror=alert(1)>'];
-    server.onAcceptConnection = () => (server.accepted++, new Line());
+    server.onAcceptConnection = () => {
+      server.accepted++;
+      return new Line();
+    };
     await server.create(service);
   },
   stop: () => server.close(),

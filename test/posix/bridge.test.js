@@ -90,9 +90,14 @@ describeIf(hasWine(), 'Wine', 'from Linux, through a bridge in Windows Node', ()
     ];
     const { child, exited } = spawnWindowsNode(args, {
       env: { DDE_BRIDGE_TOKEN: token },
-      onOutput: (bytes) => (output += bytes),
+      onOutput: (bytes) => {
+        output += bytes;
+      },
     });
-    const stop = (signal) => (child.kill(signal), exited);
+    const stop = (signal) => {
+      child.kill(signal);
+      return exited;
+    };
     onTestFinished(() => stop('SIGKILL'));
     const [, address] = await vi.waitUntil(() => /listening on (\S+)/.exec(output), { timeout: 45_000 });
     return { route: { bridge: address, token }, stop, output: () => output };
@@ -134,7 +139,9 @@ describeIf(hasWine(), 'Wine', 'from Linux, through a bridge in Windows Node', ()
     await underWine('raw-server', service);
     const first = await startBridge('127.0.0.1:0', service);
     const states = [];
-    const onStatus = ({ state }) => state === 'waiting' || states.push(state);
+    const onStatus = ({ state }) => {
+      if (state !== 'waiting') states.push(state);
+    };
     const feed = owned(watch({ ...first.route, service, topic: 'Data', items: ['Early'], reconnect: true, onStatus }));
     expect(await texts(feed, 1)).toEqual(['-3']);
     await expect.poll(() => states).toEqual(['connected']);

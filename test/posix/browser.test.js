@@ -51,7 +51,10 @@ describeIf(onPath('chromium'), 'chromium', 'the page of dde chart', () => {
             const corner = canvas.getBoundingClientRect();
             const { data } = canvas.getContext('2d').getImageData(x - corner.x - 2, y - corner.y, 5, height);
             const pixels = Array.from({ length: data.length / 4 }, (_, at) => data.slice(4 * at, 4 * at + 4));
-            const nameOf = ([red, , blue, alpha]) => (alpha < 100 ? 'none' : blue - red > 60 ? 'line' : 'grey');
+            const nameOf = ([red, , blue, alpha]) => {
+              if (alpha < 100) return 'none';
+              return blue - red > 60 ? 'line' : 'grey';
+            };
             return [...new Set(pixels.map(nameOf))].sort().join(' ');
           },
           [xOf(time), box.y + top * box.height, (bottom - top) * box.height],

@@ -6,6 +6,7 @@ import { dirname, join } from 'node:path';
 import { serve } from 'dde-bridge';
 import { afterEach, expect, test, vi } from 'vitest';
 import { ROOT } from '../../scripts/lib/paths.js';
+import { agreeing } from '../support/helpers.js';
 import { anchorsOf, blocksOf, linksOf, PAGES, readPage } from '../support/pages.js';
 import { CLI, launch, node, scratch } from '../support/processes.js';
 import { newToken, owned } from '../support/transports.js';
@@ -36,7 +37,7 @@ afterEach(() => vi.unstubAllEnvs());
 /** Returns the list of the pokes and commands that they get. */
 async function startStandIns() {
   const writes = [];
-  const record = (write) => writes.push(write) > 0;
+  const record = agreeing((write) => writes.push(write));
   const start = async (service) => owned(await serve({ service, onPoke: record, onExecute: record }));
   const [excel, metaTrader, plant] = await Promise.all(['Excel', 'MT4', 'RSLinx', 'SUMATRA'].map(start));
   excel.set('[Book1]Sheet1', 'R1C1', 42);

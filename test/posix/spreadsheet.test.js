@@ -35,7 +35,8 @@ async function openInCalc(file, separator, language) {
       ([, attributes, text]) => {
         const date = /date-value="(.*?)"/.exec(attributes)?.[1];
         const number = /office:value="(.*?)"/.exec(attributes)?.[1];
-        return date ? new Date(`${date}Z`) : number ? Number(number) : text.replaceAll('&apos;', "'");
+        if (date) return new Date(`${date}Z`);
+        return number ? Number(number) : text.replaceAll('&apos;', "'");
       },
     ),
   );

@@ -28,7 +28,8 @@ describeIf(onPath('tmux'), 'tmux', 'while the terminal takes no output', () => {
   });
 
   test('dde serve goes on answering, and shows a poke afterwards', async () => {
-    const [service, folder] = [uniqueName(), scratch()];
+    const service = uniqueName();
+    const folder = scratch();
     writeFileSync(join(folder, 'values'), '{"topic":"Data","item":"a","value":1}\n');
     const terminal = inTerminal(`${DDE} serve ${service} values`, folder);
     await expect.poll(terminal.screen).toMatch(/serving/);
@@ -60,7 +61,8 @@ describeIf(onPath('tmux'), 'tmux', 'while the terminal takes no output', () => {
 describeIf(onPath('tmux'), 'tmux', 'when the terminal is closed', () => {
   test.each(['serve', 'bridge', 'watch', 'log'])('dde %s says goodbye, and exits with 0', async (name) => {
     const { server, link } = await publishing({ a: 1 });
-    const [service, folder] = [uniqueName(), scratch()];
+    const service = uniqueName();
+    const folder = scratch();
     const [words, started] = {
       serve: [service, /serving/],
       bridge: [`--listen '${folder}/bridge' --allow ${server.address.service}`, /listening/],

@@ -3,7 +3,7 @@
 import { join } from 'node:path';
 import { connect, IpcFormat, pokeTable, requestTable, serve, TcpClient } from 'dde-bridge';
 import { describe, expect, test } from 'vitest';
-import { codeOf, numerals, sleep, texts } from '../support/helpers.js';
+import { agreeing, codeOf, numerals, sleep, texts } from '../support/helpers.js';
 import { describeWith, hex, startPeer, startServerPeer } from '../support/peers.js';
 import { cli, scratch } from '../support/processes.js';
 import { connectionWith, owned, startServer, TCP } from '../support/transports.js';
@@ -95,10 +95,10 @@ describeWith('wx-peer', 'real wxWidgets', () => {
         if (item === 'Mixed') await this.advise('Tick', await sleep(20, 'mixed'));
         return item === 'Nope' ? null : `${item} €`;
       },
-      onPoke: (topic, item, data, format) => log.push(`${item} ${format} ${data}`) > 0,
-      onExec: (topic, text) => log.push(text) > 0,
+      onPoke: agreeing((topic, item, data, format) => log.push(`${item} ${format} ${data}`)),
+      onExec: agreeing((topic, text) => log.push(text)),
       onStartAdvise: async (topic, item) => item !== 'Nope',
-      onStopAdvise: (topic, item) => log.push(`stop ${item}`) > 0,
+      onStopAdvise: agreeing((topic, item) => log.push(`stop ${item}`)),
     };
     const started = await startServer({ ...TCP, service }, handlers);
     const script = [

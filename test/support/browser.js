@@ -23,9 +23,13 @@ export async function openPage(file, options) {
   const { href } = pathToFileURL(file);
   const problems = [];
   page.on('pageerror', (error) => problems.push(error.message));
-  page.on('console', (message) => message.type() === 'error' && problems.push(message.text()));
+  page.on('console', (message) => {
+    if (message.type() === 'error') problems.push(message.text());
+  });
   page.on('dialog', (dialog) => problems.push(dialog.message()));
-  page.on('request', (request) => request.url() !== href && problems.push(request.url()));
+  page.on('request', (request) => {
+    if (request.url() !== href) problems.push(request.url());
+  });
   await page.goto(href);
   return { browser, page, problems };
 }

@@ -17,7 +17,9 @@ export function greet(topic, item) {
 /** A feed of the topic `Data`, with the changes of its links' states. */
 export async function follow(transport, service, items, { encoding, ...options } = {}) {
   const changes = [];
-  const onLinkState = (change) => void changes.push(change);
+  const onLinkState = (change) => {
+    changes.push(change);
+  };
   const route = await routeTo(transport, service, { encoding });
   const feed = owned(watch({ ...route, service, topic: 'Data', items, onLinkState, ...options }));
   const statesOf = (item) => changes.filter((change) => change.item === item).map(({ state }) => state);

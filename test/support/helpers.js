@@ -22,7 +22,9 @@ export const codeOf = async (work) => (await failure(work)).code;
 /** The messages of the process warnings from now to the end of the test, which are then not printed. */
 export function warnings() {
   const messages = [];
-  vi.spyOn(process, 'emitWarning').mockImplementation((warning) => void messages.push(warning.message));
+  vi.spyOn(process, 'emitWarning').mockImplementation((warning) => {
+    messages.push(warning.message);
+  });
   return messages;
 }
 
@@ -42,8 +44,18 @@ export const texts = async (subscription, count) => (await take(subscription, co
 /** A promise that the test resolves. */
 export function latch() {
   let open;
-  const opened = new Promise((resolve) => (open = resolve));
+  const opened = new Promise((resolve) => {
+    open = resolve;
+  });
   return Object.assign(opened, { open });
+}
+
+/** A handler that calls `note` with its arguments, and answers yes. */
+export function agreeing(note) {
+  return (...args) => {
+    note(...args);
+    return true;
+  };
 }
 
 export const never = () => new Promise(() => {});

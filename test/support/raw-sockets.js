@@ -7,7 +7,10 @@ import { bytes, latch } from './helpers.js';
 
 function recorded(socket) {
   let unread = Buffer.alloc(0);
-  socket.on('data', (chunk) => (unread = Buffer.concat([unread, chunk]))).on('error', () => {});
+  socket.on('data', (chunk) => {
+    unread = Buffer.concat([unread, chunk]);
+  });
+  socket.on('error', () => {});
   onTestFinished(() => socket.destroy());
   return {
     socket,
@@ -51,14 +54,21 @@ export function counted(text) {
 
 /** Passes bytes between clients and a port, and records them. After `cut` it drops them without closing anything. */
 export async function tap(port, { bytesPerSecond } = {}) {
-  const state = { seen: [], isCut: false, cut: () => (state.isCut = true) };
+  const state = { seen: [], isCut: false };
+  state.cut = () => {
+    state.isCut = true;
+  };
   const server = createServer({ allowHalfOpen: true }, (near) => {
     const far = connect({ host: '127.0.0.1', port, allowHalfOpen: true });
     for (const [from, to] of [
       [near, far],
       [far, near],
     ]) {
-      from.on('data', (chunk) => state.isCut || (state.seen.push(chunk), to.write(chunk)));
+      from.on('data', (chunk) => {
+        if (state.isCut) return;
+        state.seen.push(chunk);
+        to.write(chunk);
+      });
       from.on('end', () => state.isCut || to.end()).on('error', () => {});
       if (bytesPerSecond)
         from.on('data', ({ length }) =>

@@ -21,9 +21,10 @@ export const NAMED = sockets('a service name', uniqueName);
 export const TCP = sockets('TCP', () => 0);
 
 const ONLY_DDE = Boolean(process.env.ONLY_DDE || process.env.DDE_HABITS);
+const OF_PLATFORM = WINDOWS ? [DDE, NAMED] : [NAMED];
 
 /** The backends of this platform, each reached by a plain name. */
-export const BACKENDS = ONLY_DDE ? [DDE] : WINDOWS ? [DDE, NAMED] : [NAMED];
+export const BACKENDS = ONLY_DDE ? [DDE] : OF_PLATFORM;
 
 /** Every way in which two of our ends can talk. `stock` ones keep to wxWidgets' own messages. */
 export const TRANSPORTS = [
@@ -46,7 +47,10 @@ export function owned(resource) {
 /** A connection with these handlers, which keeps its errors. */
 export function connectionWith(handlers) {
   const errors = [];
-  return Object.assign(new Connection(), { errors, onError: (error) => void errors.push(error) }, handlers);
+  const onError = (error) => {
+    errors.push(error);
+  };
+  return Object.assign(new Connection(), { errors, onError }, handlers);
 }
 
 /** The client options that reach a service: directly, or through a bridge that allows it everything. */
@@ -69,8 +73,12 @@ export async function dial(transport, service, { topic = 'Data', handlers, ...op
 export async function startServer(transport, handlers = {}, options = {}) {
   const accepted = [];
   const server = owned(new Server({ ...transport.options, ...options }));
-  server.onAcceptConnection = (topic) =>
-    topic === 'Vetoed' ? null : accepted[accepted.push(connectionWith(handlers)) - 1];
+  server.onAcceptConnection = (topic) => {
+    if (topic === 'Vetoed') return null;
+    const connection = connectionWith(handlers);
+    accepted.push(connection);
+    return connection;
+  };
   await server.create(transport.service());
   const { service } = server.address;
   return { server, service, accepted, dial: (clientOptions) => dial(transport, service, clientOptions) };

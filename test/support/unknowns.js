@@ -53,7 +53,12 @@ export function unknowns({ isKnown = !ON_REAL_WINDOWS, report = writeFinding, pa
 
 function isPartOf(part, whole) {
   let from = 0;
-  return part.every((text) => (from = whole.indexOf(text, from) + 1) > 0);
+  for (const text of part) {
+    const at = whole.indexOf(text, from);
+    if (at === -1) return false;
+    from = at + 1;
+  }
+  return true;
 }
 
 export const unknownOnWindows = unknowns();

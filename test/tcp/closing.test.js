@@ -91,7 +91,8 @@ describe('a close', () => {
   );
 
   test('waits for a client of ours whose pace the socket does not show', async () => {
-    const [hurry, seen] = [latch(), []];
+    const hurry = latch();
+    const seen = [];
     const onAdvise = async (topic, item, data) =>
       seen.push(await Promise.race([sleep(200), hurry]).then(() => parseInt(data)));
     const { client, served } = await converse(NAMED, { onStartAdvise: () => true }, { handlers: { onAdvise } });
@@ -137,7 +138,8 @@ describe('a close', () => {
 
     test('is cut short by destroy', async () => {
       const { served } = await stalled();
-      const [closing, failure] = [served.disconnect(), new IpcError('ABORTED', 'enough')];
+      const closing = served.disconnect();
+      const failure = new IpcError('ABORTED', 'enough');
       served.destroy(failure);
       await closing;
       expect([served.failure, served.errors]).toEqual([failure, []]);

@@ -58,14 +58,21 @@ describe('towards a client that has stopped reading', () => {
 });
 
 test('a slow onAdvise holds the server back, and loses nothing', async () => {
-  const [release, seen] = [latch(), []];
-  const onAdvise = async (topic, item, data) => seen.push(data.readUInt32LE()) && release;
+  const release = latch();
+  const seen = [];
+  const onAdvise = async (topic, item, data) => {
+    seen.push(data.readUInt32LE());
+    return release;
+  };
   const { client, served } = await converse(TCP, { onStartAdvise: () => true }, { handlers: { onAdvise } });
   await client.startAdvise('Tick');
   const value = Buffer.alloc(100_000);
   let sent = 0;
   const flood = (async () => {
-    for (; sent < 1000; sent++) await served.advise('Tick', (value.writeUInt32LE(sent), value), { timeout: 50_000 });
+    for (; sent < 1000; sent++) {
+      value.writeUInt32LE(sent);
+      await served.advise('Tick', value, { timeout: 50_000 });
+    }
   })();
   await sleep(1000);
   expect(sent).toBeLessThan(800);
@@ -86,8 +93,13 @@ test('a subscription that always has something unread can carry more than its li
 });
 
 test('a stock client that writes far ahead of a slow handler loses nothing', async () => {
-  const [release, seen] = [latch(), []];
-  const { raw } = await withStoppedReader({ onExec: async (topic, text) => seen.push(text) && release });
+  const release = latch();
+  const seen = [];
+  const onExec = async (topic, text) => {
+    seen.push(text);
+    return release;
+  };
+  const { raw } = await withStoppedReader({ onExec });
   raw.socket.write(
     bytes(
       numerals(150_000)

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { connect, IpcError, IpcFormat, TcpClient, watch } from 'dde-bridge';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { bytes, codeOf, failure, latch, sleep, texts } from '../support/helpers.js';
+import { agreeing, bytes, codeOf, failure, latch, sleep, texts } from '../support/helpers.js';
 import { counted, rawClient, rawServer } from '../support/raw-sockets.js';
 import { converse, owned, startServer, TCP } from '../support/transports.js';
 
@@ -54,8 +54,8 @@ const CONVERSATIONS = {
 function handlersWith(log = []) {
   return {
     onRequest: (topic, item) => (item === 'Price' ? '1.0842\r\n' : Promise.reject(new IpcError('REFUSED', 'no'))),
-    onExec: (topic, text) => log.push(text) > 0,
-    onPoke: (topic, item, data, format) => log.push([item, data.toString('hex'), format]) > 0,
+    onExec: agreeing((topic, text) => log.push(text)),
+    onPoke: agreeing((topic, item, data, format) => log.push([item, data.toString('hex'), format])),
     onStartAdvise(topic, item) {
       void this.advise(item, '1');
       return true;
@@ -126,7 +126,7 @@ describe('the extension', () => {
   test('carries named formats, link options and acknowledgements', async () => {
     const kinds = [];
     const { raw, served } = await greetRaw({
-      onStartAdvise: (topic, item, format, kind) => kinds.push([format, kind]) > 0,
+      onStartAdvise: agreeing((topic, item, format, kind) => kinds.push([format, kind])),
     });
     const table = `ffff ${counted('XlTable')}`;
     raw.send(`80 8101 04 ${TICK} ${table} 02 04 ${PRICE} 0100 01`);
@@ -207,8 +207,13 @@ describe("a stock peer's habits", () => {
   });
 
   test('advises wait from the arrival of a call until its reply', async () => {
-    const [asked, release] = [latch(), latch()];
-    const { raw, served } = await greetRaw({ onRequest: () => (asked.open(), release) });
+    const asked = latch();
+    const release = latch();
+    const onRequest = () => {
+      asked.open();
+      return release;
+    };
+    const { raw, served } = await greetRaw({ onRequest });
     raw.send(`02 ${PRICE} 01`);
     await asked;
     await served.advise('Tick', '1');

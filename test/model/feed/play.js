@@ -39,7 +39,9 @@ export async function play(scenario, stage) {
   const times = timesOf(scenario, stage.timeout);
   const start = performance.now();
   const log = [];
-  const note = (type, details) => void log.push({ at: Math.round(performance.now() - start), type, ...details });
+  const note = (type, details) => {
+    log.push({ at: Math.round(performance.now() - start), type, ...details });
+  };
 
   const program = new Program(scenario, stage.timeout, note);
   const topics = ['First', 'Second'].map((name) => `Topic${scenario.number}${name}`);

@@ -50,7 +50,8 @@ export class Program {
     }
     const connection = this.#converse(topic);
     if (isSecond && second === 'dropped') {
-      connection.onStartAdvise = connection.onRequest = never;
+      connection.onStartAdvise = never;
+      connection.onRequest = never;
       void pause(10).then(() => connection.disconnect());
     } else {
       this.conversations.add(connection);

@@ -43,7 +43,9 @@ class MemorySocket extends Duplex {
 
   #send(chunk) {
     const copy = chunk && Buffer.from(chunk);
-    setTimeout(() => this.peer.destroyed || this.peer.push(copy), this.latency);
+    setTimeout(() => {
+      if (!this.peer.destroyed) this.peer.push(copy);
+    }, this.latency);
   }
 }
 
@@ -90,7 +92,9 @@ export function simulate() {
     async run(work) {
       let done = false;
       sockets = 0;
-      const result = work().finally(() => (done = true));
+      const result = work().finally(() => {
+        done = true;
+      });
       result.catch(() => {});
       for (await settle(); !done; await settle()) clock.next();
       return result;
