@@ -9,7 +9,6 @@ import { onPath } from '../../scripts/lib/commands.js';
 import { ROOT } from '../../scripts/lib/paths.js';
 import { MINGW, peerArguments, WINDOWS_PEERS } from '../../scripts/lib/peers.js';
 import * as constants from '../../src/ddeml/win32/constants.ts';
-import { STRUCTURES } from '../../src/ddeml/win32/structures.ts';
 import { describeIf } from '../support/peers.js';
 import { launch, scratch } from '../support/processes.js';
 
@@ -48,8 +47,8 @@ function compile(pointerSize, assertions) {
 
 describeIf(onPath(`${MINGW.slice(0, -3)}g++`), 'MinGW', 'against the Windows headers', () => {
   test.each([4, 8])('constants, structures and signatures are right with pointers of %i bytes', (size) => {
+    const { CBR_BLOCK, STRUCTURES, ...numbers } = constants;
     const { MSG, CONVINFO, wStatus, hwnd, hwndPartner } = STRUCTURES[size];
-    const { CBR_BLOCK, ...numbers } = constants;
     // The headers have RtlMoveMemory only as a macro, with no signature to compare.
     const signatures = bindings().filter(({ name }) => name !== 'RtlMoveMemory');
     expect([CBR_BLOCK, signatures.length > 50]).toEqual([-1, true]);

@@ -1,13 +1,14 @@
-// Messages to every top-level window, sent one by one so that each has a timeout. DDEML's own broadcasts have none.
+// Asking every top-level window for servers, and turning down the servers that are not wanted. A search sends its
+// messages one by one, so that each has a timeout. DDEML's own broadcasts have none.
 
 import type { ServerFilter, ServerInfo } from '../../common/backend.js';
 import { sameName } from '../../common/rules/names.js';
 import type { Handle } from '../win32/binding.js';
-import { WM_DDE_ACK, WM_DDE_INITIATE, WM_DDE_TERMINATE } from '../win32/constants.js';
+import { HCBT_CREATEWND, WM_DDE_ACK, WM_DDE_INITIATE, WM_DDE_TERMINATE } from '../win32/constants.js';
 import { GlobalAddAtomW, GlobalDeleteAtom } from '../win32/kernel32.js';
 import { programOf } from '../win32/processes.js';
 import { PostMessageW } from '../win32/user32.js';
-import { atomName, createWindow, ownerOf, timesOut, topLevelWindows } from '../win32/windows.js';
+import { atomName, createWindow, intercept, ownerOf, timesOut, topLevelWindows, withHook } from '../win32/windows.js';
 import type { Mailbox } from './mailbox.js';
 
 /** How long a program has to name its topics. */
@@ -23,7 +24,7 @@ interface Names {
  * Ends a conversation that a server has just offered, and returns the service and the topic that the server named.
  * @param atoms is the lParam of the server's WM_DDE_ACK: an atom for each name, both of which are ours to delete.
  */
-export function turnDown(client: Handle, server: Handle, atoms: Handle): Names {
+function turnDown(client: Handle, server: Handle, atoms: Handle): Names {
   const serviceAtom = atoms & 0xffff;
   const topicAtom = (atoms >>> 16) & 0xffff;
   const names = { service: atomName(serviceAtom), topic: atomName(topicAtom) };
@@ -107,4 +108,43 @@ export function findServers(
 function timeForOneWindow(deadline: number): number {
   const half = Math.floor((deadline - performance.now()) / 2);
   return Math.max(1, Math.min(LIST_PATIENCE, half));
+}
+
+/**
+ * Any number of programs can serve one name, and DdeConnect takes whichever answers first.
+ * This runs a DdeConnect so that it hears of one server only: the first to answer, or with `processId` the first in that
+ * process. The other servers that answer have their conversations ended.
+ * @param onWindow is given DDEML's new window, before any server hears of it.
+ */
+export function connectToOneServer(
+  processId: number | undefined,
+  connect: () => Handle,
+  onWindow?: (window: Handle) => void,
+): Handle {
+  const turnedDown = new Set<Handle>();
+  let connecting = true;
+  let chosen = false;
+  // DDEML sees only the messages for which this returns false.
+  const keepFromDdeml = (window: Handle, message: number, server: Handle, atoms: Handle): boolean => {
+    if (message === WM_DDE_TERMINATE) return turnedDown.has(server);
+    if (message !== WM_DDE_ACK || !connecting) return false;
+    if (!chosen && (processId === undefined || ownerOf(server).process === processId)) {
+      chosen = true;
+      return false;
+    }
+    turnedDown.add(server);
+    turnDown(window, server, atoms);
+    return true;
+  };
+  const interceptNewWindow = (code: number, window: Handle): boolean => {
+    if (code !== HCBT_CREATEWND) return false;
+    intercept(window, (...message) => keepFromDdeml(window, ...message));
+    onWindow?.(window);
+    return false;
+  };
+  try {
+    return withHook(interceptNewWindow, connect);
+  } finally {
+    connecting = false;
+  }
 }

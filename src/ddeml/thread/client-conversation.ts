@@ -6,9 +6,8 @@ import { hasCode, IpcError, neverSent, PLAIN_REFUSAL } from '../../common/rules/
 import { failureOf, CallState, type CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
-import { fromClipboardFormat, toClipboardFormat } from './clipboard-formats.js';
 import type { Callback, Instance, Request } from './instance.js';
-import type { Name } from './string-handles.js';
+import { fromClipboardFormat, toClipboardFormat, type Name } from './names.js';
 
 /** How long to wait after a failed post: the server may have said goodbye, with the message still in our queue. */
 const GOODBYE_PATIENCE = 100;

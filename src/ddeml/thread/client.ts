@@ -8,11 +8,11 @@ import { DdeGetLastError } from '../win32/user32.js';
 import { findServers } from './broadcast.js';
 import { ClientConversation } from './client-conversation.js';
 import type { Callback, Instance } from './instance.js';
+import type { Name } from './names.js';
 import { keepWindowsOpen, reportRequestsToEnd } from './own-windows.js';
 import * as ping from './ping.js';
 import type { Pump } from './pump.js';
 import { Role, type MakeInstance } from './role.js';
-import type { Name } from './string-handles.js';
 
 const NO_SERVER =
   'no DDE server accepted it. Check that the program is running and has that topic, and that both programs are in ' +

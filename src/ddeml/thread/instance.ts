@@ -1,14 +1,12 @@
 import { asBuffer, copyBytes } from '../../common/data/bytes.js';
 import { describeCharacter } from '../../common/data/code-pages.js';
 import { IpcError, tooLarge } from '../../common/rules/errors.js';
-import { freeCallback, POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
+import { freeCallback, guard, POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
-import { guard } from '../win32/guard.js';
-import { STRUCTURES } from '../win32/structures.js';
 import * as user32 from '../win32/user32.js';
-import { connectToOneServer } from './choice.js';
+import { connectToOneServer } from './broadcast.js';
+import { StringHandles, type Name } from './names.js';
 import type { Pump } from './pump.js';
-import { StringHandles, type Name } from './string-handles.js';
 
 /** The arguments of DDEML's callback. What each means depends on `type`. */
 export interface Callback {
@@ -57,7 +55,7 @@ const NO_BYTES = new Uint8Array(1);
 /** Most values fit, and are then read with one call. */
 const SCRATCH = Buffer.alloc(1024);
 
-const LAYOUT = STRUCTURES[POINTER_SIZE as 4 | 8];
+const LAYOUT = C.STRUCTURES[POINTER_SIZE as 4 | 8];
 
 function conversationInfo(conversation: Handle): Buffer {
   const info = Buffer.alloc(LAYOUT.CONVINFO);

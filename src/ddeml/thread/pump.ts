@@ -1,8 +1,6 @@
 import type { Command, ThreadData } from '../protocol.js';
-import { handleArray, POINTER_SIZE, type Handle } from '../win32/binding.js';
+import { handleArray, POINTER_SIZE, rethrowCaught, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
-import { rethrowCaught } from '../win32/guard.js';
-import { STRUCTURES } from '../win32/structures.js';
 import { DispatchMessageW, MsgWaitForMultipleObjectsEx, PeekMessageW } from '../win32/user32.js';
 import { Mailbox } from './mailbox.js';
 
@@ -34,7 +32,7 @@ export class Pump {
 
   readonly #data: ThreadData;
   // Windows fills one more field than its headers show.
-  readonly #message = Buffer.alloc(STRUCTURES[POINTER_SIZE as 4 | 8].MSG + 8);
+  readonly #message = Buffer.alloc(C.STRUCTURES[POINTER_SIZE as 4 | 8].MSG + 8);
   readonly #watched = new Map<Handle, () => void>();
   /** What the thread waits on: the wake event, and then the watched handles. */
   #handles: ReturnType<typeof handleArray>;

@@ -4,10 +4,9 @@ import { holdsHandle } from '../gdi-formats.js';
 import type { CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
-import { fromClipboardFormat } from './clipboard-formats.js';
 import type { Callback, Instance } from './instance.js';
+import { fromClipboardFormat, type Name } from './names.js';
 import { Poster } from './poster.js';
-import type { Name } from './string-handles.js';
 
 const KINDS = new Map<number, CallKind>([
   [C.XTYP_EXECUTE, 'execute'],

@@ -1,14 +1,17 @@
-import { sameName } from '../../common/rules/names.js';
+import type * as Crypto from 'node:crypto';
+import { createRequire } from 'node:module';
+import { IpcError } from '../../common/rules/errors.js';
+import { foldCase, sameName } from '../../common/rules/names.js';
 import type { Accepted, Command, CommandOf } from '../protocol.js';
 import { handleArray, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
+import { CloseHandle, CreateMutexW, ReleaseMutex, WaitForSingleObject } from '../win32/kernel32.js';
 import type { Callback, Instance } from './instance.js';
+import type { Name } from './names.js';
 import { keepWindowsOpen } from './own-windows.js';
 import type { Pump } from './pump.js';
 import { Role, type MakeInstance } from './role.js';
 import { ServerConversation } from './server-conversation.js';
-import { claimService } from './service-claim.js';
-import type { Name } from './string-handles.js';
 
 /**
  * How long the event loop has to accept a connect. DDEML cannot put a connect off, so the client's whole thread waits.
@@ -136,4 +139,25 @@ export class ServerRole extends Role<ServerConversation> {
       this.pump.mailbox.emitEnd(id);
     }
   }
+}
+
+/**
+ * DDE lets any number of servers have one name, and gives a client whichever answers first. A mutex allows only one
+ * dde-bridge server of a name in each logon session, and Windows frees the mutex if the thread dies. Returns a function
+ * that gives the name up.
+ */
+function claimService(service: string): () => void {
+  // This module is slow to load, and a client's thread never needs it.
+  const { createHash } = createRequire(import.meta.url)('node:crypto') as typeof Crypto;
+  const digest = createHash('sha256').update(foldCase(service)).digest('hex');
+  const mutex = CreateMutexW(null, 0, `Local\\dde-bridge-${digest}`);
+  const claimed = mutex !== 0 && [C.WAIT_OBJECT_0, C.WAIT_ABANDONED].includes(WaitForSingleObject(mutex, 0));
+  if (!claimed) {
+    if (mutex !== 0) CloseHandle(mutex);
+    throw new IpcError('ADDRESS_IN_USE', 'another server has that name');
+  }
+  return () => {
+    ReleaseMutex(mutex);
+    CloseHandle(mutex);
+  };
 }

@@ -78,3 +78,23 @@ export function handleArray(handles: readonly Handle[]): Int32Array | BigInt64Ar
 export function readHandle(memory: Buffer, offset: number): Handle {
   return POINTER_SIZE === 8 ? Number(memory.readBigInt64LE(offset)) : memory.readInt32LE(offset);
 }
+
+// An exception cannot travel through user32's frames. So `guard` catches what a callback throws, and
+// `rethrowCaught` throws it once the native call has returned.
+
+let caught: { error: unknown } | undefined;
+
+export function guard<A extends unknown[]>(callback: (...values: A) => number): (...values: A) => number {
+  return (...values) => {
+    try {
+      return callback(...values);
+    } catch (error) {
+      caught ??= { error };
+      return 0;
+    }
+  };
+}
+
+export function rethrowCaught(): void {
+  if (caught) throw caught.error;
+}

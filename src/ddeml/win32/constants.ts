@@ -84,3 +84,9 @@ export const STILL_ACTIVE = 259;
 export const TOKEN_QUERY = 8;
 export const TokenElevation = 20;
 export const GMEM_MOVEABLE = 2;
+
+/** Sizes and offsets by the size of a pointer. The test compares them for both sizes. */
+export const STRUCTURES = {
+  4: { MSG: 28, CONVINFO: 96, wStatus: 36, hwnd: 88, hwndPartner: 92 },
+  8: { MSG: 48, CONVINFO: 144, wStatus: 64, hwnd: 128, hwndPartner: 136 },
+} as const;

@@ -1,7 +1,7 @@
+import { IpcError } from '../../common/rules/errors.js';
 import { MAX_DDE_NAME } from '../../common/rules/names.js';
-import type { Handle } from './binding.js';
-import { GWLP_WNDPROC, SMTO_ABORTIFHUNG, WM_NCDESTROY, WS_POPUP } from './constants.js';
-import { guard } from './guard.js';
+import { guard, type Handle } from './binding.js';
+import { GWLP_WNDPROC, SMTO_ABORTIFHUNG, WH_CBT, WM_NCDESTROY, WS_POPUP } from './constants.js';
 import { GetCurrentThreadId, GlobalGetAtomNameW } from './kernel32.js';
 import * as user32 from './user32.js';
 
@@ -91,4 +91,28 @@ export function createWindow(interceptor: Interceptor): Handle {
   if (window === 0) throw new Error('it cannot make a window. Wine needs a display, or its null graphics driver');
   intercept(window, interceptor);
   return window;
+}
+
+/** Is told what is about to happen to a window, as an `HCBT_` code. Returns true to prevent it. */
+type Hook = (code: number, window: Handle) => boolean;
+
+let currentHook: Hook | undefined;
+
+const callCurrentHook = user32.hookProcedure(
+  guard((code: number, window: Handle, details: Handle) =>
+    currentHook?.(code, window) ? 1 : user32.CallNextHookEx(0, code, window, details),
+  ),
+);
+
+/** DDEML makes and destroys its windows inside its calls, so only a hook on the thread can step in. */
+export function withHook<T>(hook: Hook, work: () => T): T {
+  const hooked = user32.SetWindowsHookExW(WH_CBT, callCurrentHook, 0, GetCurrentThreadId());
+  if (hooked === 0) throw new IpcError('UNSUPPORTED', "Windows refused a hook on the DDE thread's own windows");
+  currentHook = hook;
+  try {
+    return work();
+  } finally {
+    currentHook = undefined;
+    user32.UnhookWindowsHookEx(hooked);
+  }
 }

@@ -7,9 +7,9 @@ import * as C from '../win32/constants.js';
 import { GlobalDeleteAtom } from '../win32/kernel32.js';
 import { atomName } from '../win32/windows.js';
 import type { ForeignServer } from './foreign-server.js';
+import type { WineStringHandles } from './instance.js';
 import { takeUpdateAtom } from './linked-atoms.js';
 import { postAck } from './raw-messages.js';
-import type { WineStringHandles } from './string-handles.js';
 
 interface Link {
   readonly item: string;

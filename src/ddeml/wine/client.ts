@@ -1,8 +1,10 @@
+import { FIRST_REGISTERED_FORMAT } from '../../common/data/format.js';
+import { IpcError } from '../../common/rules/errors.js';
 import { foldCase } from '../../common/rules/names.js';
-import { connectToOneServer } from '../thread/choice.js';
+import { connectToOneServer } from '../thread/broadcast.js';
 import type { Callback, Owner, Request } from '../thread/instance.js';
+import type { Name } from '../thread/names.js';
 import type { Pump } from '../thread/pump.js';
-import type { Name } from '../thread/string-handles.js';
 import type { Handle } from '../win32/binding.js';
 import { XTYP_ADVSTOP, XTYP_EXECUTE } from '../win32/constants.js';
 import { DestroyWindow } from '../win32/user32.js';
@@ -11,8 +13,7 @@ import { ClientWindow, clientWindows } from './client-window.js';
 import { commandFor } from './commands.js';
 import { promiseToAnnounce, reportDeadClient } from './dead-clients.js';
 import { WineInstance } from './instance.js';
-import { checkCanStop } from './link-formats.js';
-import { isDdemlClient } from './peer-kinds.js';
+import { isDdemlClient, isUnrepaired } from './peer-kinds.js';
 
 /** How long a thread that is ending waits for servers to take its goodbyes, and how often it looks. */
 const GOODBYE_PATIENCE = 300;
@@ -100,4 +101,10 @@ function destroyLeftoverWindows(): void {
   for (const window of windowsOfThread()) {
     if (!clientWindows.has(window) && isDdemlClient(window)) DestroyWindow(window);
   }
+}
+
+/** Throws for a stop that another program's server would never answer. It would hold up the conversation for good. */
+function checkCanStop(server: Handle, format: number): void {
+  if (format < FIRST_REGISTERED_FORMAT || !isUnrepaired(server)) return;
+  throw new IpcError('UNSUPPORTED', 'under Wine, a DDEML server cannot stop a link in a registered format');
 }

@@ -1,5 +1,5 @@
 import type { Windows } from '../thread/instance.js';
-import { isOurs } from '../thread/partner.js';
+import { isOurs } from '../thread/role.js';
 import type { Handle } from '../win32/binding.js';
 import { WM_DDE_TERMINATE, WM_NULL, WM_USER } from '../win32/constants.js';
 import { GetCurrentThreadId } from '../win32/kernel32.js';

@@ -1,19 +1,18 @@
 import { Fifo } from '../../common/queues/fifo.js';
 import { peerVanished, tooManyCalls, type IpcError } from '../../common/rules/errors.js';
 import type { Callback } from '../thread/instance.js';
-import { isOurs } from '../thread/partner.js';
+import { isOurs } from '../thread/role.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { GlobalFree } from '../win32/kernel32.js';
 import { DdeCreateStringHandleW, DdeFreeDataHandle, DdeFreeStringHandle, FreeDDElParam } from '../win32/user32.js';
 import { atomName, intercept, type Pass } from '../win32/windows.js';
-import { AcknowledgedLinks } from './acknowledged-links.js';
 import { wideCommand } from './commands.js';
 import type { WineInstance } from './instance.js';
-import { disguised, disguiseFormat, isAboutLink, trueFormat } from './link-formats.js';
 import { WM_PARTNER_DIED } from './partners.js';
 import { markAsRepaired } from './peer-kinds.js';
 import { HEADER_SIZE, isPosted, postAck, postData, readBlock, unpack } from './raw-messages.js';
+import { AcknowledgedLinks, disguised, disguiseFormat, isAboutLink, trueFormat } from './server-links.js';
 
 /** As many messages as a thread's queue holds on Windows. */
 const MAX_HELD = 10_000;

@@ -1,7 +1,7 @@
 import { IpcError } from '../../common/rules/errors.js';
-import type { ChangedLink, Callback, Owner } from '../thread/instance.js';
-import { isOurs } from '../thread/partner.js';
+import type { Callback, ChangedLink, Owner } from '../thread/instance.js';
 import type { Pump } from '../thread/pump.js';
+import { isOurs } from '../thread/role.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { DdeFreeDataHandle } from '../win32/user32.js';

@@ -1,4 +1,4 @@
-import type { IpcFormat } from '../../common/data/format.js';
+import { FIRST_REGISTERED_FORMAT, type IpcFormat } from '../../common/data/format.js';
 import { LinkTable } from '../../common/links/link-table.js';
 import type { Callback, Windows } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
@@ -8,18 +8,18 @@ import { FreeDDElParam } from '../win32/user32.js';
 import { atomName } from '../win32/windows.js';
 import type { WineInstance } from './instance.js';
 import { isDdemlClient } from './peer-kinds.js';
-import { postData, readBlock, unpack } from './raw-messages.js';
+import { editHeader, postData, readBlock, unpack } from './raw-messages.js';
 
 interface Link {
   readonly item: string;
   readonly format: IpcFormat;
-  /** The last XTYP_ADVREQ whose value has not been acknowledged. */
+  /** The last C.XTYP_ADVREQ whose value has not been acknowledged. */
   waiting: Callback | undefined;
 }
 
 /**
  * A Wine server never asks for acknowledgements, so a slow client's queue grows without end. On a link that wants them,
- * this class posts each update itself, with DDE_FACKREQ. The next XTYP_ADVREQ then waits until the client has
+ * this class posts each update itself, with DDE_FACKREQ. The next C.XTYP_ADVREQ then waits until the client has
  * acknowledged, as it does on Windows.
  */
 export class AcknowledgedLinks {
@@ -85,4 +85,28 @@ export class AcknowledgedLinks {
     if (data === 0) return;
     postData(this.windows, itemAtom(), C.DDE_FACKREQ | C.DDE_FRELEASE, link.format, this.wine.takeData(data));
   }
+}
+
+// A Wine server reads the format of a link or a poke as a signed number. A registered format comes out negative, and
+// the link can then never be stopped. So Wine is given links in a disguise: the format without its top bit.
+
+const TOP_BIT = 0x8000;
+
+export function disguised(format: number): number {
+  return format >= FIRST_REGISTERED_FORMAT ? format - TOP_BIT : format;
+}
+
+/** Disguises the format in the block of a WM_DDE_ADVISE. */
+export function disguiseFormat(block: Handle): void {
+  editHeader(block, ({ flags, format }) => ({ flags, format: disguised(format) }));
+}
+
+export function isAboutLink(type: number): boolean {
+  return type === C.XTYP_ADVSTART || type === C.XTYP_ADVREQ || type === C.XTYP_ADVSTOP;
+}
+
+/** The format that a server's callback should have been given. No real format is in the range of the disguises. */
+export function trueFormat(type: number, format: number): number {
+  const inDisguise = isAboutLink(type) && format >= FIRST_REGISTERED_FORMAT - TOP_BIT && format < TOP_BIT;
+  return inDisguise ? format + TOP_BIT : format & 0xffff;
 }

@@ -1,8 +1,18 @@
-import { invalidArgument } from '../../common/rules/errors.js';
+// DDE knows a name by a number: a service, a topic or an item by a string handle, and a format by a clipboard format.
+
+import { FIRST_REGISTERED_FORMAT, type Format, type IpcFormat } from '../../common/data/format.js';
+import { invalidArgument, IpcError } from '../../common/rules/errors.js';
+import { foldCase } from '../../common/rules/names.js';
 import { quote } from '../../common/rules/printable.js';
 import type { Handle } from '../win32/binding.js';
 import { CP_WINUNICODE } from '../win32/constants.js';
-import { DdeCreateStringHandleW, DdeFreeStringHandle, DdeQueryStringW } from '../win32/user32.js';
+import {
+  DdeCreateStringHandleW,
+  DdeFreeStringHandle,
+  DdeQueryStringW,
+  GetClipboardFormatNameW,
+  RegisterClipboardFormatW,
+} from '../win32/user32.js';
 import { readName } from '../win32/windows.js';
 
 /** A string handle that we created, and how many conversations, links and transactions use it. */
@@ -73,4 +83,26 @@ export class StringHandles {
       readName((buffer, capacity) => DdeQueryStringW(this.instance, handle, buffer, capacity, CP_WINUNICODE))
     );
   }
+}
+
+// Windows never forgets a registered format, and has room for 16 384, which bounds both maps.
+const formatNumbers = new Map<string, number>();
+const formatNames = new Map<number, string>();
+
+export function toClipboardFormat(format: Format): number {
+  if (typeof format === 'number') return format;
+  const key = foldCase(format);
+  const number = formatNumbers.get(key) ?? RegisterClipboardFormatW(format);
+  if (number === 0) throw new IpcError('INVALID_ARGUMENT', `Windows will not register the format ${quote(format)}`);
+  formatNumbers.set(key, number);
+  return number;
+}
+
+export function fromClipboardFormat(number: number): Format {
+  if (number < FIRST_REGISTERED_FORMAT) return number as IpcFormat;
+  const name =
+    formatNames.get(number) ?? readName((buffer, capacity) => GetClipboardFormatNameW(number, buffer, capacity));
+  if (name === '') return number as IpcFormat;
+  formatNames.set(number, name);
+  return name;
 }
