@@ -15,7 +15,7 @@ import type { Mailbox } from './mailbox.js';
 const LIST_PATIENCE = 2500;
 
 /** A service and a topic. In a question, a name that is left out is a wildcard. In an answer, it is empty. */
-interface Names {
+interface ServiceAndTopic {
   readonly service: string | undefined;
   readonly topic: string | undefined;
 }
@@ -24,7 +24,7 @@ interface Names {
  * Ends a conversation that a server has just offered, and returns the service and the topic that the server named.
  * @param atoms is the lParam of the server's WM_DDE_ACK: an atom for each name, both of which are ours to delete.
  */
-function turnDown(client: Handle, server: Handle, atoms: Handle): Names {
+function turnDown(client: Handle, server: Handle, atoms: Handle): ServiceAndTopic {
   const serviceAtom = atoms & 0xffff;
   const topicAtom = (atoms >>> 16) & 0xffff;
   const names = { service: atomName(serviceAtom), topic: atomName(topicAtom) };
@@ -44,7 +44,7 @@ function deleteAtom(atom: number): void {
 
 /** The window to which servers send their answers. */
 let clientWindow: Handle | undefined;
-let onAnswer: ((processId: number, names: Names) => void) | undefined;
+let onAnswer: ((processId: number, names: ServiceAndTopic) => void) | undefined;
 
 /** The window lasts as long as the thread, so that even an answer that comes too late has its conversation ended. */
 function createClientWindow(): Handle {
@@ -59,7 +59,7 @@ function createClientWindow(): Handle {
 }
 
 /** Sends WM_DDE_INITIATE to one window, and returns false if the window does not take the message in time. */
-function initiate(window: Handle, { service, topic }: Names, timeout: number): boolean {
+function initiate(window: Handle, { service, topic }: ServiceAndTopic, timeout: number): boolean {
   const serviceAtom = addAtom(service);
   const topicAtom = addAtom(topic);
   clientWindow ??= createClientWindow();
@@ -78,7 +78,7 @@ export function findServers(
   const deadline = performance.now() + timeout;
   const silentThreads = new Set<number>();
   const servers: ServerInfo[] = [];
-  const ask = (window: Handle, asked: Names): boolean => {
+  const ask = (window: Handle, asked: ServiceAndTopic): boolean => {
     onAnswer = (processId, answered) => {
       // SumatraPDF answers only to its exact names, and leaves them out of its answer.
       const found = { service: answered.service || asked.service || '', topic: answered.topic || asked.topic || '' };

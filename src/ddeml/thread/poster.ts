@@ -20,11 +20,11 @@ const RETRY = 50;
 /** Keyed by the id of the client's thread: all the conversations of a thread share its message queue. */
 const clientQueues = new Map<number, ClientQueue>();
 
-type Update = Pick<CommandOf<'advise'>, 'item' | 'format' | 'data'>;
+type QueuedUpdate = Pick<CommandOf<'advise'>, 'item' | 'format' | 'data'>;
 /** Has DDEML deliver the client's blocked call again, this time to be answered. */
 type GiveAnswer = () => void;
 
-interface Link {
+interface ServedLink {
   readonly item: string;
   readonly format: IpcFormat;
   readonly name: Name;
@@ -39,12 +39,12 @@ interface Link {
  * it that an item has changed, and DDEML calls back with XTYP_ADVREQ, which `supply` answers with the value.
  */
 export class Poster {
-  readonly #links = new LinkTable<Link>(true);
-  readonly #queue = new Fifo<Update | GiveAnswer>();
+  readonly #links = new LinkTable<ServedLink>(true);
+  readonly #queue = new Fifo<QueuedUpdate | GiveAnswer>();
   /** Links whose latest value is held back until the client acknowledges the value before it. */
-  readonly #unacknowledged = new Set<Link>();
+  readonly #unacknowledged = new Set<ServedLink>();
   /** Values that were held back when their link was started again, perhaps as another kind. They are posted first. */
-  readonly #reposts = new Fifo<Update>();
+  readonly #reposts = new Fifo<QueuedUpdate>();
   readonly #clientWindow: Handle;
   readonly #clientThread: number;
   readonly #clientQueue: ClientQueue;
@@ -233,11 +233,11 @@ export class Poster {
   }
 
   /** Returns false if the update has to be tried again. */
-  #post({ item, format, data }: Update): boolean {
+  #post({ item, format, data }: QueuedUpdate): boolean {
     const { instance } = this;
     if (this.#clientIsHung()) return false;
     if (instance.pump.pacing.queuesFill && !this.#clientQueue.admit(this.#clientWindow)) return false;
-    let link: Link | undefined;
+    let link: ServedLink | undefined;
     try {
       link = this.#links.find(item, toClipboardFormat(format) as IpcFormat);
       if (!link) return true;
@@ -256,7 +256,7 @@ export class Poster {
    * DdePostAdvise fails if the queue of any client that links the item is full. If our client's queue has room, that
    * client has got the update, and must not get it again.
    */
-  #failedForAnotherClient(link: Link): boolean {
+  #failedForAnotherClient(link: ServedLink): boolean {
     const onlyOurClientUsesItem = link.name.users === 1;
     if (onlyOurClientUsesItem) return false;
     return PostMessageW(this.#clientWindow, WM_NULL, 0, 0) !== 0;

@@ -11,7 +11,7 @@ import type { Pump } from './pump.js';
 
 export type MakeInstance = (owner: Owner) => Instance;
 
-interface Conversation {
+interface ThreadConversation {
   readonly id: number;
   readonly handle: Handle;
   readonly instance: Instance;
@@ -20,7 +20,7 @@ interface Conversation {
 }
 
 /** What a DDE thread is: the client of many conversations, or the server of one service. */
-export abstract class Role<C extends Conversation = Conversation> implements Owner {
+export abstract class Role<C extends ThreadConversation = ThreadConversation> implements Owner {
   protected readonly byId = new Map<number, C>();
   readonly #byHandle = new Map<Handle, { conversation: C; partner: Partner }>();
 

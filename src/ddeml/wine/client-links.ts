@@ -1,7 +1,7 @@
 import type { IpcFormat } from '../../common/data/format.js';
 import { LinkTable } from '../../common/links/link-table.js';
 import { IpcError } from '../../common/rules/errors.js';
-import type { Request, Windows } from '../thread/instance.js';
+import type { Transaction, Windows } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { GlobalDeleteAtom } from '../win32/kernel32.js';
@@ -11,7 +11,7 @@ import type { WineStringHandles } from './instance.js';
 import { takeUpdateAtom } from './linked-atoms.js';
 import { postAck } from './raw-messages.js';
 
-interface Link {
+interface ClientLink {
   readonly item: string;
   readonly format: IpcFormat;
   readonly hsz: Handle;
@@ -19,7 +19,7 @@ interface Link {
 }
 
 /** A WM_DDE_DATA that is no reply. The notice of a warm link has no block, and so no format and no flags. */
-interface Update {
+interface UpdateMessage {
   readonly atom: number;
   readonly format: number | undefined;
   readonly flags: number;
@@ -32,9 +32,9 @@ const NAME_LOST =
 
 /** The links of one client conversation. Wine's own list of them is of no use for finding an update's link. */
 export class ClientLinks {
-  readonly #running = new LinkTable<Link>(true);
+  readonly #running = new LinkTable<ClientLink>(true);
   /** The link whose start is in flight. */
-  #starting: Link | undefined;
+  #starting: ClientLink | undefined;
 
   constructor(
     private readonly windows: Windows,
@@ -53,14 +53,14 @@ export class ClientLinks {
   }
 
   /** Call this before any transaction is sent. */
-  begin({ type, item, format }: Request): void {
+  begin({ type, item, format }: Transaction): void {
     const isStart = item && (type & ~LINK_FLAGS) === C.XTYP_ADVSTART;
     this.#starting = isStart ? { item: item.text, hsz: item.handle, format: format as IpcFormat, type } : undefined;
     if (isStart) this.foreignServer?.link(this.windows, item.text);
   }
 
   /** Call this when that transaction has been answered. */
-  complete({ type, item, format }: Request, hasSucceeded: boolean): void {
+  complete({ type, item, format }: Transaction, hasSucceeded: boolean): void {
     const started = this.#starting;
     this.#starting = undefined;
     if (!item || (!started && type !== C.XTYP_ADVSTOP)) return;
@@ -76,7 +76,7 @@ export class ClientLinks {
    * Finds an update's link, if it has one, and acknowledges the update or deletes its atom. Returns an error if updates
    * can no longer be trusted.
    */
-  take({ atom, format, flags }: Update, mayAcknowledge: boolean): Link | IpcError | undefined {
+  take({ atom, format, flags }: UpdateMessage, mayAcknowledge: boolean): ClientLink | IpcError | undefined {
     if (this.holdAtoms && !(flags & C.DDE_FREQUESTED)) {
       // Such a server ignores acknowledgements.
       const item = takeUpdateAtom(atom);
@@ -90,7 +90,7 @@ export class ClientLinks {
   }
 
   /** An update may come before the start of its link has been answered. */
-  #find(name: string, format: number | undefined): Link | undefined {
+  #find(name: string, format: number | undefined): ClientLink | undefined {
     const item = this.names.ourSpelling(name);
     const links = [...this.#running.of(item)];
     const starting = this.#starting;

@@ -19,7 +19,7 @@ const SAME_DEATH = 1000;
 /** By the id of the server's thread, which may have several service names. */
 const servers = new Map<number, ForeignServer>();
 
-interface Conversation {
+interface LinkedTopic {
   readonly topic: string;
   /** The linked items, by their names in one case. */
   readonly items: Map<string, HeldAtom>;
@@ -31,7 +31,7 @@ interface Conversation {
  */
 export class ForeignServer {
   /** By the server's window for each. */
-  readonly #conversations = new Map<Handle, Conversation>();
+  readonly #conversations = new Map<Handle, LinkedTopic>();
   readonly #deadClients: DeadClients;
   #lastAsked: { by: Handle; at: number } = { by: 0, at: -Infinity };
   #warnedOfDeathAt = -Infinity;
@@ -90,7 +90,7 @@ export class ForeignServer {
     items.set(key, held);
     announceClient(windows);
     const hasTwinElsewhere = announceLink(windows, topic, held.atom, others);
-    const isTwin = (each: Conversation): boolean => each.items.has(key) && !sameName(each.topic, topic);
+    const isTwin = (each: LinkedTopic): boolean => each.items.has(key) && !sameName(each.topic, topic);
     if (hasTwinElsewhere || [...this.#conversations.values()].some(isTwin)) this.warnOfMixedTopics(held.atom);
   }
 

@@ -13,12 +13,12 @@ export const WM_PARTNER_DIED = WM_USER + 0x100;
 /** How often a window is looked at, if its process cannot be waited for. */
 const CHECK_INTERVAL = 1000;
 
-type Listener = () => void;
+type OnDeath = () => void;
 
 /** Windows ends the conversations of a process that dies. Wine does not, so the processes are watched. */
 export class Partners {
   readonly #pump: Pump;
-  readonly #processes = new Map<number, { handle: Handle; listeners: Set<Listener> }>();
+  readonly #processes = new Map<number, { handle: Handle; listeners: Set<OnDeath> }>();
 
   constructor(pump: Pump) {
     this.#pump = pump;
@@ -31,7 +31,7 @@ export class Partners {
   }
 
   /** Calls the listener when a window's owner has ended. Returns a function that stops the watch. */
-  onDeathOf(window: Handle, listener: Listener): () => void {
+  onDeathOf(window: Handle, listener: OnDeath): () => void {
     const id = ownerOf(window).process;
     // A window of this process goes when its thread ends.
     const watched = id === process.pid ? undefined : (this.#processes.get(id) ?? this.#watchProcess(id));
@@ -43,8 +43,8 @@ export class Partners {
     };
   }
 
-  #watchProcess(id: number): { listeners: Set<Listener> } | undefined {
-    const watched = { handle: OpenProcess(SYNCHRONIZE, 0, id), listeners: new Set<Listener>() };
+  #watchProcess(id: number): { listeners: Set<OnDeath> } | undefined {
+    const watched = { handle: OpenProcess(SYNCHRONIZE, 0, id), listeners: new Set<OnDeath>() };
     if (watched.handle === 0) return undefined;
     const died = (): void => {
       const listeners = [...watched.listeners];
@@ -65,7 +65,7 @@ export class Partners {
     CloseHandle(handle);
   }
 
-  #pollWindow(window: Handle, listener: Listener): () => void {
+  #pollWindow(window: Handle, listener: OnDeath): () => void {
     let wanted = true;
     const check = (): void => {
       if (!wanted) return;

@@ -10,7 +10,7 @@ import type { WineInstance } from './instance.js';
 import { isDdemlClient } from './peer-kinds.js';
 import { editHeader, postData, readBlock, unpack } from './raw-messages.js';
 
-interface Link {
+interface AcknowledgedLink {
   readonly item: string;
   readonly format: IpcFormat;
   /** The last C.XTYP_ADVREQ whose value has not been acknowledged. */
@@ -23,7 +23,7 @@ interface Link {
  * acknowledged, as it does on Windows.
  */
 export class AcknowledgedLinks {
-  readonly #links = new LinkTable<Link>(true);
+  readonly #links = new LinkTable<AcknowledgedLink>(true);
   /**
    * Wine's own DDEML client leaves some updates unacknowledged, so waiting for its acknowledgements would stall the
    * link.
@@ -79,7 +79,7 @@ export class AcknowledgedLinks {
   }
 
   /** Asks the server for a value, and posts it if there is one. `itemAtom` is called only then. */
-  #supply(link: Link, callback: Callback, itemAtom: () => number): void {
+  #supply(link: AcknowledgedLink, callback: Callback, itemAtom: () => number): void {
     const data = this.wine.owner.callback(callback);
     link.waiting = data === 0 ? undefined : callback;
     if (data === 0) return;
