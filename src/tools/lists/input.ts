@@ -8,7 +8,7 @@ import { checkEncoding, decodeString, UTF8, wideDecoder } from '../../common/dat
 import { fromSystem, IpcError, messageOf, systemCode } from '../../common/rules/errors.js';
 import { DEFAULT_MAX_PAYLOAD } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
-import { LINE_END, withoutCtrlZ, type InputLine } from './lines.js';
+import { splitLines, withoutByteOrderMark, withoutCtrlZ, type InputLine } from './lines.js';
 
 const MAX_INPUT = DEFAULT_MAX_PAYLOAD;
 
@@ -71,7 +71,7 @@ export async function readText(input: Readable, encoding?: string): Promise<stri
   return source.finish(source.units(bytes) + source.rest());
 }
 
-/** The lines of the input as they arrive. They may end in CRLF, LF or CR. */
+/** The lines of the input as they arrive. They may end in CRLF, LF or CR, and each is without a Ctrl-Z. */
 export async function* readLines(input: Readable, encoding?: string): AsyncGenerator<InputLine> {
   let source: TextSource | undefined;
   /** The first bytes, which are gathered until there are enough to show the encoding. */
@@ -95,7 +95,7 @@ export async function* readLines(input: Readable, encoding?: string): AsyncGener
   function* split(units: string): Generator<InputLine> {
     if (units === '') return;
     const fresh = afterCr && units.startsWith('\n') ? units.slice(1) : units;
-    const pieces = fresh.split(LINE_END);
+    const pieces = splitLines(fresh);
     afterCr = units.endsWith('\r');
     for (const [at, piece] of pieces.entries()) {
       if (partial.length <= MAX_INPUT) partial += piece;
@@ -155,10 +155,10 @@ class TextSource {
 
   /** Takes a byte-order mark off any line, since files that were joined have a mark at the start of each. */
   finish(units: string): string {
-    if (this.#wide) return units.replace(/^\ufeff/, '');
+    if (this.#wide) return withoutByteOrderMark(units);
     const bytes = Buffer.from(units, 'latin1');
     try {
-      return decodeString(bytes, 0, bytes.length, this.#encoding).replace(/^\ufeff/, '');
+      return withoutByteOrderMark(decodeString(bytes, 0, bytes.length, this.#encoding));
     } catch {
       const advice = 'Save it as UTF-8, or name its code page, as in --input-encoding windows-1252';
       throw new IpcError('ENCODING', `the input is not ${this.#encoding} text. ${advice}`);

@@ -1,8 +1,95 @@
-import { invalidArgument } from '../../common/rules/errors.js';
+// JSON as people and programs write it: the rows of a poked table, and the lines that `dde serve` publishes.
+
+import { invalidArgument, messageOf, type IpcError } from '../../common/rules/errors.js';
 import { isExact } from '../../formats/numbers.js';
+import type { Cell, Value } from '../../index.js';
+import { countLines, splitLines, type NumberedRow } from './lines.js';
+
+export const RECORD_SHAPE = '{"topic":"…","item":"…","value":…}';
+
+/** What a line asks to have published. The server checks the names and the value. */
+interface ServedRecord {
+  readonly topic: string;
+  readonly item: string;
+  readonly value: Value;
+  /** The name or the number of a format. Only bytes have one. */
+  readonly format: string | undefined;
+}
+
+/** Makes the error for a line, or for the whole text if the line is not known. */
+type JsonFault = (line: number | undefined, reason: string) => IpcError;
+
+export function readRecord(line: string): ServedRecord {
+  const record = parseRecord(line);
+  const bytes = typeof record.base64 === 'string' ? Buffer.from(record.base64, 'base64') : undefined;
+  // The lines of `dde watch --json` are taken too. They have `table`, `text` or `base64` in place of `value`.
+  if (record.value === undefined) record.value = record.table ?? record.text ?? bytes;
+  const missing = ['topic', 'item', 'value'].find((key) => record[key] === undefined);
+  if (missing) throw invalidArgument(`it has no "${missing}". Each line must be ${RECORD_SHAPE}`);
+  checkNumbers(line, record.value);
+  const { topic, item, value, format } = record as unknown as ServedRecord;
+  const hasOwnFormat = value === bytes && format !== undefined;
+  return { topic, item, value, format: hasOwnFormat ? String(format) : undefined };
+}
+
+/** JSON that is no object, such as `5`, gives a record with no fields. */
+function parseRecord(line: string): Record<string, unknown> {
+  let parsed: unknown;
+  try {
+    parsed = JSON.parse(line);
+  } catch (error) {
+    throw invalidArgument(`it is not JSON (${messageOf(error)}). Each line must be ${RECORD_SHAPE}`);
+  }
+  return typeof parsed === 'object' && parsed !== null ? (parsed as Record<string, unknown>) : {};
+}
+
+/** Reads an array of rows, or a row on each line. Returns `undefined` if the text is not meant as JSON. */
+export function readJsonRows(text: string, fault: JsonFault): NumberedRow<Cell>[] | undefined {
+  // A CSV file may start with a bracket too, as in [Book1]Sheet1.
+  if (!/^\s*(\[\s*([[\]{"\d-]|true|false|null)|\{\s*")/.test(text)) return undefined;
+
+  function parse(json: string, line?: number): unknown {
+    try {
+      const value: unknown = JSON.parse(json);
+      checkNumbers(json, value);
+      return value;
+    } catch (error) {
+      throw fault(line ?? lineOfSyntaxError(json, error), messageOf(error));
+    }
+  }
+
+  function rowOf(cells: unknown, index: number, line: number): NumberedRow<Cell> {
+    if (Array.isArray(cells)) return { line, cells: cells as Cell[] };
+    throw fault(line, `row ${index + 1} must be an array of cells, as in [["a", 1], ["b", 2]]`);
+  }
+
+  const isOneArray = /^\s*\[\s*[[\]{]/.test(text);
+  if (isOneArray) {
+    const rows = parse(text) as unknown[];
+    const rowLines = rowLinesIn(text);
+    return rows.map((cells, at) => rowOf(cells, at, rowLines[at] ?? 1));
+  }
+  const rows = splitLines(text.trimEnd()).map((json, at) => parse(json, at + 1));
+  return rows.map((cells, at) => rowOf(cells, at, at + 1));
+}
+
+/** This has to read a message: V8 tells where `JSON.parse` failed in no other way, and not for every error. */
+function lineOfSyntaxError(json: string, error: unknown): number | undefined {
+  const position = /position (\d+)/.exec(messageOf(error))?.[1];
+  if (position === undefined) return undefined;
+  return countLines(json.slice(0, Number(position)));
+}
+
+/** The line on which each row starts, in a JSON array of rows. */
+function rowLinesIn(json: string): number[] {
+  const withoutStrings = json.replace(/"(?:[^"\\]|\\.)*"/g, '""');
+  const bracketLines = splitLines(withoutStrings).flatMap((line, at) => (line.match(/\[/g) ?? []).map(() => at + 1));
+  // The first bracket opens the whole array.
+  return bracketLines.slice(1);
+}
 
 /** Throws if JSON.parse has rounded one of these values, as it does an integer that is too long for a double. */
-export function checkNumbers(json: string, values: unknown): void {
+function checkNumbers(json: string, values: unknown): void {
   const cells = new Set([values].flat(2));
   for (const [token] of json.replace(/\\./g, '').matchAll(/"[^"]*"|-?[\d.][\d.eE+-]*/g)) {
     if (!token.startsWith('"') && cells.has(Number(token)) && !isExact(token)) {

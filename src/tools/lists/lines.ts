@@ -1,9 +1,11 @@
-// What a line of input is. This stands apart from `input.ts`, which needs Node, and from `delimited.ts`, whose CSV
-// parser would slow the start of every command.
+// The lines of input, for all its readers. This stands apart from `input.ts`, which needs Node, and from
+// `delimited.ts`, whose CSV parser would slow the start of every command.
 
 import type { IpcError } from '../../common/rules/errors.js';
 
-export const LINE_END = /\r\n|\r|\n/;
+/** CRLF comes first, so that it is not taken for two line ends. */
+export const LINE_ENDS = ['\r\n', '\r', '\n'];
+export const LINE_END = new RegExp(LINE_ENDS.join('|'));
 
 /** A line with its number, or why it cannot be read. */
 export interface InputLine {
@@ -11,15 +13,28 @@ export interface InputLine {
   readonly text: string | IpcError;
 }
 
-/** Makes the error for a line, in the words of the reader that knows what the input is called. */
-export type LineFault = (line: number, reason: string) => IpcError;
-
-/** The number of the line on which a text ends. */
-export function countLines(text: string): number {
-  return text.split(LINE_END).length;
+/** A row of a table, with the number of the line on which it starts. */
+export interface NumberedRow<C = string> {
+  readonly line: number;
+  readonly cells: C[];
 }
 
-/** `copy` in cmd.exe ends a file with Ctrl-Z. This removes the first that stands at `from` or after. */
+/** Makes the error for a line. Only the caller of a reader knows what the input is called. */
+export type LineFault = (line: number, reason: string) => IpcError;
+
+export function splitLines(text: string): string[] {
+  return text.split(LINE_END);
+}
+
+export function countLines(text: string): number {
+  return splitLines(text).length;
+}
+
+/** `copy` in cmd.exe ends a file with Ctrl-Z. This removes the first one that stands at `from` or after. */
 export function withoutCtrlZ(text: string, from = 0): string {
   return text.slice(0, from) + text.slice(from).replace('\x1a', '');
+}
+
+export function withoutByteOrderMark(text: string): string {
+  return text.replace(/^\ufeff/, '');
 }

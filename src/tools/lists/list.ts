@@ -4,7 +4,7 @@ import { IpcError, messageOf } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { formatLink } from '../../formats/links.js';
 import { readQuoted } from '../../formats/quoting.js';
-import { LINE_END, withoutCtrlZ, type InputLine } from './lines.js';
+import { splitLines, withoutByteOrderMark, withoutCtrlZ, type InputLine } from './lines.js';
 import { mixUpIn, type LabelledLink } from './links.js';
 import { Listing, type ListLine, type ListSource } from './listing.js';
 import { readTable } from './table.js';
@@ -18,7 +18,7 @@ const DDE_FORMULA_CELL = /^=\s*DDE\s*\([^\t]*?\)(?=[,;] *"(?:[^"]|"")*"(?:\t|$))
 /** The links of a list that was typed or pasted. */
 export function readList(text: string, source: ListSource): LabelledLink[] {
   const listing = new Listing(source);
-  for (const line of text.replace(/^\ufeff/, '').split(LINE_END)) listing.addLine(withoutCtrlZ(line));
+  for (const line of splitLines(withoutByteOrderMark(text))) listing.addLine(withoutCtrlZ(line));
   return linksIn(listing);
 }
 

@@ -5,6 +5,7 @@ import { IpcError, messageOf, type IpcErrorCode } from '../../common/rules/error
 import { MAX_LINKS } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../formats/links.js';
+import { declarationIn } from './delimited.js';
 import type { LabelledLink } from './links.js';
 
 /** Where a list comes from, and what the user has given beside it. */
@@ -29,7 +30,10 @@ export interface ListLine {
 const MAX_LINES = 10 * MAX_LINKS;
 
 /** A blank line, a row of empty cells, a note after `# `, or the line by which Excel is told the separator. */
-const PASSED_OVER = /^([\s,;]*$|\s*#(\s|[^|]*$)|\s*"?sep=.?"?[\s,;]*$)/i;
+function isPassedOver(text: string): boolean {
+  const cells = declarationIn(text.trimStart())?.rest ?? text;
+  return /^[\s,;]*$/.test(cells) || /^\s*#(\s|[^|]*$)/.test(text);
+}
 
 /** A list of links while it is being read: the lines that were given, and the links found in them so far. */
 export class Listing {
@@ -66,7 +70,7 @@ export class Listing {
 
   /** The lines after the header, without blank lines and notes. */
   body(): ListLine[] {
-    return this.lines.filter(({ number, text }) => number > this.headerAt && !PASSED_OVER.test(text));
+    return this.lines.filter(({ number, text }) => number > this.headerAt && !isPassedOver(text));
   }
 
   /** Whether a text is meant as a link. It may still be malformed. */

@@ -1,14 +1,16 @@
-// Tables from files: CSV and TSV as spreadsheets save them, and JSON.
+// The table of `dde poke --table`: CSV and TSV as spreadsheets save them, or JSON.
 
-import { messageOf } from '../../common/rules/errors.js';
+import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
-import type { NumberOptions } from '../../formats/numbers.js';
-import { IpcError, parseNumber, type Cell } from '../../index.js';
-import { SEPARATORS, splitRows, type Row } from './delimited.js';
-import { checkNumbers } from './json.js';
+import type { Cell } from '../../formats/cells.js';
+import { parseNumber, type NumberOptions } from '../../formats/numbers.js';
+import { declarationIn, outsideQuotes, readDelimited, separatorsIn } from './delimited.js';
+import { readJsonRows } from './json.js';
+import { LINE_END, splitLines, withoutCtrlZ, type NumberedRow } from './lines.js';
 
 export interface PokedTableOptions extends NumberOptions {
   delimiter?: string | undefined;
+  /** Hears of cells that may not be read as they were meant. */
   warn: (message: string) => void;
 }
 
@@ -18,97 +20,61 @@ const IS_CODE = /^\s*(\+|-?0\d|-?\d+e\d+\s*$|-?\d{16})/i;
 /** A unit after a number, as in `21,5 °C` or `3,5 kg`. */
 const UNIT = /(\s?[%€$£°]\S?| \p{L}{1,4})$/u;
 
+/** Nothing but empty cells, up to the end of the line. */
+const REST_OF_LINE = new RegExp(`^[,;\t]*(${LINE_END.source})`);
+
 export function readPokedTable(input: string, options: PokedTableOptions): Cell[][] {
-  // `copy` in cmd.exe ends a file with Ctrl-Z.
-  const text = input.endsWith('\x1a') ? input.slice(0, -1) : input;
-  const rows = jsonRows(text) ?? delimitedRows(text, options);
-  if (rows.length === 0 || rows[0]!.cells.length === 0) throw bad(1, 'the input has no cells');
-  const [{ line, cells }] = rows as [Row<Cell>];
-  const ragged = rows.find((row) => row.cells.length !== cells.length);
+  // Anywhere but at the end, Ctrl-Z is part of a cell.
+  const text = withoutCtrlZ(input, input.length - 1);
+  const rows = readJsonRows(text, fault) ?? delimitedRows(text, options);
+  const [first] = rows;
+  if (!first || first.cells.length === 0) throw fault(1, 'the input has no cells');
+  const ragged = rows.find(({ cells }) => cells.length !== first.cells.length);
   if (ragged) {
-    const count = ragged.cells.length;
-    throw bad(ragged.line, `it has ${count} ${count === 1 ? 'cell' : 'cells'}, and line ${line} has ${cells.length}`);
+    const count = ragged.cells.length === 1 ? '1 cell' : `${ragged.cells.length} cells`;
+    throw fault(ragged.line, `it has ${count}, and line ${first.line} has ${first.cells.length}`);
   }
   return rows.map((row) => row.cells);
 }
 
-function bad(line: number | undefined, fault: string): IpcError {
+function fault(line: number | undefined, reason: string): IpcError {
   const place = line === undefined ? 'the table' : `line ${line} of the table`;
-  return new IpcError('INVALID_DATA', `${place}: ${fault}. Nothing was sent`);
+  return new IpcError('INVALID_DATA', `${place}: ${reason}. Nothing was sent`);
 }
 
-/** An array of rows, or a row on each line. */
-function jsonRows(text: string): Row<Cell>[] | undefined {
-  // A CSV file may start with a bracket too, as in [Book1]Sheet1.
-  if (!/^\s*(\[\s*([[\]{"\d-]|true|false|null)|\{\s*")/.test(text)) return undefined;
-  const isOneArray = /^\s*\[\s*[[\]{]/.test(text);
-  if (isOneArray) {
-    const values = parseJson(text, (message) => lineOfFault(text, message)) as unknown[];
-    const rowLines = rowLinesIn(text);
-    return values.map((cells, at) => jsonRow(cells, at, rowLines[at] ?? 1));
+function delimitedRows(text: string, options: PokedTableOptions): NumberedRow<Cell>[] {
+  const { decimal, delimiter, warn } = options;
+  const declared = declaredTable(text);
+  const body = declared?.body ?? text;
+  const named = delimiter ?? declared?.separator;
+  const separators = named ? [named] : likelySeparators(body, options);
+  const { rows, isAmbiguous } = readDelimited(body, { separators, firstLine: declared ? 2 : 1, fault });
+  if (isAmbiguous && !separators.includes('\t') && hasUnexplainedComma(body)) {
+    warn(
+      'the cells could be separated by semicolons or by commas, and semicolons are used. For commas, add --delimiter',
+    );
   }
-  const lines = text.trimEnd().split(/\r\n|\r|\n/);
-  const values = lines.map((line, at) => parseJson(line, () => at + 1));
-  return values.map((cells, at) => jsonRow(cells, at, at + 1));
-}
-
-/** @param lineOf gives the line to blame for an error with that message. */
-function parseJson(json: string, lineOf: (message: string) => number | undefined): unknown {
-  try {
-    const value: unknown = JSON.parse(json);
-    checkNumbers(json, value);
-    return value;
-  } catch (error) {
-    const message = messageOf(error);
-    throw bad(lineOf(message), message);
-  }
-}
-
-/** The line of the position that a message of `JSON.parse` names, if it names one. */
-function lineOfFault(json: string, message: string): number | undefined {
-  const position = /position (\d+)/.exec(message)?.[1];
-  if (position === undefined) return undefined;
-  return json.slice(0, Number(position)).split(/\r\n|\r|\n/).length;
-}
-
-/** The line on which each row starts, in a JSON array of rows. */
-function rowLinesIn(json: string): number[] {
-  const withoutStrings = json.replace(/"(?:[^"\\]|\\.)*"/g, '""');
-  const bracketLines: number[] = [];
-  let line = 1;
-  for (const [mark] of withoutStrings.matchAll(/\[|\r\n|\r|\n/g)) {
-    if (mark === '[') bracketLines.push(line);
-    else line++;
-  }
-  // The first bracket opens the whole array.
-  return bracketLines.slice(1);
-}
-
-function jsonRow(cells: unknown, index: number, line: number): Row<Cell> {
-  if (Array.isArray(cells)) return { line, cells: cells as Cell[] };
-  throw bad(line, `row ${index + 1} must be an array of cells, as in [["a", 1], ["b", 2]]`);
-}
-
-function delimitedRows(text: string, { decimal, delimiter, warn }: PokedTableOptions): Row<Cell>[] {
-  const declared = /^"?sep=(.)"?[,;\t]*(\r\n|\r|\n)/i.exec(text);
-  const body = text.slice(declared?.[0].length ?? 0);
-  const firstLine = declared ? 2 : 1;
-  const named = delimiter ?? declared?.[1];
-  const rows = bestSplit(body, named ? [named] : separatorsIn(body, decimal), firstLine, warn);
-  if (decimal === undefined) checkDecimalMarks(rows, warn);
+  if (decimal === undefined) checkDecimalMarks(rows, options);
   const cellOf = (cell: string): Cell => (cell === '' ? null : (numberIn(cell, decimal) ?? cell));
   return rows.map(({ line, cells }) => ({ line, cells: cells.map(cellOf) }));
 }
 
-function numberIn(cell: string, decimal: PokedTableOptions['decimal']): number | undefined {
+/** The separator and the text below it, if the first line does nothing but declare a separator. */
+function declaredTable(text: string): { separator: string; body: string } | undefined {
+  const { separator, rest = '' } = declarationIn(text) ?? {};
+  const restOfLine = REST_OF_LINE.exec(rest)?.[0];
+  if (!separator || !restOfLine) return undefined;
+  return { separator, body: rest.slice(restOfLine.length) };
+}
+
+function numberIn(cell: string, decimal: NumberOptions['decimal']): number | undefined {
   return IS_CODE.test(cell) ? undefined : parseNumber(cell, { decimal });
 }
 
-/** The marks that may separate the cells. A mark that stands only inside cells in quotes is not among them. */
-function separatorsIn(body: string, decimal: PokedTableOptions['decimal']): string[] {
-  const unquoted = body.replace(/(^|[\t;,]) *"[^"]*(?:""[^"]*)*"(?=$|[\t;,])/gm, '$1');
-  const found = SEPARATORS.filter((separator) => unquoted.includes(separator));
-  const withComma = body.split(/[\r\n]/).filter((line) => line.includes(','));
+/** In a single column of numbers, a comma is no separator. Only the user can say whether the text is such a column. */
+function likelySeparators(body: string, { decimal }: PokedTableOptions): string[] {
+  const found = separatorsIn(body);
+  const withComma = splitLines(body).filter((line) => line.includes(','));
   const mayBeDecimals =
     found.includes(',') &&
     withComma.every((line) => parseNumber(line.replace(UNIT, ''), { decimal: ',' }) !== undefined);
@@ -123,45 +89,13 @@ function separatorsIn(body: string, decimal: PokedTableOptions['decimal']): stri
   return separators.length > 0 ? separators : ['\t'];
 }
 
-/**
- * Splits the text by the first separator that gives all rows the same width, or else by the one that splits most rows.
- */
-function bestSplit(
-  body: string,
-  separators: readonly string[],
-  firstLine: number,
-  warn: PokedTableOptions['warn'],
-): Row[] {
-  const tables: Row[][] = [];
-  const failures: unknown[] = [];
-  for (const separator of separators) {
-    try {
-      tables.push(splitRows(body, separator, firstLine, bad));
-    } catch (error) {
-      failures.push(error);
-    }
-  }
-  const isWide = ({ cells }: Row): boolean => cells.length > 1;
-  const isEven = (rows: Row[]): boolean =>
-    rows.every((row) => isWide(row) && row.cells.length === rows[0]!.cells.length);
-  const [even, ...alsoEven] = tables.filter(isEven);
-  if (alsoEven.length > 0 && !separators.includes('\t') && hasUnexplainedComma(body)) {
-    warn(
-      'the cells could be separated by semicolons or by commas, and semicolons are used. For commas, add --delimiter',
-    );
-  }
-  if (!even && failures.length > 0) throw failures[0];
-  return even ?? tables.toSorted((a, b) => b.filter(isWide).length - a.filter(isWide).length)[0]!;
-}
-
 /** Whether a comma outside quotes looks like neither a decimal mark, as in `1,5`, nor punctuation, as in `yes, no`. */
 function hasUnexplainedComma(body: string): boolean {
-  const unquoted = body.replace(/"[^"]*"/g, '');
-  return /[^\d\s],\S|,[^\d\s]/.test(unquoted);
+  return /[^\d\s],\S|,[^\d\s]/.test(outsideQuotes(body));
 }
 
 /** Beside `2,25`, the cell `1.500` is most likely fifteen hundred, and must not go as 1.5. */
-function checkDecimalMarks(rows: readonly Row[], warn: PokedTableOptions['warn']): void {
+function checkDecimalMarks(rows: readonly NumberedRow[], { warn }: PokedTableOptions): void {
   const find = (fits: (cell: string) => boolean): { line: number; cell: string } | undefined => {
     const row = rows.find(({ cells }) => cells.some(fits));
     return row && { line: row.line, cell: row.cells.find(fits)! };
@@ -176,7 +110,7 @@ function checkDecimalMarks(rows: readonly Row[], warn: PokedTableOptions['warn']
     return;
   }
   const cure = 'Say which mark is the decimal one, with --decimal';
-  throw bad(
+  throw fault(
     twoWays.line,
     `${quote(twoWays.cell)} can be read in two ways, as line ${withComma.line} has ${quote(withComma.cell)}. ${cure}`,
   );

@@ -3,8 +3,9 @@
 import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../formats/links.js';
+import { declarationIn, outsideQuotes, readDelimited, separatorsIn } from './delimited.js';
+import type { LineFault, NumberedRow } from './lines.js';
 import type { Listing, ListLine } from './listing.js';
-import { SEPARATORS, splitRows, type Row } from './delimited.js';
 
 /** The headings that are known for each kind of column, best first, in lower case and without spaces. */
 const HEADINGS = {
@@ -37,10 +38,11 @@ export function readTable(listing: Listing): boolean {
   // Kepware's exports have notes after a semicolon.
   const isNote = (text: string): boolean => /^\s*#\s/.test(text) || (separator !== ';' && text.startsWith(';'));
   const text = lines.map((line) => (line !== header && isNote(line.text) ? '' : line.text)).join('\n');
-  const rows = splitRows(text, separator, header.number, (line, reason) => listing.fault(line, reason));
+  const fault: LineFault = (line, reason) => listing.fault(line, reason);
+  const { rows } = readDelimited(text, { separators: [separator], firstLine: header.number, fault });
   const [headings, ...body] = rows.map(({ line, cells }) => ({ line, cells: cells.map((cell) => cell.trim()) }));
   const filled = body.filter(({ cells }) => cells.some(Boolean));
-  new Table(listing, headings!, filled).read();
+  new ListTable(listing, headings!, filled).read();
   return true;
 }
 
@@ -95,13 +97,12 @@ function tellOfHeadings(listing: Listing, lines: readonly ListLine[]): void {
 }
 
 function separatorOf(listing: Listing, header: ListLine): string {
-  const declared = /^"?sep=(.)/i.exec(listing.lines[0]!.text)?.[1];
-  const unquoted = header.text.replace(/"[^"]*"/g, '');
-  return declared ?? SEPARATORS.find((separator) => unquoted.includes(separator)) ?? ',';
+  const declared = declarationIn(listing.lines[0]!.text)?.separator;
+  return declared ?? separatorsIn(outsideQuotes(header.text))[0] ?? ',';
 }
 
 /** Works out which columns hold the links and the labels, and adds the link of each row to the listing. */
-class Table {
+class ListTable {
   /** The headings, in the spelling of `HEADINGS`. */
   readonly #keys: readonly string[];
   /** The columns that the links are made from. */
@@ -109,8 +110,8 @@ class Table {
 
   constructor(
     private readonly listing: Listing,
-    private readonly header: Row,
-    private readonly rows: readonly Row[],
+    private readonly header: NumberedRow,
+    private readonly rows: readonly NumberedRow[],
   ) {
     this.#keys = header.cells.map(keyOf);
   }

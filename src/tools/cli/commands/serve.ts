@@ -1,8 +1,8 @@
 import { addAbortSignal, type Readable } from 'node:stream';
 import type { Command } from 'commander';
-import { invalidArgument, messageOf } from '../../../common/rules/errors.js';
+import { messageOf } from '../../../common/rules/errors.js';
 import { quote } from '../../../common/rules/printable.js';
-import { serve, type Poke, type Publisher, type Value } from '../../../index.js';
+import { serve, type Poke, type Publisher } from '../../../index.js';
 import { hostAndPort } from '../../../tcp/address.js';
 import {
   addBackendFlags,
@@ -14,30 +14,28 @@ import {
   type BackendFlags,
 } from '../flags/flags.js';
 import { openInput, readLines } from '../../lists/input.js';
-import { checkNumbers } from '../../lists/json.js';
+import { readRecord, RECORD_SHAPE } from '../../lists/json.js';
 import { complain, dataFields, printedJsonLine, printInStream, printJson, tell } from '../terminal/output.js';
 import { examples } from '../shell.js';
 import { runUntilStopped, stopping, untilStopped } from '../stopping.js';
 
-interface Flags extends BackendFlags {
+interface ServeFlags extends BackendFlags {
   topic?: string[];
   host?: string;
   inputEncoding?: string;
 }
-
-const SHAPE = '{"topic":"…","item":"…","value":…}';
 
 export function addServe(program: Command): void {
   const command = program
     .command('serve')
     .description('act as a server: publish values from JSON lines, and print what clients send, until stopped')
     .argument('<service>', 'the name to serve under')
-    .argument('[file]', `lines of ${SHAPE}, or - for standard input`, '-')
+    .argument('[file]', `lines of ${RECORD_SHAPE}, or - for standard input`, '-')
     .option('--topic <name>', 'accept only this topic. Repeat for more (default: all topics)', repeatable)
     .option('--host <address>', 'the address to listen on, when the service is a TCP port (default: 127.0.0.1)');
   addInputFlag(addBackendFlags(command))
     .addHelpText('after', examples('dde serve Quotes quotes.jsonl', 'node ticker.js | dde serve Quotes --topic Live'))
-    .action(async (service: string, file: string, flags: Flags) => {
+    .action(async (service: string, file: string, flags: ServeFlags) => {
       checkHostFlag(flags.host, flags);
       const input = await openInput(file);
       warnOfSlips(service, file);
@@ -92,40 +90,13 @@ async function publish(server: Publisher, input: Readable, encoding: string | un
     try {
       if (typeof text !== 'string') throw text;
       const line = text.trim();
-      if (line !== '') publishRecord(server, line);
+      if (line === '') continue;
+      const { topic, item, value, format } = readRecord(line);
+      server.set(topic, item, value, { format: format === undefined ? undefined : formatFlag(format) });
     } catch (error) {
       tell(`line ${number} is skipped: ${messageOf(error)}`);
     }
   }
-}
-
-function publishRecord(server: Publisher, line: string): void {
-  const record = parseRecord(line);
-  const bytes = typeof record.base64 === 'string' ? Buffer.from(record.base64, 'base64') : undefined;
-  // The lines of `dde watch --json` are taken too. They have `table`, `text` or `base64` in place of `value`.
-  if (record.value === undefined) record.value = record.table ?? record.text ?? bytes;
-  const missing = ['topic', 'item', 'value'].find((key) => record[key] === undefined);
-  if (missing) throw invalidArgument(`it has no "${missing}". Each line must be ${SHAPE}`);
-  checkNumbers(line, record.value);
-  const { topic, item, value, format } = record as {
-    topic: string;
-    item: string;
-    value: Value;
-    format?: string | number;
-  };
-  const hasOwnFormat = value === bytes && format !== undefined;
-  server.set(topic, item, value, { format: hasOwnFormat ? formatFlag(String(format)) : undefined });
-}
-
-/** JSON that is no object, such as `5`, gives a record with no fields. */
-function parseRecord(line: string): Record<string, unknown> {
-  let parsed: unknown;
-  try {
-    parsed = JSON.parse(line);
-  } catch (error) {
-    throw invalidArgument(`it is not JSON (${messageOf(error)}). Each line must be ${SHAPE}`);
-  }
-  return typeof parsed === 'object' && parsed !== null ? (parsed as Record<string, unknown>) : {};
 }
 
 /**
