@@ -4,7 +4,7 @@ import { withoutLastLineEnd } from '../../formats/text-table.js';
 import { formatLink, formatTextTable, type Link, type Table } from '../../index.js';
 import { unguarded } from '../log/format/csv.js';
 import { HOLDS, isAtWork } from '../log/format/log-format.js';
-import { CUT_SHORT } from '../log/format/old-rows.js';
+import { CUT_SHORT } from '../log/cut-rows.js';
 import { parseWall, parseZone } from '../log/format/times.js';
 import { LinkMap } from '../lists/links.js';
 import type { Collection } from './collection.js';

@@ -2,7 +2,7 @@ import { MIB } from '../../common/rules/limits.js';
 import { printable } from '../../common/rules/printable.js';
 import type { Csv } from './format/csv.js';
 import { EVENT_COLUMNS, EVENTS } from './format/log-format.js';
-import type { OldRows } from './format/old-rows.js';
+import type { OldRows } from './cut-rows.js';
 import { zoneText } from './format/times.js';
 import type { PartRules } from './parts.js';
 import { RowQueue, type Batch, type Lost } from './row-queue.js';

@@ -9,14 +9,14 @@ import { lockForLogging } from './lock.js';
 import { readNotes, type FileNote, type LinkStatus } from './format/log-format.js';
 import { localText } from './format/times.js';
 import { tell, tellWithTime } from '../cli/terminal/output.js';
-import { DayFiles, mendNewest } from './day-files.js';
+import { DayFiles, mendNewest } from './file-rules.js';
 import { Events } from './events.js';
 import { IntervalRows } from './interval-rows.js';
 import type { Layout } from './layout.js';
 import { Parts } from './parts.js';
 import { RowQueue, sumOf, type Lost } from './row-queue.js';
 import { Stamps } from './stamps.js';
-import { ValueRows } from './value-rows.js';
+import { ValueRows } from './row-layouts.js';
 import { Writer } from './writer.js';
 
 /** How many bytes of rows are kept in memory while they cannot be written. */

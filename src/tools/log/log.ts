@@ -11,7 +11,7 @@ import { allLinksOf, routeOf, type LinksFlags } from '../cli/flags/target.js';
 import { LiveTable } from '../cli/terminal/live-table.js';
 import { Reporter } from '../cli/terminal/reporter.js';
 import { LogFolder, type FolderFlags } from './folder.js';
-import { Follower } from './follow.js';
+import { Follower } from './logger.js';
 
 const HEARTBEAT = 10_000;
 /** A sheet of Excel has 16 384 columns, and the first is the time. */

@@ -5,7 +5,7 @@ import { systemCode } from '../../common/rules/errors.js';
 import { AppendFile, cannotWrite, type Tampering } from './append-file.js';
 import { BYTE_ORDER_MARK } from './format/csv.js';
 import { fileNameOf, partsIn } from './format/log-format.js';
-import { readOldRows, type OldRows } from './format/old-rows.js';
+import { readOldRows, type OldRows } from './cut-rows.js';
 import type { Batch, Lost } from './row-queue.js';
 
 /** A file has fewer rows than this, its header included. A sheet of Excel has room for 1 048 576. */

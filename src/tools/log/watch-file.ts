@@ -6,7 +6,7 @@ import { IpcError } from '../../index.js';
 import { AppendFile, cannotWrite } from './append-file.js';
 import { BYTE_ORDER_MARK } from './format/csv.js';
 import { lockForLogging } from './lock.js';
-import { readOldRows } from './format/old-rows.js';
+import { readOldRows } from './cut-rows.js';
 import { tell, tellWithTime } from '../cli/terminal/output.js';
 
 /** With this many characters waiting for the disk, the caller has to wait too. */

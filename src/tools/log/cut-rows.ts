@@ -1,9 +1,9 @@
 // What is in a CSV log that is to be continued.
 
-import { MIB } from '../../../common/rules/limits.js';
-import type { AppendFile } from '../append-file.js';
-import { delimiterOf } from './csv.js';
-import { RowScanner } from './row-scanner.js';
+import { MIB } from '../../common/rules/limits.js';
+import type { AppendFile } from './append-file.js';
+import { delimiterOf } from './format/csv.js';
+import { RowScanner } from './format/row-scanner.js';
 
 /** Ends a cell that a kill has cut off, so that it cannot be taken for a whole value. */
 export const CUT_SHORT = ' (cut short)';

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { AppendFile } from './append-file.js';
 import { delimiterOf } from './format/csv.js';
 import { EVENTS, fileNameOf, layoutText, partsIn, type FileNote } from './format/log-format.js';
-import { readOldRows, type OldRows } from './format/old-rows.js';
+import { readOldRows, type OldRows } from './cut-rows.js';
 import { DAY, parseWall, parseZone } from './format/times.js';
 import { tellWithTime } from '../cli/terminal/output.js';
 import type { Events } from './events.js';
