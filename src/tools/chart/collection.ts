@@ -15,7 +15,7 @@ const CONVERTED = /^[+-]?(\d{1,300},\d*|,\d+)(e[+-]?\d\d?)?$/i;
 /** A number such as 1,234, which is over a thousand in English, and just over one in German. */
 const TWO_WAYS = /^\s*[+-]?[1-9]\d{0,2},\d{3}\s*$/;
 
-export interface Selection {
+interface Selection {
   readonly from: number;
   readonly until: number;
   readonly only: readonly string[] | undefined;

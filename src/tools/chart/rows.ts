@@ -5,13 +5,13 @@ import { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { parse } from 'csv-parse';
 import { MAX_QUEUED_BYTES } from '../../common/rules/limits.js';
+import { RowScanner } from '../log/cut-rows.js';
 import { HOLDS } from '../log/format/log-format.js';
-import { RowScanner } from '../log/format/row-scanner.js';
 import type { Source } from './sources.js';
 
 const QUOTED_NUMBER = new RegExp(`(?<!")"((?:${HOLDS})?[+-]?\\d*,\\d*)"(?!")`, 'g');
 
-export interface RowReader {
+interface RowReader {
   /** Takes a row of CSV, and returns false if it cannot read that row. */
   onRow(cells: string[]): boolean;
   /** The same for a line of JSON. */

@@ -19,7 +19,7 @@ export interface Frame {
   readonly maxChanges: number;
 }
 
-type Value = number | string | undefined;
+type ShownValue = number | string | undefined;
 
 /**
  * All that the page shows of one link: a trend of its numbers, a list of its texts, and their statistics. It is given
@@ -38,9 +38,9 @@ export class Series {
    * The last value, which is kept through a gap for `resume`. The logger usually repeats the value in a `holds` row,
    * but not after a pause of the logger itself, and not if the value is long.
    */
-  #latest: Value;
+  #latest: ShownValue;
   /** What the chart shows from `#since` on. In a gap that is nothing. */
-  #shown: Value;
+  #shown: ShownValue;
   #since = -Infinity;
   #runningTime = 0;
 
@@ -84,7 +84,7 @@ export class Series {
   }
 
   /** The link runs with a value that came earlier, and so is not counted again, or with no known value. */
-  hold(time: number, value: Value): void {
+  hold(time: number, value: ShownValue): void {
     this.#latest = value;
     this.#change(time, value, true);
   }
@@ -121,7 +121,7 @@ export class Series {
   }
 
   /** Accounts for the time since the last change, and shows `value` from now on. */
-  #change(time: number, value: Value, isRunning: boolean): void {
+  #change(time: number, value: ShownValue, isRunning: boolean): void {
     const { from, until } = this.frame;
     const shown = this.#shown;
     const held = Math.min(time, until) - Math.max(this.#since, from);
@@ -140,7 +140,7 @@ export class Series {
     this.isRunning = isRunning;
   }
 
-  #plot(time: number, value: Value): void {
+  #plot(time: number, value: ShownValue): void {
     if (typeof value === 'number') {
       this.#trend.add(time, value);
       if (value < this.#minimum) this.#minimum = value;

@@ -11,7 +11,6 @@ import { delimiterOf, WATCH_COLUMNS } from '../log/format/csv.js';
 import { EVENT_COLUMNS, partOf, readNotes, VALUE_COLUMNS, type FolderNotes } from '../log/format/log-format.js';
 import { localOffset, parseWall, parseZone } from '../log/format/times.js';
 import { checkNotWorkbook } from '../lists/input.js';
-import { tell } from '../cli/terminal/output.js';
 
 /** This many bytes are read from the start of a file, for its header and its first rows. */
 const HEAD = 2 * MIB;
@@ -40,8 +39,8 @@ export interface Source {
 }
 
 /** The logs that have rows, oldest first. */
-export async function findSources(paths: readonly string[]): Promise<Source[]> {
-  const finder = new Finder();
+export async function findSources(paths: readonly string[], onNote: (message: string) => void): Promise<Source[]> {
+  const finder = new Finder(onNote);
   for (const path of paths) {
     try {
       if ((await stat(path)).isDirectory()) await finder.addFolder(path);
@@ -70,6 +69,8 @@ class Finder {
   readonly #seen = new Set<string>();
   readonly #notes = new Map<string, FolderNotes>();
 
+  constructor(private readonly onNote: (message: string) => void) {}
+
   async addFolder(folder: string): Promise<void> {
     for (const entry of await readdir(folder, { withFileTypes: true })) {
       if (entry.isDirectory() || !/\.(csv|jsonl|ndjson|json)$/i.test(entry.name)) continue;
@@ -88,7 +89,7 @@ class Finder {
     } catch (error) {
       const reason = `${quote(path)} cannot be charted: ${messageOf(error)}`;
       if (isNamed) throw new IpcError('INVALID_DATA', reason);
-      tell(`${reason}. It is left out`);
+      this.onNote(`${reason}. It is left out`);
     }
   }
 

@@ -1,22 +1,18 @@
 import { mkdir, stat } from 'node:fs/promises';
 import { ignore, within } from '../../common/queues/waiting.js';
-import { invalidArgument, systemCode } from '../../common/rules/errors.js';
+import { systemCode } from '../../common/rules/errors.js';
 import { MIB } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
 import { cannotWrite } from './append-file.js';
+import { mendNewest } from './cut-rows.js';
+import { DayFiles, Events } from './file-rules.js';
 import { Csv } from './format/csv.js';
-import { lockForLogging } from './lock.js';
 import { readNotes, type FileNote, type LinkStatus } from './format/log-format.js';
-import { localText } from './format/times.js';
-import { tell, tellWithTime } from '../cli/terminal/output.js';
-import { DayFiles, mendNewest } from './file-rules.js';
-import { Events } from './events.js';
-import { IntervalRows } from './interval-rows.js';
-import type { Layout } from './layout.js';
+import { localText, Stamps } from './format/times.js';
+import { lockForLogging } from './lock.js';
 import { Parts } from './parts.js';
+import { IntervalRows, ValueRows, type RowLayout } from './row-layouts.js';
 import { RowQueue, sumOf, type Lost } from './row-queue.js';
-import { Stamps } from './stamps.js';
-import { ValueRows } from './row-layouts.js';
 import { Writer } from './writer.js';
 
 /** How many bytes of rows are kept in memory while they cannot be written. */
@@ -30,11 +26,17 @@ const SET_BACK = 1000;
 /** How long a stop waits for the disk. */
 const LAST_WRITE = 30_000;
 
-export interface FolderFlags {
-  to: string;
-  every?: number;
-  utc?: true;
-  decimal?: '.' | ',';
+export interface FolderOptions {
+  /** The folder, which is made if it is missing. */
+  readonly to: string;
+  /** The milliseconds between rows that have a column for each link. Without it, each value gets a row. */
+  readonly every?: number;
+  readonly utc?: boolean;
+  readonly decimal?: '.' | ',';
+  /** Is told what was found in the files at the start. */
+  readonly onNote: (message: string) => void;
+  /** Is told of trouble with the files while the log runs, and of its end. */
+  readonly onTrouble: (message: string) => void;
 }
 
 /**
@@ -45,26 +47,27 @@ export class LogFolder {
   readonly events: Events;
   /** Is called if the very first write is not permitted, since waiting would not help. */
   onForbidden: (error: Error) => void = ignore;
-  readonly #layout: Layout;
+  readonly #onTrouble: (message: string) => void;
+  readonly #layout: RowLayout;
   readonly #valueWriter: Writer;
   readonly #eventWriter: Writer;
   readonly #ticker = setInterval(() => this.#advanceTo(Date.now()), TICK);
   /** The time that the log has reached. */
   #now = Date.now();
 
-  static async open(names: readonly string[], flags: FolderFlags): Promise<LogFolder> {
-    const { to } = flags;
+  static async open(names: readonly string[], options: FolderOptions): Promise<LogFolder> {
+    const { to, onNote } = options;
     await makeFolder(to);
     await lockForLogging(to);
     const mended = await mendNewest(to).catch(ignore);
-    if (mended) tell(`the last row of ${quote(mended)} was not finished, and has been marked as cut short`);
+    if (mended) onNote(`the last row of ${quote(mended)} was not finished, and has been marked as cut short`);
     const notes = await readNotes(to);
-    return new LogFolder(names, flags, notes.files);
+    return new LogFolder(names, options, notes.files);
   }
 
   private constructor(
     private readonly names: readonly string[],
-    { to, every, utc, decimal }: FolderFlags,
+    { to, every, utc, decimal, onTrouble }: FolderOptions,
     notes: ReadonlyMap<string, FileNote>,
   ) {
     const csv = new Csv({ decimal });
@@ -73,8 +76,9 @@ export class LogFolder {
     const setup = { names, csv, stamps, queue };
     const events = new Events(csv, stamps);
     this.events = events;
+    this.#onTrouble = onTrouble;
     this.#layout = every === undefined ? new ValueRows(setup) : new IntervalRows(setup, every);
-    const dayFiles = new DayFiles(this.#layout, events, notes);
+    const dayFiles = new DayFiles(this.#layout, events, notes, onTrouble);
     this.#valueWriter = new Writer(queue, new Parts(to, dayFiles), {
       onFailure: (reason) => this.#onFailure(reason),
       onRecovery: () => this.#onRecovery(),
@@ -85,7 +89,7 @@ export class LogFolder {
       onFailure: (reason, error) => {
         const isForbidden = ['EACCES', 'EPERM', 'EROFS'].includes(systemCode(error) ?? '');
         if (isForbidden && !eventParts.hasWritten) this.onForbidden(new Error(reason));
-        else if (!this.#valueWriter.failure) tellWithTime(reason);
+        else if (!this.#valueWriter.failure) onTrouble(reason);
         events.add('write failed', reason);
       },
       onRecovery: ignore,
@@ -139,19 +143,19 @@ export class LogFolder {
 
   #onFailure(reason: string): void {
     this.events.add('write failed', reason);
-    tellWithTime(`${reason}. Trying again, with up to ${MAX_WAITING / MIB} MiB of rows kept in memory`);
+    this.#onTrouble(`${reason}. Trying again, with up to ${MAX_WAITING / MIB} MiB of rows kept in memory`);
   }
 
   #onRecovery(): void {
     this.events.add('writing again', 'the rows that were kept in memory are being written');
-    tellWithTime('writing again');
+    this.#onTrouble('writing again');
   }
 
   #onLosses(losses: ReadonlyMap<string, Lost>): void {
     const reason = `more than ${MAX_WAITING / MIB} MiB of rows were waiting for the disk`;
     for (const [name, lost] of losses) this.events.add('lost', reason, { name, ...lost });
     const total = sumOf([...losses.values()]);
-    if (total) tellWithTime(`${reason}. ${describeLoss(total)}`);
+    if (total) this.#onTrouble(`${reason}. ${describeLoss(total)}`);
     this.#layout.afterLoss(this.#now);
   }
 }
@@ -164,7 +168,6 @@ async function makeFolder(path: string): Promise<void> {
   // Windows refuses to make a drive's root, though that is there already.
   const found = await stat(path).catch(ignore);
   if (found?.isDirectory()) return;
-  if (found) throw invalidArgument(`${quote(path)} is a file, and --to takes a folder`);
   await mkdir(path, { recursive: true }).catch((error: unknown) => {
     throw new Error(cannotWrite(path, error));
   });

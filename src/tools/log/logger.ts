@@ -1,96 +1,157 @@
-import { messageOf } from '../../common/rules/errors.js';
-import type { IpcError, Link, LinkChange, LinkState, WatchLinksOptions, WatchUpdate } from '../../index.js';
-import { isAboutOneValue, keepWatching } from '../../feed/watch/keep-watching.js';
-import { LinkMap } from '../lists/links.js';
-import type { NamedLink } from './names.js';
-import { codeAndReason, complain, reasonWithFlags } from '../cli/terminal/output.js';
-import { stopping } from '../cli/stopping.js';
-import { shownOf } from '../cli/terminal/printer.js';
-import type { Reporter } from '../cli/terminal/reporter.js';
-import type { LogFolder } from './folder.js';
+// The logger: it follows links, and records their values and states in a folder.
 
-/** Passes the links' values and states to the log's folder, and to the reporter, until the command is stopped. */
-export class Follower {
+import { messageOf } from '../../common/rules/errors.js';
+import { isAboutOneValue, keepWatching } from '../../feed/watch/keep-watching.js';
+import { formatLink } from '../../index.js';
+import type { IpcError, LinkChange, LinkState, WatchLinksOptions, WatchStatus, WatchUpdate } from '../../index.js';
+import { distinctLinks, LinkMap, type LabelledLink } from '../lists/links.js';
+import { Arrivals, NO_VALUE, USUAL_ADVICE, type SilentLink } from './arrivals.js';
+import { LogFolder, type FolderOptions } from './folder.js';
+import { valueText } from './format/csv.js';
+
+interface NamedLink extends LabelledLink {
+  /** Its label, or else the link. No two are the same. */
+  readonly name: string;
+}
+
+interface LoggerOptions extends FolderOptions {
+  readonly links: readonly NamedLink[];
+  /** How the links are reached and read. */
+  readonly feed: Omit<WatchLinksOptions, 'links'>;
+  readonly signal: AbortSignal;
+  /** Words an error for events.csv, in a row that has the link's name already. */
+  readonly reasonOf: (error: IpcError) => string;
+  /** The whole feed has failed, and will be started again. */
+  readonly onRetry: (error: unknown) => void;
+}
+
+/** Who hears what becomes of the links. */
+interface LinkListener {
+  onValue(update: WatchUpdate, value: string): void;
+  onStatus(status: WatchStatus): void;
+  onLinkState(change: LinkChange): void;
+  onItemError(error: IpcError): void;
+}
+
+/** Open it, let it `follow` the links until its signal fires, and then `close` it, which says whether all went well. */
+export class Logger {
   /** The index of each link, by which the folder knows it. */
   readonly #places = new LinkMap<number>();
-  /**
-   * The links whose last value could not be read, so that events.csv has one row for a run of such values. The reporter
-   * has its own record for the screen, which differs: it leaves out values that are too large, and tells of each.
-   */
-  readonly #unreadable = new Set<number>();
-  /** The state of each link that events.csv has last been told of. */
+  /** By index, the state of each link that events.csv has last been told of. */
   readonly #toldStates = new Map<number, LinkState>();
+  readonly #arrivals: Arrivals;
+  /** Is aborted, with the error as its reason, by a failure that waiting would not cure. */
+  readonly #failed = new AbortController();
+  readonly #stopping: AbortSignal;
+  #hasAnyLinkRun = false;
 
-  constructor(
-    private readonly links: readonly NamedLink[],
-    private readonly folder: LogFolder,
-    private readonly reporter: Reporter,
-  ) {
-    links.forEach((link, place) => this.#places.set(link, place));
-    reporter.onSilent = (link, reason) => this.#onSilent(link, reason);
+  static async open(options: LoggerOptions): Promise<Logger> {
+    const names = options.links.map(({ name }) => name);
+    return new Logger(options, await LogFolder.open(names, options));
   }
 
-  /** Throws only if the feed fails before any link has run, as with a wrong token. Later failures are retried. */
-  async run(options: Omit<WatchLinksOptions, 'links'>): Promise<void> {
+  private constructor(
+    private readonly options: LoggerOptions,
+    private readonly folder: LogFolder,
+  ) {
+    options.links.forEach((link, place) => this.#places.set(link, place));
+    this.#arrivals = new Arrivals(options.links, (silent) => this.#onSilence(silent));
+    this.#stopping = AbortSignal.any([options.signal, this.#failed.signal]);
+    folder.onForbidden = (error) => this.#failed.abort(error);
+  }
+
+  /** Resolves once the signal has fired, or the logger has failed. */
+  async follow(listener: LinkListener): Promise<void> {
     await keepWatching(
       {
-        ...options,
-        links: this.links,
-        signal: stopping,
-        onStatus: (status) => this.reporter.onStatus(status),
-        onLinkState: (change) => this.#onLinkState(change),
-        onItemError: (error) => this.#onItemError(error),
+        ...this.options.feed,
+        links: this.options.links,
+        signal: this.#stopping,
+        onStatus: (status) => listener.onStatus(status),
+        onLinkState: (change) => this.#onLinkState(change, listener),
+        onItemError: (error) => this.#onItemError(error, listener),
       },
-      { onUpdate: (update) => this.#onUpdate(update), onFailure: (error) => this.#onFeedFailure(error) },
+      { onUpdate: (update) => this.#onUpdate(update, listener), onFailure: (error) => this.#onFeedFailure(error) },
     );
   }
 
-  #onUpdate(update: WatchUpdate): void {
+  /** Writes what is left. Throws the logger's first failure, which events.csv then has in place of `reason`. */
+  async close(reason: string): Promise<void> {
+    const { signal } = this.#failed;
+    this.#arrivals.close();
+    const closing = this.folder.close(signal.aborted ? messageOf(signal.reason) : reason);
+    await closing.catch((error: unknown) => this.#failed.abort(error));
+    signal.throwIfAborted();
+  }
+
+  #onUpdate(update: WatchUpdate, listener: LinkListener): void {
     const place = this.#places.get(update);
     // A server built on wxWidgets itself may also send items that nobody asked for.
     if (place === undefined) return;
-    const { value } = shownOf(update);
+    const value = valueText(update);
     this.folder.value(place, value, update.time);
-    this.reporter.onValue(update, value);
-    if (this.#unreadable.size > 0) this.#unreadable.delete(place);
+    this.#arrivals.noteValue(update);
+    listener.onValue(update, value);
   }
 
-  #onSilent(link: Link, reason: string): void {
-    const place = this.#places.get(link)!;
-    this.folder.events.add('no value', reason, { name: this.links[place]!.name });
+  #onSilence(silent: readonly SilentLink[]): void {
+    for (const { link, mixUp } of silent) {
+      const { name } = this.options.links[this.#places.get(link)!]!;
+      this.folder.events.add('no value', `${NO_VALUE}. ${mixUp ?? USUAL_ADVICE}`, { name });
+    }
   }
 
+  /** A failure before any link has run, as with a wrong token, ends the logger. Later failures are retried. */
   #onFeedFailure(error: unknown): void {
-    if (!this.reporter.hasAnyLinkRun) throw error;
+    if (!this.#hasAnyLinkRun) return this.#failed.abort(error);
     this.folder.events.add('failed', messageOf(error));
-    complain(error, 'Trying again');
+    this.options.onRetry(error);
   }
 
-  #onLinkState(change: LinkChange): void {
-    if (stopping.aborted) return;
+  #onLinkState(change: LinkChange, listener: LinkListener): void {
+    if (this.#stopping.aborted) return;
     const { state, resumed, time } = change;
     const place = this.#places.get(change)!;
+    const toldState = this.#toldStates.get(place);
     // A link that has been given up is tried again now and then. The files show it as ended until an attempt succeeds.
-    if (state === 'waiting' && this.#toldStates.get(place) === 'ended') return;
-    const reason = this.#toldStates.get(place) === state ? undefined : reasonFor(change);
+    if (state === 'waiting' && toldState === 'ended') return;
+    const reason = state === toldState ? undefined : this.#reasonFor(change);
     if (reason !== undefined) this.#toldStates.set(place, state);
+    if (state === 'running') this.#hasAnyLinkRun = true;
     this.folder.status(place, resumed ? 'resumed' : state, reason, time);
-    this.reporter.onLinkState(change);
+    listener.onLinkState(change);
   }
 
-  #onItemError(error: IpcError): void {
+  #reasonFor({ state, error }: LinkChange): string | undefined {
+    if (error) return `${error.code}: ${this.options.reasonOf(error)}`;
+    if (state === 'waiting') return undefined;
+    return state === 'running' ? 'the program answers' : 'the program disconnected';
+  }
+
+  #onItemError(error: IpcError, listener: LinkListener): void {
     const place = this.#places.get(error);
     if (place !== undefined && this.#toldStates.get(place) === 'ended') return;
-    this.reporter.onItemError(error);
+    listener.onItemError(error);
     if (place === undefined || !isAboutOneValue(error)) return;
-    const reason = this.#unreadable.has(place) ? undefined : reasonWithFlags(error);
-    this.#unreadable.add(place);
-    this.folder.status(place, 'unreadable', reason, Date.now());
+    const isNews = this.#arrivals.noteUnreadable(error);
+    this.folder.status(place, 'unreadable', isNews ? this.options.reasonOf(error) : undefined, Date.now());
   }
 }
 
-function reasonFor({ state, error }: LinkChange): string | undefined {
-  if (error) return codeAndReason(error);
-  if (state === 'waiting') return undefined;
-  return state === 'running' ? 'the program answers' : 'the program disconnected';
+/** As a label, these would make a log's header look like that of another layout. */
+const RESERVED = ['time', 'name', 'service', 'event'];
+
+/** Each link once, with its name. A label that several links share gets the link after it. */
+export function nameLinks(given: readonly LabelledLink[], warn: (message: string) => void): NamedLink[] {
+  const distinct = distinctLinks(given, warn);
+  const wanted = distinct.map((link) => link.label || formatLink(link));
+  const counts = new Map(RESERVED.map((name) => [name, 1]));
+  for (const name of wanted) counts.set(name, (counts.get(name) ?? 0) + 1);
+  return distinct.map((link, place) => {
+    let name = wanted[place]!;
+    if (!link.label || counts.get(name) === 1) return { ...link, name };
+    while (counts.has(name)) name = `${name} (${formatLink(link)})`;
+    counts.set(name, 1);
+    return { ...link, name };
+  });
 }

@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { ignore } from '../../common/queues/waiting.js';
 import { systemCode } from '../../common/rules/errors.js';
 import { AppendFile, cannotWrite, type Tampering } from './append-file.js';
+import { mendLastRow, readOldRows, type OldRows } from './cut-rows.js';
 import { BYTE_ORDER_MARK } from './format/csv.js';
 import { fileNameOf, partsIn } from './format/log-format.js';
-import { readOldRows, type OldRows } from './cut-rows.js';
-import type { Batch, Lost } from './row-queue.js';
+import type { RowBatch, Lost } from './row-queue.js';
 
 /** A file has fewer rows than this, its header included. A sheet of Excel has room for 1 048 576. */
 const MAX_ROWS = 1_000_000;
@@ -27,23 +27,28 @@ export interface OpenPart {
   opening: string;
 }
 
+/** The times of the first and last rows of an earlier run's file, and the rows to add first. */
+export interface Resumption {
+  readonly first: number;
+  readonly last: number;
+  readonly rows: string;
+}
+
 /** What differs between the files of values and the files of events. */
 export interface PartRules {
   readonly header: string;
   /** The name of the batch's file, without the part's number and the extension. */
-  stemOf(batch: Batch): string;
+  stemOf(batch: RowBatch): string;
   /** Whether the batch may follow the rows of that file. */
-  follows(part: OpenPart, batch: Batch): boolean;
-  /**
-   * If the log can go on in an earlier run's file, returns the times of that file's rows, and the rows to add first.
-   */
-  resume(name: string, old: OldRows, batch: Batch): { first: number; last: number; rows: string } | undefined;
+  follows(part: OpenPart, batch: RowBatch): boolean;
+  /** Returns nothing if the log cannot go on in this file of an earlier run. */
+  resume(name: string, old: OldRows, batch: RowBatch): Resumption | undefined;
   /** The rows after the header of a new file. */
-  opening(batch: Batch): string;
+  opening(batch: RowBatch): string;
   /** The last rows of a file, when the log goes on in the next file. */
-  closing(part: OpenPart, next: Batch): string;
-  onNewFile(name: string, batch: Batch): void;
-  onWritten(batch: Batch): void;
+  closing(part: OpenPart, next: RowBatch): string;
+  onNewFile(name: string, batch: RowBatch): void;
+  onWritten(batch: RowBatch): void;
   /** Nothing more can be written to that file. `removedRows` are its rows, if someone has moved or changed the file. */
   onAbandoned(name: string, reason: string, removedRows?: Lost): void;
 }
@@ -70,7 +75,7 @@ export class Parts {
   }
 
   /** Writes as many of the batches as go into one file, and returns how many. If it throws, it has written none. */
-  async write(batches: readonly Batch[]): Promise<number> {
+  async write(batches: readonly RowBatch[]): Promise<number> {
     const next = batches[0]!;
     if (this.#part && this.#fitting(this.#part, batches).length === 0) await this.#finish(this.#part, next);
     this.#part ??= await this.#open(next);
@@ -102,8 +107,8 @@ export class Parts {
   }
 
   /** The batches, from the first on, that can go into this file. */
-  #fitting(part: OpenPart, batches: readonly Batch[]): Batch[] {
-    const fitting: Batch[] = [];
+  #fitting(part: OpenPart, batches: readonly RowBatch[]): RowBatch[] {
+    const fitting: RowBatch[] = [];
     // Room is kept for the closing row.
     let grown = { ...part, rows: part.rows + 1 };
     for (const batch of batches) {
@@ -134,7 +139,7 @@ export class Parts {
     return false;
   }
 
-  async #finish(part: OpenPart, next: Batch): Promise<void> {
+  async #finish(part: OpenPart, next: RowBatch): Promise<void> {
     const closing = Buffer.from(part.opening === '' ? this.rules.closing(part, next) : '');
     await this.sync();
     const isWritten = await this.#append(part, closing);
@@ -145,7 +150,7 @@ export class Parts {
   /**
    * Opens the newest part or a new part, never an earlier one, so the parts of a day are in the order of their rows.
    */
-  async #open(batch: Batch): Promise<OpenPart> {
+  async #open(batch: RowBatch): Promise<OpenPart> {
     this.path = this.folder;
     await mkdir(this.folder).catch(ignore);
     const stem = this.rules.stemOf(batch);
@@ -162,42 +167,41 @@ export class Parts {
    * An empty file can always be used. A file with rows is continued only at the start of a run. Later in the run, such
    * a file is one that this logger has finished or abandoned.
    */
-  async #reuse(name: string, batch: Batch): Promise<OpenPart | undefined> {
+  async #reuse(name: string, batch: RowBatch): Promise<OpenPart | undefined> {
     this.path = join(this.folder, name);
     if (this.hasWritten && (await stat(this.path)).size > 0) return undefined;
-    let file: AppendFile;
+    let file: AppendFile | undefined;
+    let part: OpenPart | undefined;
     try {
       file = await AppendFile.open(this.path, true);
+      part = file.size === 0 ? this.#start(name, file, batch) : await this.#resume(name, file, batch);
     } catch (error) {
       if (!isOfOneFile(error)) throw error;
       this.rules.onAbandoned(name, cannotWrite(name, error));
-      return undefined;
-    }
-    let part: OpenPart | undefined;
-    try {
-      part = file.size === 0 ? this.#start(name, file, batch) : await this.#resume(name, file, batch);
-      return part;
     } finally {
-      if (!part) await file.close();
+      if (!part) await file?.close();
     }
+    return part;
   }
 
-  #start(name: string, file: AppendFile, batch: Batch): OpenPart {
+  #start(name: string, file: AppendFile, batch: RowBatch): OpenPart {
     const { rules } = this;
     const opening = BYTE_ORDER_MARK + rules.header + rules.opening(batch);
     const { first, offset } = batch;
     return { name, stem: rules.stemOf(batch), offset, file, rows: linesIn(opening), first, last: first, opening };
   }
 
-  async #resume(name: string, file: AppendFile, batch: Batch): Promise<OpenPart | undefined> {
+  async #resume(name: string, file: AppendFile, batch: RowBatch): Promise<OpenPart | undefined> {
     const old = await readOldRows(file);
     const resumed = old.header === this.rules.header ? this.rules.resume(name, old, batch) : undefined;
     if (!resumed) return undefined;
     const { first, last, rows } = resumed;
     const stem = this.rules.stemOf(batch);
     const count = old.count + linesIn(rows);
-    const part = { name, stem, offset: batch.offset, file, rows: count, first, last, opening: old.mending + rows };
-    return this.#fitting(part, [batch]).length > 0 ? part : undefined;
+    const part = { name, stem, offset: batch.offset, file, rows: count, first, last, opening: rows };
+    if (this.#fitting(part, [batch]).length === 0) return undefined;
+    if (old.isCut) await mendLastRow(file, 'csv');
+    return part;
   }
 }
 

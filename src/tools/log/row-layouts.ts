@@ -1,7 +1,46 @@
+// The two layouts of a day's file: a row for each value, or a row at each interval.
+
+import type { Csv } from './format/csv.js';
 import { HOLDS, isAtWork, VALUE_COLUMNS, type LinkStatus, type LoggerStatus } from './format/log-format.js';
-import { DAY, zoneText } from './format/times.js';
-import type { Layout, LayoutSetup } from './layout.js';
-import type { Batch, Standing } from './row-queue.js';
+import { DAY, SECOND, zoneText, type Stamps } from './format/times.js';
+import type { RowBatch, RowQueue, Standing } from './row-queue.js';
+
+/** What a layout is made from. A layout knows a link by its index in `names`. */
+interface LayoutSetup {
+  readonly names: readonly string[];
+  readonly csv: Csv;
+  readonly stamps: Stamps;
+  readonly queue: RowQueue;
+}
+
+/**
+ * Turns values and changes of state into the rows of a day's file. Before any other call that has a time, `advance` is
+ * called with that time.
+ */
+export interface RowLayout {
+  readonly header: string;
+  /** The time between rows, if there is a column for each link. */
+  readonly every: number | undefined;
+
+  start(time: number): void;
+  advance(time: number): void;
+  value(link: number, text: string, time: number): void;
+  status(link: number, status: LinkStatus, time: number): void;
+  /** The logger did not run between these times. */
+  pause(from: number, until: number): void;
+  /** The queue was full and dropped rows, and has room again from this time on. */
+  afterLoss(time: number): void;
+  stop(time: number): void;
+
+  /** The rows at the top of a new file, which starts with this batch. */
+  opening(batch: RowBatch): string;
+  /** The last row of a file, when the log goes on in the next file. */
+  closing(time: number, offset: number): string;
+  /** The rows to add first when the log goes on in an earlier run's file, which ends with `lastRow`. */
+  resuming(lastRow: string, time: number): string;
+  /** The batch has reached its file. */
+  onWritten(batch: RowBatch): void;
+}
 
 /** The name in the rows that are about the logger itself. */
 const LOGGER = '';
@@ -11,7 +50,7 @@ const MAX_HELD = 1000;
 const CHECK_INTERVAL = 5000;
 
 /** A row for each value, and for each change of a link's state or the logger's. */
-export class ValueRows implements Layout {
+export class ValueRows implements RowLayout {
   readonly header: string;
   readonly every = undefined;
   /** The name cell of each link, between its separators. */
@@ -94,7 +133,7 @@ export class ValueRows implements Layout {
   }
 
   /** A file can be read alone: it names its time zone, and how the logger and each link stood when it began. */
-  opening({ first, offset }: Batch): string {
+  opening({ first, offset }: RowBatch): string {
     const rows = [...this.#written].map(([name, standing]) => {
       const status = name === LOGGER && isAtWork(standing.status) ? 'continued' : standing.status;
       return this.#row(name, status, first) + this.#heldRow(name, standing, first);
@@ -111,7 +150,7 @@ export class ValueRows implements Layout {
     return lastRow.endsWith(stopped) ? '' : this.#row(LOGGER, 'interrupted', time);
   }
 
-  onWritten({ standings }: Batch): void {
+  onWritten({ standings }: RowBatch): void {
     for (const [name, standing] of standings) this.#written.set(name, standing);
   }
 
@@ -133,5 +172,76 @@ export class ValueRows implements Layout {
   #row(name: string, statusCell: string, time: number, offset?: number): string {
     const { csv, stamps } = this.setup;
     return csv.row([stamps.text(time, offset), csv.text(name), '', statusCell]);
+  }
+}
+
+/** A row at each moment of the clock that is a multiple of `every` from midnight, with a column for each link. */
+export class IntervalRows implements RowLayout {
+  readonly header: string;
+  /** The latest value of each link, as a cell. */
+  readonly #latest: string[];
+  /** What the next row shows for each link: its latest value while the link runs, and otherwise an empty cell. */
+  readonly #cells: string[];
+  /** The rows up to this time have been made. */
+  #reached = 0;
+  #lastMoment: number | undefined;
+
+  constructor(
+    private readonly setup: LayoutSetup,
+    readonly every: number,
+  ) {
+    this.header = setup.csv.textRow(['time', ...setup.names]);
+    this.#latest = setup.names.map(() => '');
+    this.#cells = [...this.#latest];
+  }
+
+  start(time: number): void {
+    this.#reached = time;
+  }
+
+  advance(time: number): void {
+    const { offset } = this.setup.stamps.secondOf(time);
+    let moment = this.#momentAfter(this.#reached, offset);
+    while (moment <= time) {
+      // A clock that was set back a little comes to the last moment again.
+      if (moment !== this.#lastMoment) this.#write(moment);
+      moment = this.#momentAfter(moment, offset);
+    }
+    this.#reached = time;
+  }
+
+  value(link: number, text: string): void {
+    this.#latest[link] = this.setup.csv.value(text);
+    this.#cells[link] = this.#latest[link];
+  }
+
+  status(link: number, status: LinkStatus): void {
+    if (status === 'running' || status === 'unreadable') this.#latest[link] = '';
+    this.#cells[link] = status === 'resumed' ? this.#latest[link]! : '';
+  }
+
+  /** Nobody knows what the values were meanwhile, so those moments get no rows. */
+  pause(_from: number, until: number): void {
+    this.#reached = until;
+  }
+
+  afterLoss(): void {}
+  stop(): void {}
+  opening = (): string => '';
+  closing = (): string => '';
+  resuming = (): string => '';
+  onWritten(): void {}
+
+  #momentAfter(time: number, offset: number): number {
+    const sinceMidnight = (time + offset) % DAY;
+    const next = (Math.floor(sinceMidnight / this.every) + 1) * this.every;
+    return time - sinceMidnight + Math.min(next, DAY);
+  }
+
+  #write(moment: number): void {
+    const { csv, stamps, queue } = this.setup;
+    const stamp = this.every % SECOND === 0 ? stamps.secondOf(moment).text : stamps.text(moment);
+    queue.add(moment, csv.row([stamp, ...this.#cells]));
+    this.#lastMoment = moment;
   }
 }

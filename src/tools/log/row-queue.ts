@@ -1,5 +1,5 @@
 import { KIB } from '../../common/rules/limits.js';
-import type { Stamps } from './stamps.js';
+import type { Stamps } from './format/times.js';
 
 /** A batch is never split between two files, so these limits keep it small beside the limit of a file. */
 const BATCH_ROWS = 2000;
@@ -12,7 +12,7 @@ export interface Standing {
 }
 
 /** Rows of one day and one time zone, whose times do not go back. `first` and `last` are the times of its rows. */
-export class Batch {
+export class RowBatch {
   rows = 0;
   last: number;
   /** By name, how each link in the batch stands after its last row. */
@@ -50,7 +50,7 @@ export interface Lost {
 /** The rows that wait for the disk. When the queue is full, it keeps the old rows, and drops and counts new rows. */
 export class RowQueue {
   /** Oldest first. */
-  readonly batches: Batch[] = [];
+  readonly batches: RowBatch[] = [];
   /** The rows that have been dropped, by name. It is set only while rows are being dropped. */
   #losses: Map<string, Lost> | undefined;
   #sealedBytes = 0;
@@ -100,12 +100,12 @@ export class RowQueue {
     return sumOf([...waiting.filter(({ rows }) => rows > 0), ...(this.#losses?.values() ?? [])]);
   }
 
-  #batchFor(time: number): Batch {
+  #batchFor(time: number): RowBatch {
     const { day, offset } = this.stamps.secondOf(time);
     const last = this.batches.at(-1);
     if (last?.isOpen && last.day === day && last.offset === offset && time >= last.last) return last;
     this.sealLast();
-    const batch = new Batch(time, day, offset);
+    const batch = new RowBatch(time, day, offset);
     this.batches.push(batch);
     if (this.batches.length === 1) this.onRows();
     return batch;

@@ -4,16 +4,23 @@ import { MIB } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
 import { IpcError } from '../../index.js';
 import { AppendFile, cannotWrite } from './append-file.js';
+import { mendLastRow } from './cut-rows.js';
+import type { FolderOptions } from './folder.js';
 import { BYTE_ORDER_MARK } from './format/csv.js';
 import { lockForLogging } from './lock.js';
-import { readOldRows } from './cut-rows.js';
-import { tell, tellWithTime } from '../cli/terminal/output.js';
 
 /** With this many characters waiting for the disk, the caller has to wait too. */
 const MAX_WAITING = 16 * MIB;
 
+interface WatchFileOptions extends Pick<FolderOptions, 'onNote' | 'onTrouble'> {
+  /** The first row of a CSV file: a new file gets it, and an old file must have it. JSON has none. */
+  readonly header: string | undefined;
+  /** Is called once `failure` is set. */
+  readonly onFailure: () => void;
+}
+
 /** The file of `dde watch --output`. The first row that cannot be written is an error, and none follows it. */
-export class LogFile {
+export class WatchFile {
   /** Why nothing more is written. */
   failure: Error | undefined;
   #file!: AppendFile;
@@ -22,15 +29,13 @@ export class LogFile {
   #waitingSince = 0;
   #writing: Promise<void> | undefined;
 
-  /** @param header is the first row of a CSV file: a new file gets it, and an old file must have it. JSON has none. */
   private constructor(
     private readonly path: string,
-    private readonly header: string | undefined,
-    private readonly onFailure: () => void,
+    private readonly options: WatchFileOptions,
   ) {}
 
-  static async open(path: string, header: string | undefined, onFailure: () => void): Promise<LogFile> {
-    const log = new LogFile(path, header, onFailure);
+  static async open(path: string, options: WatchFileOptions): Promise<WatchFile> {
+    const log = new WatchFile(path, options);
     try {
       log.#file = await AppendFile.open(path, false);
       if (log.#file.isRegular) await lockForLogging(path);
@@ -66,7 +71,7 @@ export class LogFile {
         this.failure = new Error(`${cannotWrite(this.path, error)}. Nothing is logged from ${since} on`, {
           cause: error,
         });
-        this.onFailure();
+        this.options.onFailure();
       });
     }
     this.#writing = undefined;
@@ -76,7 +81,7 @@ export class LogFile {
     for (;;) {
       const tampering = await this.#file.append(rows);
       if (!tampering) return;
-      tellWithTime(`${quote(this.path)} was ${tampering}. Going on under that name`);
+      this.options.onTrouble(`${quote(this.path)} was ${tampering}. Going on under that name`);
       await this.#file.close();
       this.#file = await AppendFile.open(this.path, false);
       await this.#prepare();
@@ -85,45 +90,28 @@ export class LogFile {
 
   /** Gives a new file its header. An old file must be the same kind of log, and its last row is finished if need be. */
   async #prepare(): Promise<void> {
-    const missing = await this.#missingText();
-    // If another program changes the file just now, the next write finds that out.
-    if (missing !== '') await this.#file.append(Buffer.from(missing));
+    const { header, onNote } = this.options;
+    const file = this.#file;
+    const start = file.size === 0 ? '' : (await file.read(0, 200)).toString().replace(BYTE_ORDER_MARK, '');
+    // The file is new, or the last run was killed before it had written more than the header.
+    if (header?.startsWith(start)) {
+      const missing = file.size === 0 ? BYTE_ORDER_MARK + header : header.slice(start.length);
+      // If another program changes the file just now, the next write finds that out.
+      await file.append(Buffer.from(missing));
+    } else if (file.size > 0) {
+      this.#checkKind(start);
+      const wasCut = await mendLastRow(file, header ? 'csv' : 'json');
+      if (wasCut) onNote(`the last row of ${quote(this.path)} was not finished, so its value may be cut short`);
+    }
   }
 
-  /** What the file needs before the next row can follow. */
-  async #missingText(): Promise<string> {
-    const { header } = this;
-    if (this.#file.size === 0) return header ? BYTE_ORDER_MARK + header : '';
-    return header ? await this.#csvEnding(header) : await this.#jsonEnding();
-  }
-
-  async #csvEnding(header: string): Promise<string> {
-    const start = (await this.#file.read(0, 200)).toString().replace(BYTE_ORDER_MARK, '');
-    // The last run may have been killed while it wrote the header.
-    if (header.startsWith(start)) return header.slice(start.length);
-    const [firstLine] = start.split(/[\r\n]/);
-    if (firstLine !== header.trimEnd()) throw this.#notOurs(`start with ${quote(header.trimEnd())} in UTF-8`);
-    const { mending } = await readOldRows(this.#file);
-    if (mending !== '') this.#tellOfCut();
-    return mending;
-  }
-
-  async #jsonEnding(): Promise<string> {
-    const start = (await this.#file.read(0, 4)).toString().replace(BYTE_ORDER_MARK, '');
-    if (!start.startsWith('{')) throw this.#notOurs('hold JSON lines');
-    const lastByte = await this.#file.read(this.#file.size - 1, 1);
-    if (lastByte.toString() === '\n') return '';
-    this.#tellOfCut();
-    return '\n';
-  }
-
-  #notOurs(wanted: string): IpcError {
-    return invalidArgument(
+  #checkKind(start: string): void {
+    const columns = this.options.header?.trimEnd();
+    const isOurs = columns ? start.split(/[\r\n]/)[0] === columns : start.startsWith('{');
+    if (isOurs) return;
+    const wanted = columns ? `start with ${quote(columns)} in UTF-8` : 'hold JSON lines';
+    throw invalidArgument(
       `${quote(this.path)} does not ${wanted}. Name another file, or use the flags that this file was made with`,
     );
-  }
-
-  #tellOfCut(): void {
-    tell(`the last row of ${quote(this.path)} was not finished, so its value may be cut short`);
   }
 }

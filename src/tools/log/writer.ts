@@ -16,7 +16,7 @@ const MAX_UNSYNCED = 8 * MIB;
 const MAX_BATCHES = 32;
 
 /** Who hears how the writing goes. */
-export interface WriterListener {
+interface WriterListener {
   /** Is not called for the same failure twice in a row. */
   onFailure(reason: string, error: unknown): void;
   onRecovery(): void;

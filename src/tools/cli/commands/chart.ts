@@ -1,7 +1,19 @@
+import { constants, existsSync } from 'node:fs';
+import { access, writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import type { Command } from 'commander';
-import type { ChartFlags } from '../../chart/chart.js';
+import { invalidArgument } from '../../../common/rules/errors.js';
+import { quote } from '../../../common/rules/printable.js';
+import type { ChartOptions } from '../../chart/chart.js';
+import { cannotWrite } from '../../log/append-file.js';
 import { decimalOption, repeatable } from '../flags/flags.js';
 import { examples } from '../shell.js';
+import { tell } from '../terminal/output.js';
+import { Progress } from '../terminal/progress.js';
+
+interface ChartFlags extends Pick<ChartOptions, 'from' | 'until' | 'only' | 'decimal'> {
+  output: string;
+}
 
 export function addChart(program: Command): void {
   program
@@ -24,8 +36,31 @@ export function addChart(program: Command): void {
         "dde chart plant --output oven.html --only 'Oven temperature' --from '2026-12-21 06:00' --until 2026-12-22",
       ),
     )
-    .action(async (paths: string[], flags: ChartFlags) => {
-      const { chart } = await import('../../chart/chart.js');
-      await chart(paths, flags);
-    });
+    .action(writeChart);
+}
+
+async function writeChart(paths: readonly string[], { output, ...flags }: ChartFlags): Promise<void> {
+  const failToWrite = (error: unknown): never => {
+    throw new Error(cannotWrite(output, error));
+  };
+  // A slip such as `--output *.csv` must not overwrite a log.
+  if (!/\.html?$/i.test(output)) {
+    throw invalidArgument(`the page's name must end in .html, and ${quote(output)} does not`);
+  }
+  // The logs may take minutes to read, so this is tried first.
+  await access(existsSync(output) ? output : dirname(output), constants.W_OK).catch(failToWrite);
+
+  // The help loads every command, and has no use for a CSV parser.
+  const { chart } = await import('../../chart/chart.js');
+  const progress = new Progress();
+  const { html, links } = await chart(paths, {
+    ...flags,
+    onProgress: (done, total) => progress.show(done, total),
+    onNote(message) {
+      progress.clear();
+      tell(message);
+    },
+  }).finally(() => progress.clear());
+  await writeFile(output, html).catch(failToWrite);
+  tell(`wrote ${quote(output)}, with ${links} ${links === 1 ? 'link' : 'links'}`);
 }

@@ -1,11 +1,31 @@
+import { stat } from 'node:fs/promises';
+import { setFlagsFromString } from 'node:v8';
 import { InvalidArgumentError, type Command } from 'commander';
+import { ignore } from '../../../common/queues/waiting.js';
+import { invalidArgument } from '../../../common/rules/errors.js';
+import { quote } from '../../../common/rules/printable.js';
+import type { FolderOptions } from '../../log/folder.js';
 import { DAY, parseDuration } from '../../log/format/times.js';
-import type { LogFlags } from '../../log/log.js';
+import { Logger, nameLinks } from '../../log/logger.js';
 import { decimalOption, timeFlag } from '../flags/flags.js';
+import { addLinksFlags, allLinksOf, routeOf, type LinksFlags } from '../flags/target.js';
 import { examples } from '../shell.js';
-import { addLinksFlags } from '../flags/target.js';
+import { runUntilStopped, stopping, stopReason } from '../stopping.js';
+import { LiveTable } from '../terminal/live-table.js';
+import { complain, reasonWithFlags, tell, tellWithTime } from '../terminal/output.js';
+import { Reporter } from '../terminal/reporter.js';
 
 const SHORTEST_INTERVAL = 10;
+const HEARTBEAT = 10_000;
+/** A sheet of Excel has 16 384 columns, and the first is the time. */
+const MAX_COLUMNS = 16_383;
+
+interface LogFlags extends LinksFlags, Pick<FolderOptions, 'to' | 'every' | 'utc' | 'decimal'> {
+  poll?: number;
+  heartbeat?: number;
+  requests: boolean;
+  live: boolean;
+}
 
 export function addLog(program: Command): void {
   const command = program
@@ -36,10 +56,62 @@ export function addLog(program: Command): void {
         "dde log --service Plant --topic Line1 --links tags.txt --to plant --decimal ','",
       ),
     )
-    .action(async (texts: string[], flags: LogFlags) => {
-      const { log } = await import('../../log/log.js');
-      await log(texts, flags);
-    });
+    .action(log);
+}
+
+async function log(texts: readonly string[], flags: LogFlags): Promise<void> {
+  await checkFlags(flags);
+  const { to, every, utc, decimal, format, poll, requests, heartbeat = HEARTBEAT } = flags;
+  const links = nameLinks(await allLinksOf(texts, flags), tell);
+  if (every !== undefined && links.length > MAX_COLUMNS) {
+    throw invalidArgument(`--every makes a column for each link, and a spreadsheet has room for ${MAX_COLUMNS}`);
+  }
+  const route = await routeOf(flags);
+  const requestOptions = requests && poll === undefined ? { snapshot: true, heartbeat } : { poll };
+
+  keepHeapSmall();
+  await runUntilStopped();
+  const logger = await Logger.open({
+    to,
+    every,
+    utc,
+    decimal,
+    links,
+    feed: { ...route, ...requestOptions, format },
+    signal: stopping,
+    reasonOf: reasonWithFlags,
+    onNote: tell,
+    onTrouble: tellWithTime,
+    onRetry: (error) => complain(error, 'Trying again'),
+  });
+  const live = flags.live && process.stdout.isTTY ? new LiveTable(links) : undefined;
+  if (decimal === undefined && (1.5).toLocaleString().includes(',')) {
+    tell('this machine writes numbers as 1,5, so a spreadsheet here will misread 1.5. To avoid that, add --decimal ,');
+  }
+  const reporter = new Reporter(links, true, live);
+  await logger.follow(reporter);
+  reporter.close();
+  await logger.close(stopReason());
+}
+
+/** A logger runs for months on an old PC. V8's defaults would spend some 15 MB on speed that a logger does not need. */
+function keepHeapSmall(): void {
+  setFlagsFromString('--semi-space-growth-factor=1');
+  setFlagsFromString('--heap-growing-percent=50');
+}
+
+async function checkFlags({ to, requests, poll, heartbeat }: LogFlags): Promise<void> {
+  if (!requests && (poll ?? heartbeat)) {
+    throw invalidArgument('--poll and --heartbeat make requests, so they do not go with --no-requests');
+  }
+  if (poll && heartbeat) {
+    throw invalidArgument('--poll already shows that the program answers, so leave out --heartbeat');
+  }
+  const found = await stat(to).catch(ignore);
+  if (found && !found.isDirectory()) throw invalidArgument(`${quote(to)} is a file, and --to takes a folder`);
+  if (to === '' || (!found && /\.(csv|txt|xls[xmb]?|ods)$/i.test(to))) {
+    throw invalidArgument(`--to takes a folder, which gets a CSV file for each day, and not ${quote(to)}`);
+  }
 }
 
 function interval(text: string): number {

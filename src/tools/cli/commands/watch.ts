@@ -4,7 +4,7 @@ import { quote } from '../../../common/rules/printable.js';
 import { Connection, formatLink, IpcError, watch, type Feed, type Link, type WatchUpdate } from '../../../index.js';
 import { exitCodeOf } from '../exit-codes.js';
 import { decimalOption, delimiterFlag, timeFlag, wholeNumber } from '../flags/flags.js';
-import { printInStream } from '../terminal/output.js';
+import { printInStream, tell, tellWithTime } from '../terminal/output.js';
 import { examples } from '../shell.js';
 import { runUntilStopped, stop, stopping } from '../stopping.js';
 import {
@@ -16,11 +16,11 @@ import {
   type Route,
 } from '../flags/target.js';
 import { LiveTable } from '../terminal/live-table.js';
-import { LogFile } from '../../log/watch-file.js';
+import { WatchFile } from '../../log/watch-file.js';
 import { shownOf, styleOf, type PrintFlags, type Shown, type Style } from '../terminal/printer.js';
 import { Reporter } from '../terminal/reporter.js';
 
-interface Flags extends LinksFlags, PrintFlags {
+interface WatchFlags extends LinksFlags, PrintFlags {
   count?: number;
   reconnect?: true;
   keepGoing?: true;
@@ -31,7 +31,7 @@ interface Flags extends LinksFlags, PrintFlags {
 }
 
 /** Puts one value where it belongs. It returns a promise if the caller must wait before it passes on the next. */
-type Output = (shown: Shown) => Promise<unknown> | undefined;
+type ValueSink = (shown: Shown) => Promise<unknown> | undefined;
 
 export function addWatch(program: Command): void {
   const command = program
@@ -62,13 +62,13 @@ export function addWatch(program: Command): void {
         'dde watch --links plant.txt --live',
       ),
     )
-    .action(async (texts: string[], flags: Flags) => {
+    .action(async (texts: string[], flags: WatchFlags) => {
       checkFlags(flags);
       await follow(await allLinksOf(texts, flags), flags);
     });
 }
 
-function checkFlags({ live, csv, json, output, delimiter, decimal }: Flags): void {
+function checkFlags({ live, csv, json, output, delimiter, decimal }: WatchFlags): void {
   if (decimal && !csv && output === undefined) throw invalidArgument('--decimal goes with --csv');
   if (decimal === ',' && delimiter === ',') throw invalidArgument('a comma cannot be both --decimal and --delimiter');
   if (output !== undefined && /\.(xls[xmb]?|ods)$/i.test(output)) {
@@ -82,10 +82,11 @@ function checkFlags({ live, csv, json, output, delimiter, decimal }: Flags): voi
 }
 
 /** Shows the values of the links until the user stops, `--count` is reached, or no link is left. */
-async function follow(links: readonly Link[], flags: Flags): Promise<void> {
+async function follow(links: readonly Link[], flags: WatchFlags): Promise<void> {
   const route = await routeOf(flags);
   const style = styleOf(flags, links.length > 1);
-  const log = flags.output === undefined ? undefined : await LogFile.open(flags.output, style.header, stop);
+  const fileOptions = { header: style.header, onNote: tell, onTrouble: tellWithTime, onFailure: stop };
+  const log = flags.output === undefined ? undefined : await WatchFile.open(flags.output, fileOptions);
   await runUntilStopped();
   const live = flags.live && new LiveTable(links);
   const reporter = new Reporter(links, flags.reconnect ?? false, live);
@@ -109,14 +110,14 @@ async function follow(links: readonly Link[], flags: Flags): Promise<void> {
 }
 
 /** Rows go to the file of `--output`, or else to standard output, unless the table of `--live` is drawn there. */
-async function startOutput(style: Style, log: LogFile | undefined, live: LiveTable | undefined): Promise<Output> {
+async function startOutput(style: Style, log: WatchFile | undefined, live: LiveTable | undefined): Promise<ValueSink> {
   if (log) return (shown) => log.write(style.row(shown), shown.update.time);
   if (live) return () => undefined;
   if (style.header) await printInStream(style.header);
   return (shown) => printInStream(style.row(shown));
 }
 
-function startFeed(links: readonly Link[], route: Route, flags: Flags, reporter: Reporter): Feed {
+function startFeed(links: readonly Link[], route: Route, flags: WatchFlags, reporter: Reporter): Feed {
   const { format, reconnect, poll, snapshot, heartbeat, table } = flags;
   return watch({
     ...route,
@@ -135,7 +136,7 @@ function startFeed(links: readonly Link[], route: Route, flags: Flags, reporter:
 }
 
 /** Resolves, when the feed has ended, to the number of values that were shown. */
-async function showValues(feed: Feed, output: Output, flags: Flags, reporter: Reporter): Promise<number> {
+async function showValues(feed: Feed, output: ValueSink, flags: WatchFlags, reporter: Reporter): Promise<number> {
   let valueCount = 0;
   for await (const update of feed) {
     const shown = shownIfReadable(update, flags, reporter);
@@ -150,7 +151,7 @@ async function showValues(feed: Feed, output: Output, flags: Flags, reporter: Re
 }
 
 /** Returns nothing for a value that cannot be read, if the flags say to go on. Otherwise such a value throws. */
-function shownIfReadable(update: WatchUpdate, flags: Flags, reporter: Reporter): Shown | undefined {
+function shownIfReadable(update: WatchUpdate, flags: WatchFlags, reporter: Reporter): Shown | undefined {
   // With `reconnect`, a value that cannot be read comes without its text or table, and the feed has warned of it.
   const lacksText = Connection.isTextFormat(update.format) && update.text === undefined;
   if (lacksText || (flags.table && !update.table)) return undefined;
@@ -167,7 +168,7 @@ function shownIfReadable(update: WatchUpdate, flags: Flags, reporter: Reporter):
 }
 
 /** A feed that ends by itself has failed if no link ever ran, or if `--count` was not reached. */
-function onFeedEnded(valueCount: number, { count = Infinity }: Flags, reporter: Reporter): void {
+function onFeedEnded(valueCount: number, { count = Infinity }: WatchFlags, reporter: Reporter): void {
   if (reporter.failure) {
     // The reporter has printed the error already.
     process.exitCode = exitCodeOf(reporter.failure);
@@ -177,6 +178,6 @@ function onFeedEnded(valueCount: number, { count = Infinity }: Flags, reporter: 
 }
 
 /** Whether the other links go on when one link fails. */
-function keepsGoing({ keepGoing, links }: Flags): boolean {
+function keepsGoing({ keepGoing, links }: WatchFlags): boolean {
   return keepGoing ?? links !== undefined;
 }

@@ -20,7 +20,7 @@ const MAX_VALUE_LENGTH = 300;
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
 const LEAVE = '\x1b[?7h\x1b[?25h\x1b[?1049l';
 
-interface Row {
+interface LinkRow {
   readonly name: string;
   /** The latest values, oldest first. */
   readonly recent: string[];
@@ -34,7 +34,7 @@ interface Row {
 
 /** A table of the links, drawn in place. An update only changes its row, so a flood costs no drawing. */
 export class LiveTable {
-  readonly #rows = new LinkMap<Row>();
+  readonly #rows = new LinkMap<LinkRow>();
   readonly #timer = setInterval(() => this.#draw(), REDRAW_INTERVAL);
   readonly #restoreMessages = divertMessages((line) => {
     this.#note = line;
@@ -141,7 +141,7 @@ export class LiveTable {
 }
 
 /** The heading and the rows, in columns. */
-function tableLines(rows: readonly Row[], width: number): string[] {
+function tableLines(rows: readonly LinkRow[], width: number): string[] {
   const table = [['LINK', 'VALUE', 'AGE', 'COUNT', 'TREND'], ...rows.map(cellsOf)];
   const widest = (column: number): number => Math.max(...table.map((cells) => widthOf(cells[column]!)));
   const nameWidth = Math.min(widest(0), Math.floor(width * 0.4));
@@ -162,11 +162,11 @@ function drawOver(lines: readonly string[], width: number): void {
   void write(process.stdout, toTopLeft + fitted.join('\r\n') + clearBelow);
 }
 
-function troubleOf({ outage, fault }: Row): string | undefined {
+function troubleOf({ outage, fault }: LinkRow): string | undefined {
   return outage ?? fault;
 }
 
-function cellsOf(row: Row): string[] {
+function cellsOf(row: LinkRow): string[] {
   const { name, recent, time, count } = row;
   const last = printable(troubleOf(row) ?? trendOf(recent));
   return [name, printable(recent.at(-1) ?? ''), count > 0 ? ageOf(time) : '', String(count), last];

@@ -2,12 +2,11 @@
 
 import { printable } from '../../../common/rules/printable.js';
 import { cellText } from '../../../formats/cells.js';
-import { withoutLastLineEnd } from '../../../formats/text-table.js';
-import { formatLink, formatTextTable, type Table, type WatchUpdate } from '../../../index.js';
-import { Csv, WATCH_COLUMNS, type CsvFlags } from '../../log/format/csv.js';
+import { formatLink, type Table, type WatchUpdate } from '../../../index.js';
+import { Csv, valueText, WATCH_COLUMNS, type CsvOptions } from '../../log/format/csv.js';
 import { dataFields, jsonLine, oneLine, printedJsonLine } from './output.js';
 
-export interface PrintFlags extends CsvFlags {
+export interface PrintFlags extends CsvOptions {
   json?: true;
   csv?: true;
   table?: true;
@@ -30,9 +29,7 @@ export interface Style {
 
 /** It throws if the update cannot be read, or if its table cannot be written as text. */
 export function shownOf(update: WatchUpdate): Shown {
-  const { data, text, table } = update;
-  const whole = table ? formatTextTable(table) : text;
-  return { update, table, value: whole === undefined ? data.toString('hex') : withoutLastLineEnd(whole) };
+  return { update, table: update.table, value: valueText(update) };
 }
 
 /** @param hasSeveralLinks makes each line of plain text start with its link. */

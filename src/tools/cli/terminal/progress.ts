@@ -6,18 +6,14 @@ const ELSEWHERE = 5000;
 
 /** Says how much has been read, if that takes a while. */
 export class Progress {
-  #done = 0;
   #toldAt = performance.now();
   #isDrawn = false;
 
-  constructor(private readonly total: number) {}
-
-  add(bytes: number): void {
+  show(done: number, total: number): void {
     const { isTTY } = process.stderr;
-    this.#done += bytes;
     if (performance.now() - this.#toldAt < (isTTY ? ON_TERMINAL : ELSEWHERE)) return;
     this.#toldAt = performance.now();
-    const line = `read ${Math.floor((100 * this.#done) / this.total)}% of ${Math.ceil(this.total / 1e6)} MB`;
+    const line = `read ${Math.floor((100 * done) / total)}% of ${Math.ceil(total / 1e6)} MB`;
     if (isTTY) process.stderr.write(`\rdde: ${line}`);
     else tell(line);
     this.#isDrawn = isTTY;

@@ -1,37 +1,18 @@
-import { ignore } from '../../../common/queues/waiting.js';
 import { hasCode, reasonOf } from '../../../common/rules/errors.js';
 import { quote } from '../../../common/rules/printable.js';
-import {
-  formatLink,
-  type IpcError,
-  type Link,
-  type LinkChange,
-  type WatchStatus,
-  type WatchUpdate,
-} from '../../../index.js';
-import { LinkMap, mixUpIn } from '../../lists/links.js';
-import { describeError, tellWithTime } from './output.js';
+import { formatLink } from '../../../index.js';
+import type { IpcError, Link, LinkChange, WatchStatus, WatchUpdate } from '../../../index.js';
+import { Arrivals, NO_VALUE, USUAL_ADVICE, type SilentLink } from '../../log/arrivals.js';
 import type { LiveTable } from './live-table.js';
+import { describeError, tellWithTime } from './output.js';
 
-/** The user is told of each link that has had no value this many seconds after the start. */
-const SILENCE_SECONDS = 10;
 const NAMES_ON_A_LINE = 10;
-
-interface Progress {
-  readonly link: Link;
-  hasHadValue: boolean;
-  /** Whether its last value could not be read. The user is told only of the first of several such values. */
-  isUnreadable: boolean;
-}
 
 /** Tells the user what becomes of a feed's links. An outage gets one message, however many attempts it takes. */
 export class Reporter {
-  /** Is called for each link that has had no value in time. */
-  onSilent: (link: Link, reason: string) => void = ignore;
   /** The topics, as `Service|Topic`, that have connected or failed at least once. */
   readonly #topics = new Set<string>();
-  readonly #links = new LinkMap<Progress>();
-  readonly #silenceTimer = setTimeout(() => this.#tellOfSilence(), SILENCE_SECONDS * 1000);
+  readonly #arrivals: Arrivals;
   #firstError: IpcError | undefined;
   #hasAnyLinkRun = false;
 
@@ -40,11 +21,7 @@ export class Reporter {
     private readonly reconnects: boolean,
     private readonly live: LiveTable | undefined,
   ) {
-    for (const link of links) this.#links.set(link, { link, hasHadValue: false, isUnreadable: false });
-  }
-
-  get hasAnyLinkRun(): boolean {
-    return this.#hasAnyLinkRun;
+    this.#arrivals = new Arrivals(links, tellOfSilence);
   }
 
   /** If no link has ever run, the first reason why. */
@@ -77,26 +54,19 @@ export class Reporter {
     const { code } = error;
     if (code === 'CONNECT_FAILED' || code === 'DISCONNECTED') return this.#tellOfAbsence(error, error, this.reconnects);
     const isBadValue = code === 'ENCODING' || code === 'INVALID_DATA';
-    const progress = this.#links.get(error);
-    if (isBadValue && progress) {
-      if (progress.isUnreadable) return;
-      progress.isUnreadable = true;
-      progress.hasHadValue = true;
-    }
+    const isNews = !isBadValue || this.#arrivals.noteUnreadable(error);
+    if (!isNews) return;
     if (!this.live) tellWithTime(describeError(error));
     else if (isBadValue) this.live.showFault(error);
   }
 
   onValue(update: WatchUpdate, value: string): void {
-    const progress = this.#links.get(update);
-    if (!progress) return;
-    progress.hasHadValue = true;
-    progress.isUnreadable = false;
+    this.#arrivals.noteValue(update);
     this.live?.show(update, value, update.time);
   }
 
   close(): void {
-    clearTimeout(this.#silenceTimer);
+    this.#arrivals.close();
     this.live?.close();
   }
 
@@ -107,23 +77,17 @@ export class Reporter {
     this.#topics.add(name);
     tellWithTime(`${name}: ${reasonOf(error)}. ${waits ? 'Waiting' : 'Its links are left out'}`);
   }
+}
 
-  /** Many servers take any name, so a misspelt item looks just like one that has not changed. */
-  #tellOfSilence(): void {
-    const noValue = `no value after ${SILENCE_SECONDS} s`;
-    const usualAdvice = 'Check the spelling, unless the program sends only changes';
-    const namesForUsualAdvice: string[] = [];
-    for (const { link, hasHadValue } of this.#links.values()) {
-      if (hasHadValue) continue;
-      const mixUp = mixUpIn(link, true);
-      const name = quote(formatLink(link));
-      if (mixUp) tellWithTime(`${noValue} from ${name}. ${mixUp}`);
-      else namesForUsualAdvice.push(name);
-      this.onSilent(link, `${noValue}. ${mixUp ?? usualAdvice}`);
-    }
-    for (let at = 0; at < namesForUsualAdvice.length; at += NAMES_ON_A_LINE) {
-      const names = namesForUsualAdvice.slice(at, at + NAMES_ON_A_LINE);
-      tellWithTime(`${noValue} from ${names.join(', ')}. ${usualAdvice}`);
-    }
+function tellOfSilence(silent: readonly SilentLink[]): void {
+  const namesForUsualAdvice: string[] = [];
+  for (const { link, mixUp } of silent) {
+    const name = quote(formatLink(link));
+    if (mixUp) tellWithTime(`${NO_VALUE} from ${name}. ${mixUp}`);
+    else namesForUsualAdvice.push(name);
+  }
+  for (let at = 0; at < namesForUsualAdvice.length; at += NAMES_ON_A_LINE) {
+    const names = namesForUsualAdvice.slice(at, at + NAMES_ON_A_LINE);
+    tellWithTime(`${NO_VALUE} from ${names.join(', ')}. ${USUAL_ADVICE}`);
   }
 }

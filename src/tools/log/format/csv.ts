@@ -1,6 +1,8 @@
 // CSV as spreadsheets read it, for the logs of `dde watch` and `dde log`.
 
 import { quoted } from '../../../formats/quoting.js';
+import { formatTextTable, withoutLastLineEnd } from '../../../formats/text-table.js';
+import type { WatchUpdate } from '../../../index.js';
 
 /** The mark by which Excel knows UTF-8. */
 export const BYTE_ORDER_MARK = '\ufeff';
@@ -15,7 +17,7 @@ const DETACHED_SIGN = /^ *([+-]) +(?=[\d.,]+ *$)/;
 const POINT_NUMBER = /^\s*[+-]?(\d+\.\d*|\.\d+)(e[+-]?\d+)?\s*$/i;
 const SIMPLE_NUMBER = /^-?\d+(\.\d+)?$/;
 
-export interface CsvFlags {
+export interface CsvOptions {
   delimiter?: string | undefined;
   decimal?: '.' | ',' | undefined;
 }
@@ -24,7 +26,7 @@ export class Csv {
   readonly delimiter: string;
   readonly decimal: '.' | ',';
 
-  constructor({ decimal = '.', delimiter = decimal === ',' ? ';' : ',' }: CsvFlags) {
+  constructor({ decimal = '.', delimiter = decimal === ',' ? ';' : ',' }: CsvOptions) {
     this.delimiter = delimiter;
     this.decimal = decimal;
   }
@@ -52,6 +54,12 @@ export class Csv {
   textRow(texts: readonly string[]): string {
     return this.row(texts.map((text) => this.text(text)));
   }
+}
+
+/** A value as logs have it: text without its last line end, or bytes in hex. Throws if it cannot be read as text. */
+export function valueText({ data, text, table }: WatchUpdate): string {
+  const whole = table ? formatTextTable(table) : text;
+  return whole === undefined ? data.toString('hex') : withoutLastLineEnd(whole);
 }
 
 /** Takes off the apostrophe that `Csv.text` put before a formula. */

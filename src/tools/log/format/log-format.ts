@@ -27,7 +27,7 @@ export function isAtWork(status: string): boolean {
 }
 
 /** One of the files of a day, or of the events: `2026-12-21.csv` is part 1, and `2026-12-21-2.csv` is part 2. */
-export interface Part {
+interface Part {
   /** The day, or `events`. */
   readonly stem: string;
   readonly number: number;
