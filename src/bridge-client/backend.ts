@@ -18,8 +18,8 @@ export function bridgeBackend({ bridge, token }: BridgeClientOptions): ClientBac
   const route = { endpoint: parseEndpoint('bridge', bridge), key: checkToken(token) };
   return {
     ...SOCKETS,
-    connect: async (...parameters) => (await load()).connect(route, ...parameters),
-    list: async (...parameters) => (await load()).list(route, ...parameters),
+    connect: async (target, settings, abandoned) => (await load()).connect(route, target, settings, abandoned),
+    list: async (filter, settings, abandoned) => (await load()).list(route, filter, settings, abandoned),
     validHost: () => Promise.resolve(true),
   };
 }

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { ClientChannel, ServerFilter, ServerInfo, Target } from '../common/backend.js';
-import { hasCode, IpcError, reasonOf } from '../common/rules/errors.js';
+import { expanded, hasCode, IpcError } from '../common/rules/errors.js';
 import { settingsFrom, type Settings } from '../common/rules/options.js';
 import { dial } from '../tcp/dial.js';
 import { askForList, connectExtended } from '../tcp/handshake.js';
@@ -40,10 +40,7 @@ async function withSocket<T>(
   work: (on: Socket) => Promise<T>,
 ): Promise<T> {
   const socket = await dial(endpoint.host, endpoint.service, abandoned).catch((error: IpcError) => {
-    throw new IpcError(error.code, `the bridge cannot be reached: ${reasonOf(error)}`, {
-      cause: error.cause,
-      nativeCode: error.nativeCode,
-    });
+    throw expanded(error, (fault) => `the bridge cannot be reached: ${fault}`);
   });
   const isBridge = (): Promise<boolean> => answersAsBridge(endpoint, abandoned);
   return destroyingOnFailure(socket, abandoned, async () => {

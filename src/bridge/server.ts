@@ -109,7 +109,7 @@ export class BridgeServer extends ServerBase<Relay> {
       await connected;
       return relay;
     } catch (error) {
-      log(`failed: ${reasonOf(error as IpcError)}`);
+      log(`failed: ${reasonOf(error)}`);
       throw asAnswer(error);
     }
   }

@@ -4,6 +4,7 @@
 
 import type { Format, IpcFormat } from './data/format.js';
 import type { Utf8Rule } from './data/text.js';
+import type { Delay } from './queues/waiting.js';
 import type { IpcError } from './rules/errors.js';
 import type { Settings } from './rules/options.js';
 
@@ -23,9 +24,9 @@ export interface ServerBackend extends BackendFacts {
 
 export interface ClientBackend extends BackendFacts {
   /** Opens a conversation. The caller watches the deadline, and closes a channel that arrives too late. */
-  connect(target: Target, settings: Settings, abandoned: AbortSignal): Promise<ClientChannel>;
+  connect(target: Target, settings: Settings, abandoned: AbortSignal, delay: Delay): Promise<ClientChannel>;
   /** Finds running servers, and leaves no conversation open. It may return more than the filter asks for. */
-  list(filter: ServerFilter, settings: Settings, abandoned: AbortSignal): Promise<ServerInfo[]>;
+  list(filter: ServerFilter, settings: Settings, abandoned: AbortSignal, delay: Delay): Promise<ServerInfo[]>;
   validHost(host: string): Promise<boolean>;
 }
 

@@ -2,7 +2,7 @@ import type { ClientBackend, ClientChannel, ServerFilter, ServerInfo } from './b
 import { binder, type ConnectionBase } from './connection.js';
 import { ClientSide } from './conversation/client-side.js';
 import { traceClient, traceOf } from './conversation/trace.js';
-import { abandonable, ignore, within } from './queues/waiting.js';
+import { abandonable, ignore, within, type Delay } from './queues/waiting.js';
 import { failedTo, IpcError } from './rules/errors.js';
 import { checkName, checkService, foldCase, sameName } from './rules/names.js';
 import {
@@ -59,8 +59,8 @@ export abstract class ClientBase {
           options.processId === undefined ? undefined : checkCount('processId', options.processId, 2 ** 32 - 1),
       };
       trace?.(`connect over ${backend.name}`);
-      const open = (abandoned: AbortSignal): Promise<ClientChannel> => {
-        opening = backend.connect(target, settings, abandoned);
+      const open = (abandoned: AbortSignal, delay: Delay): Promise<ClientChannel> => {
+        opening = backend.connect(target, settings, abandoned, delay);
         return opening;
       };
       const channel = await abandonable(open, options.timeout ?? settings.timeout, options.signal);
@@ -103,8 +103,8 @@ export async function discover(
     if (service !== undefined) checkName('service', service, backend.maxName);
     if (topic !== undefined) checkName('topic', topic, backend.maxName);
     const processes = checkFlag('processes', options.processes);
-    const list = (abandoned: AbortSignal): Promise<ServerInfo[]> =>
-      backend.list({ service, topic, processes }, settings, abandoned);
+    const list = (abandoned: AbortSignal, delay: Delay): Promise<ServerInfo[]> =>
+      backend.list({ service, topic, processes }, settings, abandoned, delay);
     const wanted = new Map<string, ServerInfo>();
     for (const found of await abandonable(list, settings.timeout, signal)) {
       const matches = sameName(service ?? found.service, found.service) && sameName(topic ?? found.topic, found.topic);

@@ -1,16 +1,10 @@
 import type { Backend } from '../common/backend.js';
-import { fromSystem, IpcError, messageOf, notLoaded, systemCode } from '../common/rules/errors.js';
+import { advised, fromSystem, messageOf, notLoaded, systemCode, type IpcError } from '../common/rules/errors.js';
 import { MAX_DDE_NAME } from '../common/rules/names.js';
 import type * as Operations from './operations.js';
 
 async function load(): Promise<typeof Operations> {
-  if (process.platform !== 'win32') {
-    throw new IpcError(
-      'UNSUPPORTED',
-      'DDE exists only on Windows. Use sockets (useDdeForIpc: false, or USE_DDE_FOR_IPC=0), reach a Windows machine ' +
-        'through "dde bridge", or run Windows Node under Wine',
-    );
-  }
+  if (process.platform !== 'win32') throw advised('UNSUPPORTED', 'DDE exists only on Windows', 'useSockets');
   try {
     return await import('./operations.js');
   } catch (cause) {

@@ -4,7 +4,7 @@ import { decodeString, encodeString } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, type Format } from '../common/data/format.js';
 import { decodeText, encodeText, labelled } from '../common/data/text.js';
 import { Fifo } from '../common/queues/fifo.js';
-import { faultOf, IpcError } from '../common/rules/errors.js';
+import { accountOf, IpcError } from '../common/rules/errors.js';
 import type { Settings } from '../common/rules/options.js';
 import { ANSI, DdeChannel } from './channel.js';
 import type { DdeThread } from './dde-thread.js';
@@ -78,7 +78,7 @@ export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientCh
         const bytes = encodeString(text, this.encoding);
         text = decodeString(bytes, 0, bytes.length, ANSI);
       } catch (error) {
-        throw new IpcError('ENCODING', `the server takes only ANSI commands, and ${faultOf(error)}`);
+        throw new IpcError('ENCODING', `the server takes only ANSI commands, and ${accountOf(error).fault}`);
       }
     }
     return encodeText(text, IpcFormat.UTF16TEXT, this.encoding);

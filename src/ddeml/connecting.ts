@@ -1,13 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClientChannel, Target } from '../common/backend.js';
-import { hasCode, reword, warn } from '../common/rules/errors.js';
+import type { Delay } from '../common/queues/waiting.js';
+import { IpcError, warnThat } from '../common/rules/errors.js';
 import { isThisMachine } from '../common/rules/hosts.js';
 import { WINDOW } from '../common/rules/limits.js';
 import type { Settings } from '../common/rules/options.js';
 import { quote } from '../common/rules/printable.js';
 import { DdeClientChannel } from './client-channel.js';
 import { clientThreads } from './client-threads.js';
-import { blameStartOfThread, type DdeThread } from './dde-thread.js';
+import { threadNotStarted, type DdeThread } from './dde-thread.js';
 import { pollServers } from './listener.js';
 import { errorOf, HUNG_AFTER, type Passes, type SilentProgram } from './protocol.js';
 
@@ -16,16 +17,23 @@ const RETRY = 500;
 
 const warnedOfHosts = new Set<string>();
 
-export function connect(target: Target, settings: Settings, abandoned: AbortSignal): Promise<ClientChannel> {
+export function connect(
+  target: Target,
+  settings: Settings,
+  abandoned: AbortSignal,
+  delay: Delay,
+): Promise<ClientChannel> {
   warnIfRemote(target.host);
-  return new Connect(target, settings, abandoned).run();
+  const attempt = new Connect(target, settings, abandoned);
+  delay.explain = () => attempt.explainTimeout();
+  return attempt.run();
 }
 
 /** Warns once for each host. */
 function warnIfRemote(host: string): void {
   if (isThisMachine(host) || warnedOfHosts.has(host)) return;
   warnedOfHosts.add(host);
-  warn(`DDE ignores the host ${quote(host)}, and reaches only this machine. For another machine, use "bridge"`);
+  warnThat(`DDE ignores the host ${quote(host)}, and reaches only this machine`, 'useBridge');
 }
 
 /**
@@ -46,11 +54,6 @@ class Connect {
     private readonly abandoned: AbortSignal,
   ) {
     this.#patience = Math.min(HUNG_AFTER, settings.timeout / 2);
-    // The reason of the abort is the error that the user will get. A caller with its own deadline wraps it in ABORTED.
-    abandoned.addEventListener('abort', () => {
-      const reason: unknown = abandoned.reason;
-      this.#explainTimeout(hasCode(reason, 'ABORTED') ? reason.cause : reason);
-    });
   }
 
   async run(): Promise<ClientChannel> {
@@ -97,13 +100,13 @@ class Connect {
     });
   }
 
-  #explainTimeout(error: unknown): void {
-    if (!clientThreads.haveStarted) return blameStartOfThread(error);
-    if (this.#silent.length === 0 || !hasCode(error, 'TIMEOUT')) return;
+  explainTimeout(): IpcError | undefined {
+    if (!clientThreads.haveStarted) return threadNotStarted();
+    if (this.#silent.length === 0) return undefined;
     const sinceReport = performance.now() - this.#reportedAt;
     const hung = this.#silent.filter(({ hungIn }) => hungIn <= sinceReport);
     const names = (hung.length > 0 ? hung : this.#silent).map(({ name }) => name).join(' and of ');
     const advice = hung.length > 0 ? 'End that program' : 'It may only be busy: try again, or give a longer timeout';
-    reword(error, `a window of ${names} takes no messages, and holds up every DDE connect. ${advice}`);
+    return new IpcError('TIMEOUT', `a window of ${names} takes no messages, and holds up every DDE connect. ${advice}`);
   }
 }

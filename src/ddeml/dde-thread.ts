@@ -1,12 +1,11 @@
 import { isMainThread, MessageChannel, receiveMessageOnPort, Worker, type MessagePort } from 'node:worker_threads';
 import { ignore } from '../common/queues/waiting.js';
-import { hasCode, reword, warn } from '../common/rules/errors.js';
+import { IpcError, warn } from '../common/rules/errors.js';
 import { pack, unpack } from './crossing.js';
 import { stopAtExit } from './exit.js';
 import {
-  errorOf,
+  cannotStartThread,
   failureOf,
-  failureToStart,
   Phase,
   Slot,
   type Batch,
@@ -25,13 +24,10 @@ const MAX_PASSED_WINDOWS = 256;
 const passedWindows = new Int32Array(new SharedArrayBuffer(MAX_PASSED_WINDOWS * 4));
 let lastId = 0;
 
-const NOT_STARTED =
-  'the DDE thread did not start in time, so no other program was asked. If a longer timeout does not help, report ' +
-  'what "dde doctor" prints';
-
-/** Corrects a timeout that came before the thread had started: no peer is to blame. */
-export function blameStartOfThread(error: unknown): void {
-  if (hasCode(error, 'TIMEOUT')) reword(error, NOT_STARTED);
+/** For a timeout that comes before the thread has started: no peer is to blame. */
+export function threadNotStarted(): IpcError {
+  const fault = 'the DDE thread did not start in time, so no other program was asked';
+  return new IpcError('TIMEOUT', `${fault}. If a longer timeout does not help, report what "dde doctor" prints`);
 }
 
 /**
@@ -73,7 +69,7 @@ export class DdeThread {
     } catch (error) {
       ownPort.close();
       CloseHandle(this.#wakeEvent);
-      throw errorOf(failureToStart(error));
+      throw cannotStartThread(error);
     }
     this.#worker.unref();
     this.#port = ownPort;
@@ -91,7 +87,7 @@ export class DdeThread {
         cancelStopAtExit();
         this.#port.close();
         CloseHandle(this.#wakeEvent);
-        const failure = this.hasStarted ? failureOf(cause) : failureToStart(cause);
+        const failure = failureOf(this.hasStarted ? cause : cannotStartThread(cause));
         for (const [id, route] of this.#routes) route({ type: 'ended', id, failure });
         resolve();
       });

@@ -1,11 +1,11 @@
 import type { Acceptor, Admission, Listener } from '../common/backend.js';
 import { deferred, ignore, within } from '../common/queues/waiting.js';
-import { IpcError, warn } from '../common/rules/errors.js';
+import { hasCode, IpcError, warn } from '../common/rules/errors.js';
 import { DEFAULT_TIMEOUT } from '../common/rules/limits.js';
 import { sameName } from '../common/rules/names.js';
 import type { Settings } from '../common/rules/options.js';
 import { clientThreads } from './client-threads.js';
-import { blameStartOfThread, DdeThread } from './dde-thread.js';
+import { DdeThread, threadNotStarted } from './dde-thread.js';
 import { errorOf, type Accepted, type Event, type EventOf } from './protocol.js';
 import { DdeServerChannel } from './server-channel.js';
 
@@ -46,9 +46,9 @@ class ServiceThread {
       // The user's timeout is meant for calls, and may be shorter than a thread takes to start.
       await within(this.#registered.promise, Math.max(timeout, DEFAULT_TIMEOUT));
     } catch (error) {
-      if (!this.#thread.hasStarted) blameStartOfThread(error);
+      const isStartLate = hasCode(error, 'TIMEOUT') && !this.#thread.hasStarted;
       void this.stop();
-      throw error;
+      throw isStartLate ? threadNotStarted() : error;
     }
     this.#started = true;
     serverThreads.add(this.#thread);

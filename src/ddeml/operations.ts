@@ -1,15 +1,21 @@
 // The DDE backend's operations. `backend.ts` loads this file, and with it koffi, on first use.
 
 import type { ServerFilter, ServerInfo } from '../common/backend.js';
+import type { Delay } from '../common/queues/waiting.js';
 import type { Settings } from '../common/rules/options.js';
 import { clientThreads } from './client-threads.js';
-import { blameStartOfThread, DdeThread } from './dde-thread.js';
+import { DdeThread, threadNotStarted } from './dde-thread.js';
 import { errorOf } from './protocol.js';
 
 export { connect } from './connecting.js';
 export { listen } from './listener.js';
 
-export function list(filter: ServerFilter, settings: Settings, abandoned: AbortSignal): Promise<ServerInfo[]> {
+export function list(
+  filter: ServerFilter,
+  settings: Settings,
+  abandoned: AbortSignal,
+  delay: Delay,
+): Promise<ServerInfo[]> {
   const deadline = performance.now() + settings.timeout;
   const ask = (thread: DdeThread): Promise<ServerInfo[]> =>
     new Promise((resolve, reject) => {
@@ -18,10 +24,8 @@ export function list(filter: ServerFilter, settings: Settings, abandoned: AbortS
         if (event.type === 'listed') resolve(event.servers);
         else if (event.type === 'ended') reject(errorOf(event.failure!));
       });
-      abandoned.addEventListener('abort', () => {
-        thread.abandon(id);
-        if (!thread.hasStarted) blameStartOfThread(abandoned.reason);
-      });
+      abandoned.addEventListener('abort', () => thread.abandon(id));
+      delay.explain = () => (thread.hasStarted ? undefined : threadNotStarted());
       thread.send({ type: 'list', id, filter, timeout: deadline - performance.now() });
     });
   return clientThreads.search(abandoned, ask);

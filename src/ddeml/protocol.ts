@@ -3,7 +3,16 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Call, CallKind, ServerFilter, ServerInfo, Target } from '../common/backend.js';
 import type { Format } from '../common/data/format.js';
-import { IpcError, messageOf, notLoaded, systemCode, type IpcErrorCode } from '../common/rules/errors.js';
+import {
+  accountOf,
+  errorFromAccount,
+  IpcError,
+  messageOf,
+  notLoaded,
+  systemCode,
+  type Account,
+  type IpcErrorCode,
+} from '../common/rules/errors.js';
 
 export interface ThreadData {
   readonly role: 'client' | 'server';
@@ -53,7 +62,7 @@ export const CallState = { WAITING: 0, BEGUN: 1, WITHDRAWN: 2 } as const;
 /** An IpcError as plain data, since an error loses its class and its code on the way between threads. */
 export interface Failure {
   readonly code: IpcErrorCode;
-  readonly message: string;
+  readonly account: Account;
   readonly nativeCode?: string | number | undefined;
 }
 
@@ -62,26 +71,27 @@ const NO_ROOM = 'the process has no room for another DDE thread';
 const FEWER_THREADS = 'Each server has one, and 32-bit Node has room for about 35: serve more topics under fewer names';
 
 export function failureOf(error: unknown): Failure {
-  if (error instanceof IpcError) return { code: error.code, message: error.message, nativeCode: error.nativeCode };
-  return { code: 'DISCONNECTED', message: `the DDE thread failed: ${messageOf(error)}` };
+  const known =
+    error instanceof IpcError ? error : new IpcError('DISCONNECTED', `the DDE thread failed: ${messageOf(error)}`);
+  return { code: known.code, account: accountOf(known), nativeCode: known.nativeCode };
 }
 
-export function failureToStart(error: unknown): Failure {
-  if (systemCode(error)?.endsWith('MODULE_NOT_FOUND')) return failureOf(notLoaded("the DDE thread's file", error));
+export function errorOf({ code, account, nativeCode }: Failure): IpcError {
+  return errorFromAccount(code, account, { nativeCode });
+}
+
+export function cannotStartThread(error: unknown): IpcError {
   const nativeCode = systemCode(error);
+  if (nativeCode?.endsWith('MODULE_NOT_FOUND')) return notLoaded("the DDE thread's file", error);
   switch (nativeCode) {
     case 'ERR_ACCESS_DENIED':
-      return { code: 'UNSUPPORTED', message: NO_PERMISSION, nativeCode };
+      return new IpcError('UNSUPPORTED', NO_PERMISSION, { nativeCode });
     case 'ERR_WORKER_INIT_FAILED':
     case 'ERR_WORKER_OUT_OF_MEMORY':
-      return { code: 'OVERFLOW', message: `${NO_ROOM} (${messageOf(error)}). ${FEWER_THREADS}`, nativeCode };
+      return new IpcError('OVERFLOW', `${NO_ROOM} (${messageOf(error)}). ${FEWER_THREADS}`, { nativeCode });
     default:
-      return { code: 'UNSUPPORTED', message: `the DDE thread did not start: ${messageOf(error)}` };
+      return new IpcError('UNSUPPORTED', `the DDE thread did not start: ${messageOf(error)}`);
   }
-}
-
-export function errorOf({ code, message, nativeCode }: Failure): IpcError {
-  return new IpcError(code, message, { nativeCode });
 }
 
 type Bytes = Buffer | undefined;

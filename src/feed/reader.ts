@@ -5,7 +5,7 @@ import { EMPTY, isBytes } from '../common/data/bytes.js';
 import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Data, type Format } from '../common/data/format.js';
 import { LinkTable } from '../common/links/link-table.js';
 import { attempt, ignore, type Awaitable } from '../common/queues/waiting.js';
-import { IpcError, messageOf, reasonOf, warn } from '../common/rules/errors.js';
+import { accountOf, errorFromAccount, IpcError, messageOf, warn } from '../common/rules/errors.js';
 import { quote } from '../common/rules/printable.js';
 import type { Cell, Table } from '../formats/cells.js';
 import { parseTextTable } from '../formats/text-table.js';
@@ -137,7 +137,8 @@ export class Reader extends Connection {
     } catch (error) {
       const where = { service: this.service, topic: this.topicName, item: link.item };
       const code = error instanceof IpcError ? error.code : 'INVALID_DATA';
-      const failure = new IpcError(code, `Cannot publish ${quote(link.item)}: ${reasonOf(error as IpcError)}`, where);
+      const { fault, advice } = accountOf(error);
+      const failure = errorFromAccount(code, { fault: `Cannot publish ${quote(link.item)}: ${fault}`, advice }, where);
       void attempt(() => this.onError(failure), ignore, warn);
       if (carriesCells(link.format)) void attempt(() => this.#send(link, UNFIT), ignore, ignore);
     }

@@ -1,4 +1,4 @@
-import { IpcError } from '../common/rules/errors.js';
+import { expanded, IpcError } from '../common/rules/errors.js';
 import { describe } from '../common/rules/printable.js';
 
 /** Excel's error values, with the numbers that XlTable has for them. */
@@ -35,7 +35,7 @@ export function malformed(what: string, position: number, fault: string): IpcErr
 export function inCell(row: number, column: number, error: unknown): unknown {
   if (!(error instanceof IpcError)) return error;
   const place = `R${row + 1}C${column + 1} (row ${row + 1}, column ${column + 1})`;
-  return new IpcError(error.code, `in cell ${place}, ${error.message}`);
+  return expanded(error, (fault) => `in cell ${place}, ${fault}`);
 }
 
 export function checkCell(cell: unknown): Cell {

@@ -3,7 +3,7 @@ import { checkBytes } from '../common/data/bytes.js';
 import { encodeString } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Format } from '../common/data/format.js';
 import { labelOf } from '../common/data/text.js';
-import { failedTo, hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
+import { advised, failedTo, hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
 import { sameName } from '../common/rules/names.js';
 import { CALL_OPTIONS, checkCallOptions, checkFlag, type CallOptions } from '../common/rules/options.js';
 import { describe, quote } from '../common/rules/printable.js';
@@ -138,12 +138,14 @@ async function pokeAsText(connection: ConnectionBase, item: string, rows: Table,
 }
 
 function checkPokesAsText(cell: Cell): void {
-  let fault: string | undefined;
-  if (cell === undefined) fault = 'text cannot skip a cell, and would clear it. Use null to clear it';
-  else if (typeof cell !== 'string') return;
-  else if (SEPARATOR.test(cell)) fault = 'a tab or a line break would cut the text';
-  else if (FORMULA.test(cell)) fault = 'a spreadsheet would run the text as a formula. To send a formula, use poke';
-  if (fault) throw new IpcError('INVALID_DATA', `${fault} (the table has to go as text)`);
+  const why = '(the table has to go as text)';
+  if (cell === undefined) {
+    throw new IpcError('INVALID_DATA', `text cannot skip a cell, and would clear it. Use null to clear it ${why}`);
+  }
+  if (typeof cell !== 'string') return;
+  if (SEPARATOR.test(cell)) throw new IpcError('INVALID_DATA', `a tab or a line break would cut the text ${why}`);
+  if (FORMULA.test(cell))
+    throw advised('INVALID_DATA', `a spreadsheet would run the text as a formula ${why}`, 'pokeFormula');
 }
 
 function checkTableFormat(options: CallOptions): Format | undefined {

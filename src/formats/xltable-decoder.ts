@@ -1,6 +1,6 @@
 import { checkBytes } from '../common/data/bytes.js';
 import { decodeString } from '../common/data/code-pages.js';
-import type { IpcError } from '../common/rules/errors.js';
+import { advised, type IpcError } from '../common/rules/errors.js';
 import { ERROR_NUMBERS, inCell, malformed, MAX_CELLS, type Cell, type CellError } from './cells.js';
 import { Block, encodingOf, type XlTableOptions } from './xltable.js';
 
@@ -15,8 +15,8 @@ function fault(position: number, reason: string): IpcError {
 /** The rows and columns that the first block states. */
 function readSize(bytes: Buffer): [rows: number, columns: number] {
   if (bytes.length < 8 || bytes.readUInt32LE(0) !== Block.TABLE + (4 << 16)) {
-    const advice = 'If the server sends text, ask for IpcFormat.TEXT, or as with pywin32 for IpcFormat.UTF16TEXT';
-    throw fault(0, `it does not begin with a table block. ${advice}`);
+    const start = 'the XlTable is malformed at offset 0: it does not begin with a table block';
+    throw advised('INVALID_DATA', start, 'askForText', { position: 0 });
   }
   const rows = bytes.readUInt16LE(4);
   const columns = bytes.readUInt16LE(6);

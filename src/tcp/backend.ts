@@ -15,7 +15,7 @@ export function socketBackend(options: TcpOptions): Backend {
     ...SOCKETS,
     connect: async (target, settings, abandoned) => (await load()).connect(target, wire, settings, abandoned),
     listen: async (...parameters) => (await load()).listen(...parameters),
-    list: async (...parameters) => (await load()).list(...parameters),
+    list: async (filter, settings, abandoned) => (await load()).list(filter, settings, abandoned),
     validHost: async (host) => (await load()).validHost(host),
   };
 }

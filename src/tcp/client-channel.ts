@@ -2,7 +2,7 @@ import { isWrite, type ClientChannel, type ClientSink, type Transaction } from '
 import { EMPTY } from '../common/data/bytes.js';
 import { labelled } from '../common/data/text.js';
 import { Fifo } from '../common/queues/fifo.js';
-import { PLAIN_REFUSAL, type IpcError } from '../common/rules/errors.js';
+import type { IpcError } from '../common/rules/errors.js';
 import { CALL_CODES, SocketChannel } from './channel.js';
 import { errorFrom, unexpected } from './extension.js';
 import { EXTENDED } from './layouts.js';
@@ -53,7 +53,7 @@ export class SocketClientChannel extends SocketChannel<ClientSink> implements Cl
         return this.sink.update(received.name, received.format, received.data);
       case Code.FAIL:
         // wx sends a stray FAIL now and then. It is never answered, or the two would loop for ever.
-        return this.#unanswered.shift()?.finish(errorFrom(received, 'REFUSED', PLAIN_REFUSAL));
+        return this.#unanswered.shift()?.finish(errorFrom(received, 'REFUSED'));
       case Code.DISCONNECT:
         return this.disconnected(received);
       case Code.PING:

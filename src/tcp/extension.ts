@@ -3,12 +3,22 @@
 import type { ServerInfo, Traits } from '../common/backend.js';
 import { checkEncoding, UTF8 } from '../common/data/code-pages.js';
 import { IpcFormat, isTextFormat } from '../common/data/format.js';
-import { ERROR_CODES, IpcError, reasonOf, type IpcErrorCode } from '../common/rules/errors.js';
+import {
+  advised,
+  bareRefusal,
+  ERROR_CODES,
+  IpcError,
+  isBareRefusal,
+  reasonOf,
+  type IpcErrorCode,
+} from '../common/rules/errors.js';
 import type { Settings } from '../common/rules/options.js';
 import { printable, quote } from '../common/rules/printable.js';
 import { Code, message, ServerFlag, type Message } from './messages.js';
 
 const MAX_REASON = 1000;
+/** The note that stands for a refusal without a reason, in version 1. It is part of the protocol, and never reworded. */
+const NO_REASON = 'the server refused. Check the name and the format';
 
 /** Those of a peer on wxWidgets itself, which does not know the extension. */
 export const STOCK_TRAITS: Traits = {
@@ -24,13 +34,16 @@ export const EXTENDED_TRAITS: Traits = { ...STOCK_TRAITS, isStockWx: false, ackn
 
 /** A FAIL or a DISCONNECT, with the error's code and reason. A layout that has no fields for those leaves them out. */
 export function errorMessage(code: number, error: IpcError | undefined): Message {
-  return { ...message(code, error?.code), note: error ? reasonOf(error).slice(0, MAX_REASON) : '' };
+  if (!error) return message(code);
+  const note = isBareRefusal(error) ? NO_REASON : reasonOf(error).slice(0, MAX_REASON);
+  return { ...message(code, error.code), note };
 }
 
 /** The error that a FAIL or a DISCONNECT stands for. A code from a later version counts as the fallback. */
-export function errorFrom({ name, note }: Message, fallback: IpcErrorCode, reason: string): IpcError {
+export function errorFrom({ name, note }: Message, fallback: IpcErrorCode, reason = NO_REASON): IpcError {
   const code = ERROR_CODES.find((known) => known === name) ?? fallback;
-  return new IpcError(code, note === '' ? reason : printable(note.slice(0, MAX_REASON)));
+  const told = note === '' ? reason : printable(note.slice(0, MAX_REASON));
+  return code === 'REFUSED' && told === NO_REASON ? bareRefusal() : new IpcError(code, told);
 }
 
 /** The server's EXTEND, which grants the extension and tells the client the conversation's traits. */
@@ -49,7 +62,7 @@ export function traitsFrom({ version, flags, format, name }: Message, settings: 
   try {
     encoding = settings.encoding ?? checkEncoding(name);
   } catch {
-    throw new IpcError('PROTOCOL', `the server names the unknown encoding ${quote(name)}. Set "encoding"`);
+    throw advised('PROTOCOL', `the server names the unknown encoding ${quote(name)}`, 'nameCodePage');
   }
   const ignoresCase = (flags & ServerFlag.IGNORES_CASE) !== 0;
   const acknowledged = (flags & ServerFlag.UNACKNOWLEDGED) === 0;

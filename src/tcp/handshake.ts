@@ -4,7 +4,7 @@ import type { Socket } from 'node:net';
 import type { ServerFilter, ServerInfo } from '../common/backend.js';
 import { EMPTY } from '../common/data/bytes.js';
 import { abandonable } from '../common/queues/waiting.js';
-import { hasCode, IpcError } from '../common/rules/errors.js';
+import { advised, hasCode, IpcError } from '../common/rules/errors.js';
 import { isFull } from '../common/rules/limits.js';
 import type { Settings } from '../common/rules/options.js';
 import { SocketClientChannel } from './client-channel.js';
@@ -32,7 +32,7 @@ export async function connectAsWx(
   if (answer.code === Code.FAIL && dialect === CLASSIC && (await isFramed(wire))) {
     socket.destroy();
     if (option === 'auto') return undefined;
-    throw new IpcError('CONNECT_FAILED', "the server speaks the framed layout. Use wire: 'framed'");
+    throw advised('CONNECT_FAILED', 'the server speaks the framed layout', 'useFramedWire');
   }
   checkAnswer(answer, Code.CONNECT);
   const channel = new SocketClientChannel(wire, dialect, STOCK_TRAITS);
@@ -88,17 +88,18 @@ async function greet(
   const wire = new Wire(socket, dialect.toClient, dialect.toServer, settings.maxPayload);
   wire.out.send(greeting);
   const answer = await wire.next().catch((error: unknown) => {
-    if (!hasCode(error, 'DISCONNECTED')) throw error;
-    const advice = adviceOnSilence(dialect, greeting);
-    throw new IpcError('CONNECT_FAILED', `the server closed the socket without an answer${advice}`, { cause: error });
+    throw hasCode(error, 'DISCONNECTED') ? noAnswer(dialect, greeting, error) : error;
   });
   return [wire, answer];
 }
 
-function adviceOnSilence(dialect: Dialect, greeting: Message): string {
-  if (dialect !== EXTENDED) return '. It may not be a wxWidgets server, or may need another "wire"';
+function noAnswer(dialect: Dialect, greeting: Message, cause: IpcError): IpcError {
+  const fault = 'the server closed the socket without an answer';
+  if (dialect !== EXTENDED) return advised('CONNECT_FAILED', fault, 'tryOtherWire', { cause });
+  // The release 134674e does not know these greetings.
   const namesProcesses = greeting.code === Code.OPEN_PROCESS || greeting.code === Code.LIST_PROCESSES;
-  return namesProcesses ? '. Only a recent dde-bridge server can list or choose processes' : '';
+  const guess = namesProcesses ? '. Only a recent dde-bridge server can list or choose processes' : '';
+  return new IpcError('CONNECT_FAILED', fault + guess, { cause });
 }
 
 function checkAnswer(answer: Message, expected: number): void {

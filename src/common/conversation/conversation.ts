@@ -5,24 +5,21 @@ import { IpcFormat, type Data, type Format } from '../data/format.js';
 import { decodeText, encodeText, looksLikeUtf8, type Utf8Rule } from '../data/text.js';
 import { HandlerQueue } from '../queues/handler-queue.js';
 import { attempt, ignore, nextTurn, type Awaitable } from '../queues/waiting.js';
+import type { Advice } from '../rules/advice.js';
 import {
   asError,
   failedTo,
   hasCode,
   invalidArgument,
   IpcError,
-  PLAIN_REFUSAL,
-  reasonOf,
+  isBareRefusal,
   tooLarge,
   warn,
+  warnThat,
 } from '../rules/errors.js';
 import { checkName, sameName } from '../rules/names.js';
 import type { Settings } from '../rules/options.js';
 import { describe, quote } from '../rules/printable.js';
-
-const EXCEL_ITEMS =
-  "Excel takes a cell as R1C1, not A1, in its own language's letters: Z1S1 in German, L1C1 in French, F1C1 in Spanish";
-const NO_LINKS = 'Some servers have no links, and have to be polled, as watch does with "poll"';
 
 /**
  * The methods that a conversation calls on the user's connection. A conversation reads nothing else from the
@@ -111,7 +108,7 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
       if (this.utf8 === 'read') return decodeText(data, format, UTF8);
       this.#warnedOfUtf8 = true;
       const about = `TEXT on ${quote(`${this.service}|${this.topic}`)} looks like UTF-8, and is read as ${this.encoding}`;
-      warn(`${about}. If it is UTF-8, as from wxWidgets or Tcl, use encoding: 'auto'. If not, name the code page`);
+      warnThat(about, 'readUtf8');
     }
     return decodeText(data, format, this.encoding);
   }
@@ -166,12 +163,8 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
     const { service, topic } = this;
     const named = typeof item === 'string' ? item : undefined;
     const subject = named === undefined ? action : `${action} ${quote(named)}`;
-    return failedTo(
-      `${subject} on ${quote(`${service}|${topic}`)}`,
-      error,
-      { service, topic, item: named },
-      this.#adviceOn(action, error, named),
-    );
+    const hints = named === undefined ? [] : this.#hintsOn(action, error);
+    return failedTo(`${subject} on ${quote(`${service}|${topic}`)}`, error, { service, topic, item: named }, hints);
   }
 
   /** Ends the conversation because the peer passed a limit. */
@@ -222,12 +215,13 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
     void attempt(() => this.connection.onError(asError(error)), ignore, warn);
   };
 
-  /** A server that refuses usually gives no reason, so this suggests the likely ones. */
-  #adviceOn(action: string, error: unknown, item: string | undefined): string {
-    if (item === undefined || !hasCode(error, 'REFUSED')) return '';
-    const advice = sameName(this.service, 'Excel') && !sameName(this.topic, 'System') ? [EXCEL_ITEMS] : [];
-    if (action === 'link to' && reasonOf(error) === PLAIN_REFUSAL) advice.push(NO_LINKS);
-    return advice.map((sentence) => `. ${sentence}`).join('');
+  /** A server that refuses an item usually gives no reason, so this suggests the likely ones. */
+  #hintsOn(action: string, error: unknown): Advice[] {
+    if (!hasCode(error, 'REFUSED')) return [];
+    const isSheet = sameName(this.service, 'Excel') && !sameName(this.topic, 'System');
+    const hints: Advice[] = isSheet ? ['excelItems'] : [];
+    if (action === 'link to' && isBareRefusal(error)) hints.push('poll');
+    return hints;
   }
 
   async #close(): Promise<void> {

@@ -12,13 +12,13 @@ import { describeFormat, isTextFormat, type Data, type Format } from '../data/fo
 import { ServedLinks, unaskedLink } from '../links/served-links.js';
 import { Outbox } from '../queues/outbox.js';
 import { aborted, attempt, deferred, ignore, within, type Awaitable, type Deferred } from '../queues/waiting.js';
-import { hasCode, IpcError, isAnswer, messageOf, PLAIN_REFUSAL, tooManyCalls, warn } from '../rules/errors.js';
+import { bareRefusal, hasCode, IpcError, isAnswer, messageOf, tooManyCalls, warn } from '../rules/errors.js';
 import { HANDLER_GRACE, MAX_LINKS, STALL } from '../rules/limits.js';
 import { checkCallOptions, type CallOptions, type Settings } from '../rules/options.js';
 import { quote } from '../rules/printable.js';
 import { Conversation } from './conversation.js';
 
-const REFUSED = new IpcError('REFUSED', PLAIN_REFUSAL);
+const REFUSED = bareRefusal();
 
 const HANDLER_NAMES: Readonly<Record<CallKind, string>> = {
   request: 'onRequest',

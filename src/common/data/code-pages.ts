@@ -1,7 +1,7 @@
 import { isAscii as isAsciiBytes, isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
 import type iconvLite from 'iconv-lite';
-import { invalidArgument, IpcError, notLoaded } from '../rules/errors.js';
+import { advised, invalidArgument, IpcError, notLoaded } from '../rules/errors.js';
 import { isAscii } from '../rules/names.js';
 import { describe, quote } from '../rules/printable.js';
 import { shortAscii } from './bytes.js';
@@ -43,7 +43,7 @@ export function checkEncoding(encoding: unknown): string {
     throw invalidArgument(`${describe(encoding)} is not a known encoding. Try utf-8, windows-1252 or cp932`);
   }
   if (iconv().encode(ASCII, name).toString('latin1') !== ASCII) {
-    throw invalidArgument(`${quote(name)} is not a code page. For wide text use the format IpcFormat.UTF16TEXT`);
+    throw advised('INVALID_ARGUMENT', `${quote(name)} is not a code page`, 'wideTextIsFormat');
   }
   return name;
 }
@@ -66,10 +66,7 @@ export function encodeString(text: string, encoding: string): Buffer {
   const fits = (one: string): boolean =>
     one !== '\ufffd' && iconv().decode(iconv().encode(one, encoding), encoding) === one;
   const misfit = [...new Set(text)].find((character) => !fits(character)) ?? text;
-  throw new IpcError(
-    'ENCODING',
-    `${describeCharacter(misfit)} does not exist in ${encoding}. Use IpcFormat.UTF16TEXT, or another encoding`,
-  );
+  throw advised('ENCODING', `${describeCharacter(misfit)} does not exist in ${encoding}`, 'sendWideText');
 }
 
 /** Bytes as text. Bytes that mean nothing in the encoding are an error, never a U+FFFD. */
@@ -84,7 +81,7 @@ export function decodeString(bytes: Buffer, start: number, end: number, encoding
     const text = isAsciiBytes(run) ? run.toString('latin1') : iconv().decode(run, encoding);
     if (!text.includes('\ufffd')) return text;
   }
-  throw new IpcError('ENCODING', `the bytes are not ${encoding} text. Name the sender's code page with "encoding"`);
+  throw advised('ENCODING', `the bytes are not ${encoding} text`, 'nameCodePage');
 }
 
 /** Returns the text, or throws if it holds half of a surrogate pair, which would be sent as U+FFFD. */

@@ -1,5 +1,5 @@
 import { Buffer, isAscii as isAsciiBytes, isUtf8 } from 'node:buffer';
-import { invalidArgument, IpcError } from '../rules/errors.js';
+import { advised, invalidArgument, IpcError } from '../rules/errors.js';
 import { SHORT, shortAscii } from './bytes.js';
 import { decodeString, encodeString, UTF8, wellFormed } from './code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, type Format } from './format.js';
@@ -29,14 +29,16 @@ export function encodeText(text: string, format: Format, encoding: string): Buff
 
 /** The text up to the first terminator, or all of it if there is none. */
 export function decodeText(data: Buffer, format: Format, encoding: string): string {
-  if (!isTextFormat(format)) throw invalidArgument(`${describeFormat(format)} is not a text format. Use the bytes`);
+  if (!isTextFormat(format)) {
+    throw advised('INVALID_ARGUMENT', `${describeFormat(format)} is not a text format`, 'readBytes');
+  }
   const end = textLength(data, format);
   if (end % unitSize(format) !== 0) {
     throw new IpcError('ENCODING', `${end} bytes are not a whole number of ${describeFormat(format)} characters`);
   }
   if (isMislabelled(data, format, end)) {
-    const advice = 'Use the bytes, or the format IpcFormat.UTF16TEXT';
-    throw new IpcError('ENCODING', `the bytes are labelled ${describeFormat(format)}, but look like UTF-16. ${advice}`);
+    const fault = `the bytes are labelled ${describeFormat(format)}, but look like UTF-16`;
+    throw advised('ENCODING', fault, 'readBytesOrWideText');
   }
   if (format === IpcFormat.UTF16TEXT) return data.toString('utf16le', 0, end);
   if (format === IpcFormat.UTF32TEXT) return decodeUtf32(data, end);

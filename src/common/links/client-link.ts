@@ -51,8 +51,8 @@ interface PendingChange {
   /** The members that fail if the server refuses this start. Other members that are still joining ask again. */
   readonly askers: Member[];
   readonly onAnswer: (error?: IpcError) => void;
-  /** Keeps the call from being sent, if it has not left yet. */
-  withdraw(error: unknown): void;
+  /** Keeps the call from being sent, if it has not left yet. Returns the error for whoever waited. */
+  withdraw?(error: IpcError): IpcError;
 }
 
 /** Lower than the serial number of any start. */
@@ -117,12 +117,10 @@ export class ClientLink {
       await within(member.joined.promise, timeout, signal);
     } catch (error) {
       this.#joining.delete(member);
-      if (this.#joining.size === 0) {
-        const lastStart = this.#changes.findLast(({ kind }) => kind !== undefined);
-        lastStart?.withdraw(error);
-      }
+      const lastStart = this.#joining.size === 0 ? this.#changes.findLast(({ kind }) => kind !== undefined) : undefined;
+      const outcome = lastStart?.withdraw?.(error as IpcError) ?? error;
       this.leave(holder).catch(ignore);
-      throw error;
+      throw outcome;
     }
   }
 
@@ -246,7 +244,7 @@ export class ClientLink {
 
   #ask(kind: LinkKind | undefined, askers: Member[], onAnswer: PendingChange['onAnswer']): void {
     this.#lastSerial++;
-    const change: PendingChange = { serial: this.#lastSerial, kind, askers, onAnswer, withdraw: ignore };
+    const change: PendingChange = { serial: this.#lastSerial, kind, askers, onAnswer };
     this.#changes.push(change);
     const call = makeCall(kind ? 'start' : 'stop', this.item, this.format, EMPTY, kind?.warm, kind?.ack);
     change.withdraw = this.owner.calls.ask(call, (error) => this.#answered(change, error));

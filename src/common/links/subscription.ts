@@ -3,7 +3,7 @@ import { EMPTY } from '../data/bytes.js';
 import { isTextFormat, type Format } from '../data/format.js';
 import { Fifo } from '../queues/fifo.js';
 import { deferred, type Deferred } from '../queues/waiting.js';
-import { IpcError } from '../rules/errors.js';
+import { advised, type IpcError } from '../rules/errors.js';
 import { isFull, MAX_QUEUED, QUEUED_BYTES_LIMIT } from '../rules/limits.js';
 import { checkCount, checkFlag, type SubscribeOptions } from '../rules/options.js';
 
@@ -57,7 +57,7 @@ export class UpdateQueue<U extends Update = Update> implements Subscription<U> {
       if (!this.#latest.has(key)) this.#updates.push(update);
       this.#latest.set(key, update);
     } else if (isFull(this.#updates.length, this.#bytes, update.data.length, this.#limit)) {
-      this.end(new IpcError('OVERFLOW', this.#describeOverflow()));
+      this.end(this.#overflow());
     } else {
       this.#updates.push(update);
       this.#bytes += update.data.length;
@@ -115,10 +115,10 @@ export class UpdateQueue<U extends Update = Update> implements Subscription<U> {
     return this.close();
   }
 
-  #describeOverflow(): string {
+  #overflow(): IpcError {
     const fault = `${this.#updates.length} updates were waiting to be read`;
-    if (this.#updates.length >= this.#limit) return `${fault}. Read faster, raise "limit", or use "latest: true"`;
-    return `${fault}, and held ${QUEUED_BYTES_LIMIT}. Read faster, or use "latest: true"`;
+    if (this.#updates.length >= this.#limit) return advised('OVERFLOW', fault, 'raiseLimit');
+    return advised('OVERFLOW', `${fault}, and held ${QUEUED_BYTES_LIMIT}`, 'readFaster');
   }
 
   /** What the reader gets after the last update: the failure, which is thrown only once, or the end of the loop. */

@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import { isWrite, type Call, type CallKind, type ClientChannel, type Outcome, type Transaction } from '../backend.js';
 import { EMPTY } from '../data/bytes.js';
 import type { Format } from '../data/format.js';
-import { hasCode, IpcError, isPlainNo, neverSent, reasonOf, reword } from '../rules/errors.js';
+import { expanded, IpcError, isPlainNo, neverSent } from '../rules/errors.js';
 import { isFull, LINGER, MAX_QUEUED, QUEUED_BYTES_LIMIT, STALL, WINDOW, WINDOW_BYTES } from '../rules/limits.js';
 import { quote } from '../rules/printable.js';
 import { Deadlines, type Waiter } from './deadlines.js';
@@ -118,15 +118,17 @@ export class PendingCalls implements ReservingQueue {
 
   /**
    * Queues a start or a stop, with no deadline. `answered` is called the moment that the answer arrives, in order with
-   * the updates. Returns a function that keeps the call from being sent, and takes the error that ended the wait.
+   * the updates. Returns a function that keeps the call from being sent. That takes the error that ended the wait, and
+   * returns the error for the caller.
    */
-  ask(call: Call, answered: (error?: IpcError) => void): (error: unknown) => void {
+  ask(call: Call, answered: (error?: IpcError) => void): (error: IpcError) => IpcError {
     const pending = new PendingCall(call, this, () => answered(), answered);
     pending.since = performance.now();
     this.#add(pending);
     return (error) => {
-      this.#withdraw(pending, error);
+      const outcome = this.#withdraw(pending, error);
       if (!pending.sent) this.#settle(pending, neverSent());
+      return outcome;
     };
   }
 
@@ -145,9 +147,8 @@ export class PendingCalls implements ReservingQueue {
     this.#unsent.takeAll();
     this.#unsettled.forEach((call) => {
       const mayHaveRun = isWrite(call.kind) && call.sent && !this.#channel.withdraw(call);
-      const reason = `${reasonOf(error)}. The ${call.kind === 'poke' ? 'poke' : 'command'} was sent, and may have run`;
-      const { cause, nativeCode } = error;
-      this.#settle(call, mayHaveRun ? new IpcError(error.code, reason, { cause, nativeCode }) : error);
+      const doubt = `The ${call.kind === 'poke' ? 'poke' : 'command'} was sent, and may have run`;
+      this.#settle(call, mayHaveRun ? expanded(error, (fault) => `${fault}. ${doubt}`) : error);
     });
     this.#unsettled.stop();
     this.#endReservation();
@@ -173,38 +174,38 @@ export class PendingCalls implements ReservingQueue {
   }
 
   giveUp(call: PendingCall, error: IpcError): void {
-    this.#withdraw(call, error);
-    this.#settle(call, error);
+    const outcome = this.#withdraw(call, error);
+    this.#settle(call, outcome);
     if (call !== this.#firstTry) return;
     this.#endReservation();
     // Other calls may be given up in this same tick. Sending waits until then, so that those stay unsent.
     queueMicrotask(() => this.#sendMore());
   }
 
-  /** Tries to keep a call from being sent. If that is sure to have worked, the error is reworded to say so. */
-  #withdraw(call: PendingCall, error: unknown): void {
+  /** Tries to keep a call from being sent. Returns the error for its caller, which says so if that is sure. */
+  #withdraw(call: PendingCall, error: IpcError): IpcError {
     call.data = EMPTY;
     const isAtPeer = call.sent && !this.#channel.withdraw(call);
     if (isAtPeer) this.#oldestGivenUp ??= call;
-    if (hasCode(error, 'TIMEOUT')) this.#explainTimeout(call, error, isAtPeer);
-    else if (hasCode(error, 'ABORTED') && !isAtPeer) reword(error, 'it was aborted before it was sent');
+    if (error.code === 'TIMEOUT') return this.#timeoutInQueue(call, isAtPeer) ?? error;
+    if (isAtPeer || error.code !== 'ABORTED') return error;
+    return new IpcError('ABORTED', 'it was aborted before it was sent', { cause: error.cause });
   }
 
-  #explainTimeout(call: PendingCall, error: IpcError, isAtPeer: boolean): void {
+  /** The error for a call whose time ran out because of earlier calls, if that is why. */
+  #timeoutInQueue(call: PendingCall, isAtPeer: boolean): IpcError | undefined {
     const waited = performance.now() - call.since;
     const waitedInQueue = this.#queueMovedAt - call.since;
     if (waitedInQueue > waited / 2) {
       const fate = isAtPeer ? 'the outcome is unknown' : 'it was not sent';
       const cause =
         'its time ran out while it was waiting behind earlier calls, which the server answers one at a time';
-      reword(error, `${fate}: ${cause}. Make fewer calls at once, or give a longer timeout`);
-    } else if (!isAtPeer) {
-      const earlier = this.#oldestGivenUp ? describeCall(this.#oldestGivenUp) : 'call';
-      reword(
-        error,
-        `it was not sent, as the server has not answered an earlier ${earlier}. If it never does, connect again`,
-      );
+      return new IpcError('TIMEOUT', `${fate}: ${cause}. Make fewer calls at once, or give a longer timeout`);
     }
+    if (isAtPeer) return undefined;
+    const earlier = this.#oldestGivenUp ? describeCall(this.#oldestGivenUp) : 'call';
+    const fault = `it was not sent, as the server has not answered an earlier ${earlier}`;
+    return new IpcError('TIMEOUT', `${fault}. If it never does, connect again`);
   }
 
   #add(call: PendingCall): void {

@@ -1,3 +1,4 @@
+import { hasCode } from '../rules/errors.js';
 import { Deadlines, type Waiter } from './deadlines.js';
 import { timedOut } from './waiting.js';
 
@@ -17,14 +18,14 @@ export class SharedDeadline {
 
   constructor(private readonly timeout: number) {}
 
-  /** Waits for a job. At its deadline `abandon` is aborted, and `work` must then reject. */
+  /** Waits for a job. At its deadline `abandon` is aborted, and `work` must then reject with `ABORTED`. */
   async keep<T>(work: Promise<T>, abandon: AbortController): Promise<T> {
     const job: Job = { abandon, timeout: this.timeout, since: 0, earlier: undefined, later: undefined };
     this.#jobs.add(job);
     try {
       return await work;
     } catch (error) {
-      throw abandon.signal.aborted ? abandon.signal.reason : error;
+      throw abandon.signal.aborted && hasCode(error, 'ABORTED') ? error.cause : error;
     } finally {
       const now = Math.floor(performance.now());
       for (let later = job.later; later; later = later.later) later.since = now;

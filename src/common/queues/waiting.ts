@@ -1,4 +1,4 @@
-import { IpcError } from '../rules/errors.js';
+import { hasCode, IpcError } from '../rules/errors.js';
 
 /** A value, or a promise of it: what a handler may return. */
 export type Awaitable<T> = T | PromiseLike<T>;
@@ -52,8 +52,8 @@ export function timedOut(timeout: number): IpcError {
   );
 }
 
-export function aborted(signal: AbortSignal): IpcError {
-  return new IpcError('ABORTED', 'it was aborted, so the outcome is unknown', { cause: signal.reason });
+export function aborted({ reason }: Pick<AbortSignal, 'reason'>): IpcError {
+  return new IpcError('ABORTED', 'it was aborted, so the outcome is unknown', { cause: reason });
 }
 
 const watched = new WeakMap<AbortSignal, { listeners: Set<() => void>; fire: () => void }>();
@@ -104,18 +104,30 @@ export function within<T>(promise: Promise<T>, timeout: number, signal?: AbortSi
   });
 }
 
+/** Where work that can be given up says what is holding it up, in case its time runs out. */
+export interface Delay {
+  /** Returns the error to give in place of a plain timeout, if there is a better one. */
+  explain?: () => IpcError | undefined;
+}
+
 /** As {@link within}, but tells the work when nobody waits for it any more. */
 export async function abandonable<T>(
-  work: (abandoned: AbortSignal) => Promise<T>,
+  work: (abandoned: AbortSignal, delay: Delay) => Promise<T>,
   timeout: number,
   signal?: AbortSignal,
 ): Promise<T> {
   if (signal?.aborted) throw aborted(signal);
   const controller = new AbortController();
+  const delay: Delay = {};
   try {
-    return await within(work(controller.signal), timeout, signal);
+    return await within(work(controller.signal, delay), timeout, signal);
   } catch (error) {
     controller.abort(error);
+    if (hasCode(error, 'TIMEOUT')) throw delay.explain?.() ?? error;
+    // A caller that keeps its own deadline aborts with the timeout as the reason.
+    if (hasCode(error, 'ABORTED') && hasCode(error.cause, 'TIMEOUT')) {
+      throw aborted({ reason: delay.explain?.() ?? error.cause });
+    }
     throw error;
   }
 }

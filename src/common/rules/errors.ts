@@ -1,3 +1,4 @@
+import { LIBRARY_WORDING, type Advice, type Wording } from './advice.js';
 import { describe } from './printable.js';
 
 export const ERROR_CODES = [
@@ -65,46 +66,88 @@ export class IpcError extends Error {
   }
 }
 
-/** What a client is told when the server gives no reason. */
-export const PLAIN_REFUSAL = 'the server refused. Check the name and the format';
+/** What an error says, in parts. Code reads these, and never a message: "Cannot <action>: <fault>. <advice>". */
+export interface Account {
+  readonly action?: string | undefined;
+  /** What happened. */
+  readonly fault: string;
+  readonly advice: readonly Advice[];
+  /** Advice that is only for whoever tried the action. It is not passed on, to a peer or into another error. */
+  readonly hints?: readonly Advice[];
+}
 
-const reasons = new WeakMap<Error, string>();
-const answers = new WeakSet<IpcError>();
+const ACCOUNT = Symbol('account');
 
-/** An error's message without the leading "Cannot …:". This is what a peer is told. */
-export function reasonOf(error: Error): string {
-  return reasons.get(error) ?? error.message;
+/** An error that was made from a message alone has that message as its fault. */
+export function accountOf(thrown: unknown): Account {
+  const error: Error & { [ACCOUNT]?: Account } = asError(thrown);
+  return error[ACCOUNT] ?? { fault: error.message, advice: [] };
+}
+
+export function errorFromAccount(code: IpcErrorCode, account: Account, details?: IpcErrorDetails): IpcError {
+  const error = new IpcError(code, textOf(account, LIBRARY_WORDING), details);
+  return Object.defineProperty(error, ACCOUNT, { value: account });
+}
+
+/** An error with advice that each kind of user gets in their own terms. */
+export function advised(code: IpcErrorCode, fault: string, advice: Advice, details?: IpcErrorDetails): IpcError {
+  return errorFromAccount(code, { fault, advice: [advice] }, details);
+}
+
+function textOf({ action, fault, advice, hints = [] }: Account, wording: Wording): string {
+  const opening = action === undefined ? fault : `Cannot ${action}: ${fault}`;
+  const sentences = [...advice, ...hints].map((name) => wording[name]);
+  return [opening, ...sentences.filter((sentence) => sentence !== '')].join('. ');
+}
+
+/** All that an error says. Without a `wording`, that is its message as it stands. */
+export function messageOf(error: unknown, wording?: Wording): string {
+  return wording ? textOf(accountOf(error), wording) : asError(error).message;
+}
+
+/** What an error says after "Cannot <action>:". This is what a peer is told. */
+export function reasonOf(error: unknown, wording: Wording = LIBRARY_WORDING): string {
+  const { fault, advice } = accountOf(error);
+  return textOf({ fault, advice }, wording);
+}
+
+/** The same error, for users who get its advice in other terms. */
+export function inWording(error: Error, wording: Wording): Error {
+  if (!(error instanceof IpcError)) return error;
+  const { code, service, topic, item, nativeCode, position, cause } = error;
+  return new IpcError(code, messageOf(error, wording), { service, topic, item, nativeCode, position, cause });
 }
 
 /**
  * Restates an error as "Cannot <action>: <reason>". When called after an `await`, this also gives the error the
  * caller's asynchronous stack, so that no stack has to be captured for calls that succeed.
  */
-export function failedTo(action: string, error: unknown, where: IpcErrorDetails, advice = ''): unknown {
+export function failedTo(action: string, error: unknown, where: IpcErrorDetails, hints: Advice[] = []): unknown {
   if (!(error instanceof IpcError)) return error;
   const { code, nativeCode, position, cause } = error;
-  const reason = reasonOf(error);
-  const restated = new IpcError(code, `Cannot ${action}: ${reason}${advice}`, {
-    ...where,
-    nativeCode,
-    position,
-    cause,
-  });
+  const account = { ...accountOf(error), action, hints };
+  const restated = errorFromAccount(code, account, { ...where, nativeCode, position, cause });
   Error.captureStackTrace(restated, failedTo);
-  reasons.set(restated, reason);
   return restated;
 }
 
-/** Replaces the message of an error that nobody has seen yet. */
-export function reword(error: IpcError, reason: string): IpcError {
-  error.message = reason;
-  return error;
+/** An error that says more about what happened, and keeps the advice. `expand` gets the fault as it was. */
+export function expanded(error: IpcError, expand: (fault: string) => string): IpcError {
+  const { code, nativeCode, cause } = error;
+  const { fault, advice } = accountOf(error);
+  return errorFromAccount(code, { fault: expand(fault), advice }, { nativeCode, cause });
 }
 
-/** An error's first sentence, without its advice. */
-export function faultOf(error: unknown): string {
-  return messageOf(error).split(/\. (?=Use|Name)/)[0]!;
+/** What a client is told when the server gives no reason. */
+export function bareRefusal(nativeCode?: number): IpcError {
+  return advised('REFUSED', 'the server refused', 'checkNames', { nativeCode });
 }
+
+export function isBareRefusal(error: unknown): boolean {
+  return hasCode(error, 'REFUSED') && accountOf(error).advice.includes('checkNames');
+}
+
+const answers = new WeakSet<IpcError>();
 
 /** Marks an error of any code as an answer: when a handler throws it, the peer gets it, and `onError` does not. */
 export function asAnswer<T>(error: T): T {
@@ -147,13 +190,8 @@ function describeExitCode(exitCode: number): string {
 /** A part of the package is missing, which most often means that it has been bundled. */
 export function notLoaded(what: string, cause: unknown, advice = ''): IpcError {
   const bundled = 'If the program is bundled, leave dde-bridge external, as with --external:dde-bridge in esbuild';
-  return new IpcError(
-    'UNSUPPORTED',
-    `${what} did not load (${messageOf(cause).split(/\r?\n/)[0]}). ${advice}${bundled}`,
-    {
-      cause,
-    },
-  );
+  const [firstLine] = messageOf(cause).split(/\r?\n/);
+  return new IpcError('UNSUPPORTED', `${what} did not load (${firstLine}). ${advice}${bundled}`, { cause });
 }
 
 export function neverSent(): IpcError {
@@ -170,10 +208,6 @@ export function asError(thrown: unknown): Error {
   return new Error(typeof thrown === 'string' ? thrown : `${describe(thrown)} was thrown`, { cause: thrown });
 }
 
-export function messageOf(error: unknown): string {
-  return asError(error).message;
-}
-
 /** The `code` of an error from Node, such as `ENOENT`. */
 export function systemCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
@@ -186,8 +220,15 @@ export function fromSystem(code: IpcErrorCode, message: string, cause: unknown):
 
 /** Emits a process warning, as each `onError` does by default. */
 export function warn(error: unknown): void {
-  const warning = asError(error);
-  // Node prints the name, and a plain text is no error.
-  if (typeof error === 'string') warning.name = 'Warning';
-  process.emitWarning(warning);
+  if (typeof error === 'string') warnThat(error);
+  else process.emitWarning(asError(error));
+}
+
+/** Emits a process warning of something that is no error. */
+export function warnThat(fault: string, ...advice: Advice[]): void {
+  const account = { fault, advice };
+  const warning = new Error(textOf(account, LIBRARY_WORDING));
+  // Node prints the name.
+  warning.name = 'Warning';
+  process.emitWarning(Object.defineProperty(warning, ACCOUNT, { value: account }));
 }

@@ -3,7 +3,7 @@
 
 import { asBuffer } from '../../common/data/bytes.js';
 import { codePageName, encodeString } from '../../common/data/code-pages.js';
-import { faultOf, IpcError } from '../../common/rules/errors.js';
+import { accountOf, IpcError } from '../../common/rules/errors.js';
 import type { Handle } from '../win32/binding.js';
 import { GetACP } from '../win32/kernel32.js';
 import { IsWindowUnicode } from '../win32/user32.js';
@@ -22,7 +22,7 @@ export function commandFor(server: Handle, wide: Uint8Array): Uint8Array {
   } catch (error) {
     throw new IpcError(
       'ENCODING',
-      `${faultOf(error)}, and under Wine a command to a DDEML server must fit the code page`,
+      `${accountOf(error).fault}, and under Wine a command to a DDEML server must fit the code page`,
     );
   }
 }

@@ -39,16 +39,3 @@ export function backslashHint(): string | undefined {
     ? 'Windows reads \\" as a quote that belongs to the text, so leave out the last backslash'
     : undefined;
 }
-
-/** The library's messages name its options. These replace each with the command's flag. */
-const AS_FLAGS = [
-  [/(?:the format )?IpcFormat\.(\w+)/g, '--format $1'],
-  [/encoding: 'auto'/g, '--encoding auto'],
-  [/wire: '(\w+)'/g, '--wire $1'],
-  [/(with|another|use|Set) "(encoding|wire|bridge|poll)"/g, '$1 --$2'],
-  [/Use the bytes/g, 'Use --raw'],
-] as const;
-
-export function withFlags(message: string): string {
-  return AS_FLAGS.reduce((text, [option, flag]) => text.replace(option, flag), message);
-}

@@ -1,7 +1,7 @@
 // `dde-call`: a request, a poke or a command for each message.
 
 import { ignore, nextTurn, within } from '../../common/queues/waiting.js';
-import { invalidArgument, messageOf } from '../../common/rules/errors.js';
+import { invalidArgument } from '../../common/rules/errors.js';
 import { foldCase } from '../../common/rules/names.js';
 import { describe } from '../../common/rules/printable.js';
 import { readLink } from '../../formats/links.js';
@@ -89,9 +89,8 @@ class Caller {
     // Catch nodes may have been stopped already, so this goes to the log and the debug sidebar.
     await nextTurn();
     if (this.#cutOff === 0) return;
-    this.node.warn(
-      `The flow was stopped, and ${this.#cutOff} of its messages failed. The last: ${messageOf(this.#lastFailure)}`,
-    );
+    const last = forFlow(this.#lastFailure);
+    this.node.warn(`The flow was stopped, and ${this.#cutOff} of its messages failed. The last: ${last.message}`);
   }
 
   #checkRoom(): void {

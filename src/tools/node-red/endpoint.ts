@@ -1,7 +1,8 @@
 // `dde-endpoint`: where the programs are. It holds no conversation, only the options that the other nodes use.
 
-import { invalidArgument, messageOf } from '../../common/rules/errors.js';
+import { invalidArgument } from '../../common/rules/errors.js';
 import { Client, listServers, type ClientOptions } from '../../index.js';
+import { forFlow } from './advice.js';
 import type { HttpRequest, HttpResponse, Node, Runtime } from './red.js';
 import { choiceIn, filledIn, millisecondsIn, type EndpointSettings } from './settings.js';
 
@@ -48,6 +49,6 @@ async function answerWithServers(RED: Runtime, { query }: HttpRequest, response:
     const route = typeof query.endpoint === 'string' ? routeOf(RED, query.endpoint) : optionsOf({ via });
     response.json({ servers: await listServers(route) });
   } catch (error) {
-    response.status(400).json({ message: messageOf(error) });
+    response.status(400).json({ message: forFlow(error).message });
   }
 }

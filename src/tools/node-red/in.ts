@@ -1,6 +1,6 @@
 // `dde-in`: a message for each value of a list of links.
 
-import { asError, failedTo, reasonOf } from '../../common/rules/errors.js';
+import { asError, failedTo } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import {
   formatLink,
@@ -12,7 +12,7 @@ import {
 } from '../../index.js';
 import { isAboutOneValue, keepWatching } from '../../feed/watch/keep-watching.js';
 import { LinkMap } from '../lists/links.js';
-import { forFlow } from './advice.js';
+import { forFlow, reasonForFlow } from './advice.js';
 import { outputOf, payloadOfText, type Output } from './payloads.js';
 import type { Message, Node, Status } from './red.js';
 import { linksOf, millisecondsIn, type InSettings } from './settings.js';
@@ -111,7 +111,7 @@ class Follower {
       link.reported = undefined;
       this.#feedFailure = undefined;
     } else if (change.error) {
-      link.reason = reasonOf(change.error);
+      link.reason = reasonForFlow(change.error);
     } else if (change.state === 'down') {
       link.reason = 'the program disconnected';
     }
@@ -131,17 +131,17 @@ class Follower {
   #onStatus(status: WatchStatus): void {
     if (status.state !== 'disconnected') return;
     const topic = `${status.service}|${status.topic}`;
-    const reason = status.error ? reasonOf(status.error) : 'the program disconnected';
+    const reason = status.error ? reasonForFlow(status.error) : 'the program disconnected';
     const message = `Values from ${quote(topic)} are missed until it is back: ${reason}`;
     this.node.error(new IpcError(status.error?.code ?? 'DISCONNECTED', message), { topic, time: Date.now() });
   }
 
   #onFeedFailure(error: Error): void {
-    if (error.message !== this.#feedFailure?.message) this.node.error(error, { time: Date.now() });
+    if (error.message !== this.#feedFailure?.message) this.node.error(forFlow(error), { time: Date.now() });
     this.#feedFailure = error;
     for (const link of this.#links.values()) {
       link.isRunning = false;
-      link.reason = reasonOf(error);
+      link.reason = reasonForFlow(error);
     }
     this.#dot.refresh();
   }

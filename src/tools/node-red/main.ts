@@ -1,7 +1,7 @@
 // What Node-RED loads. package.json names this file, and Node-RED finds the editor's page beside it.
 
-import { asError } from '../../common/rules/errors.js';
 import type { ClientOptions } from '../../index.js';
+import { forFlow } from './advice.js';
 import { startCall } from './call.js';
 import { registerEndpoint, routeOf } from './endpoint.js';
 import { startIn } from './in.js';
@@ -27,7 +27,7 @@ function register<S extends NodeSettings>(RED: Runtime, type: string, start: Sta
       const stop = start(this, settings, routeOf(RED, settings.endpoint));
       this.on('close', (done) => void stop().finally(done));
     } catch (error) {
-      refuseAll(this, asError(error));
+      refuseAll(this, forFlow(error));
     }
   });
 }

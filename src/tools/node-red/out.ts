@@ -21,7 +21,7 @@ export function startOut(node: Node, settings: OutSettings, route: ClientOptions
   node.on('input', (message, _send, done) => {
     publisher.publish(message).then(
       () => done(),
-      (error: unknown) => done(asError(error)),
+      (error: unknown) => done(forFlow(error)),
     );
   });
   return () => publisher.close();
@@ -71,7 +71,7 @@ class NodePublisher {
     this.#lastFailure = error;
     this.#dot.refresh();
     // At a deploy, Catch nodes may have been stopped already.
-    if (this.#closing.signal.aborted) this.node.warn(error.message);
+    if (this.#closing.signal.aborted) this.node.warn(forFlow(error).message);
     else this.node.error(forFlow(error), {});
   }
 

@@ -1,6 +1,5 @@
-import { asError, reasonOf } from '../../common/rules/errors.js';
 import { printable } from '../../common/rules/printable.js';
-import { adviseFlow } from './advice.js';
+import { reasonForFlow } from './advice.js';
 import type { Node, Status } from './red.js';
 
 /** Each change of a status is sent to every open editor, so changes within this many milliseconds go as one. */
@@ -38,10 +37,10 @@ export class StatusDot {
 }
 
 export function failedStatus(error: unknown): Status {
-  return fitted({ fill: 'red', shape: 'ring', text: reasonOf(asError(error)) });
+  return fitted({ fill: 'red', shape: 'ring', text: reasonForFlow(error) });
 }
 
 function fitted(status: Status): Status {
-  const text = printable(adviseFlow(status.text));
+  const text = printable(status.text);
   return { ...status, text: text.length > MAX_LENGTH ? `${text.slice(0, MAX_LENGTH)}…` : text };
 }

@@ -2,7 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
-import { hasCode, invalidArgument } from '../../../common/rules/errors.js';
+import { hasCode, invalidArgument, messageOf } from '../../../common/rules/errors.js';
 import { sameName } from '../../../common/rules/names.js';
 import { quote } from '../../../common/rules/printable.js';
 import { pickOptions } from '../../../common/rules/unknown-options.js';
@@ -31,6 +31,7 @@ import {
   wholeNumber,
   type ClientFlags,
 } from './flags.js';
+import { COMMAND_WORDING } from '../advice.js';
 import { forShell } from '../shell.js';
 import { tell } from '../terminal/output.js';
 import type { ValueFlags } from './value.js';
@@ -191,5 +192,6 @@ export async function throwWithRunningServers(error: unknown, options: Route, wa
   });
   if (names.length === 0) throw error;
   const more = names.length > MAX_SUGGESTIONS ? ', and more: see "dde list"' : '';
-  throw new IpcError(error.code, `${error.message}. Running now: ${names.slice(0, MAX_SUGGESTIONS).join(', ')}${more}`);
+  const running = `Running now: ${names.slice(0, MAX_SUGGESTIONS).join(', ')}${more}`;
+  throw new IpcError(error.code, `${messageOf(error, COMMAND_WORDING)}. ${running}`);
 }

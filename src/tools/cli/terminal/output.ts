@@ -6,8 +6,8 @@ import { KIB } from '../../../common/rules/limits.js';
 import { printable, unicodeEscape } from '../../../common/rules/printable.js';
 import { IpcError, type Format } from '../../../index.js';
 import { localText } from '../../log/format/times.js';
+import { COMMAND_WORDING } from '../advice.js';
 import { FAILURE } from '../exit-codes.js';
-import { withFlags } from '../shell.js';
 import { stop } from '../stopping.js';
 import { showMessage, write } from './writing.js';
 
@@ -120,7 +120,7 @@ export function complain(error: unknown, hint?: string): void {
 }
 
 export function describeError(error: unknown, hint?: string): string {
-  const message = `${withFlags(messageOf(error))}${hint ? `. ${hint}` : ''}`;
+  const message = `${messageOf(error, COMMAND_WORDING)}${hint ? `. ${hint}` : ''}`;
   return error instanceof IpcError ? `${message} [${error.code}]` : message;
 }
 
@@ -131,7 +131,7 @@ export function codeAndReason(error: IpcError): string {
 
 /** What happened, without the link's name, and the advice in the command's own terms. */
 export function reasonWithFlags(error: IpcError): string {
-  return withFlags(reasonOf(error));
+  return reasonOf(error, COMMAND_WORDING);
 }
 
 /** The fields that stand for data in JSON. */
