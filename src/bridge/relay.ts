@@ -1,9 +1,9 @@
 import type { LinkKind, ServedLink } from '../common/backend.js';
-import { factsOf, linkServerOf, orderedLinksOf } from '../common/connection.js';
+import { coreOf } from '../common/connection.js';
 import type { Handling } from '../common/conversation/server-side.js';
 import { EMPTY } from '../common/data/bytes.js';
 import { IpcFormat, isTextFormat, type Data, type Format } from '../common/data/format.js';
-import { encodeText, labelOf } from '../common/data/text.js';
+import { encodeText } from '../common/data/text.js';
 import { unaskedLink } from '../common/links/served-links.js';
 import { ignore, nextTurn, whileProgressing } from '../common/queues/waiting.js';
 import { asAnswer, IpcError, messageOf } from '../common/rules/errors.js';
@@ -76,11 +76,10 @@ export class Relay extends TcpConnection {
   override onRequest(_topic: string, item: string, format: Format): Promise<Data> {
     if (this.#convertsText(format)) return this.#pass(undefined, (options) => this.program.requestText(item, options));
     return this.#pass(format, async (options) => {
-      const reply = await this.program.request(item, options);
-      const label = labelOf(reply);
-      if (!label) return reply;
+      const reply = await coreOf(this.program).client.request(item, options);
+      if (!reply.isRelabelled) return reply.data;
       // The program has answered in another text format. The client cannot be told that, so the text is converted.
-      const text = this.program.decodeText(reply, label);
+      const text = this.program.decodeText(reply.data, reply.format);
       return encodeText(text, isTextFormat(format) ? format : IpcFormat.TEXT, this.program.encoding);
     });
   }
@@ -98,7 +97,7 @@ export class Relay extends TcpConnection {
   }
 
   override async onStartAdvise(_topic: string, item: string, format: Format, kind: LinkKind): Promise<boolean> {
-    const { linkCount, handling } = linkServerOf(this);
+    const { linkCount, handling } = coreOf(this).server;
     const { link, answer } = handling as Handling & { link: ServedLink };
     if (linkCount > this.#rules.maxLinks) {
       throw this.#deny('OVERFLOW', `link to ${quote(item)}`, `a client may have ${this.#rules.maxLinks} links`);
@@ -110,10 +109,10 @@ export class Relay extends TcpConnection {
     }
     // The answer is passed on between the same two updates as it arrived, so both ends change the link at one point.
     const holder = { key: link, started: () => void answer(EMPTY), deliver: this.#forward.bind(this, link) };
-    const links = orderedLinksOf(this.program);
+    const { client } = coreOf(this.program);
     try {
       await this.#pass(this.#linkFormatAtProgram(format), (options) =>
-        links.startAdvise(item, { ...options, ...kind }, holder),
+        client.startAdvise(item, { ...options, ...kind }, holder),
       );
     } catch (error) {
       if (link.state === 'starting') this.#rules.names?.delete(link, this.#links);
@@ -123,10 +122,10 @@ export class Relay extends TcpConnection {
   }
 
   override async onStopAdvise(_topic: string, item: string, format: Format): Promise<boolean> {
-    const { link, answer } = linkServerOf(this).handling!;
-    const links = orderedLinksOf(this.program);
+    const { link, answer } = coreOf(this).server.handling!;
+    const { client } = coreOf(this.program);
     await this.#pass(this.#linkFormatAtProgram(format), (options) =>
-      links.stopAdvise(item, options, link, () => void answer(EMPTY)),
+      client.stopAdvise(item, options, link, () => void answer(EMPTY)),
     );
     if (link) this.#rules.names?.delete(link, this.#links);
     return true;
@@ -202,13 +201,13 @@ export class Relay extends TcpConnection {
    */
   #forward(link: ServedLink, format: Format, data: Buffer): void {
     if (!this.connected) return;
-    const server = linkServerOf(this);
+    const { server } = coreOf(this);
     try {
       if (server.bytesBehind > this.#rules.maxBuffered) {
         throw new IpcError('OVERFLOW', `the client fell more than ${this.#rules.maxBuffered} bytes behind`);
       }
       // A stock peer's links have no format, so the program's text may not be in the one that the client linked with.
-      const isStockWx = factsOf(this)!.traits.isStockWx || factsOf(this.program)!.traits.isStockWx;
+      const isStockWx = server.traits.isStockWx || coreOf(this.program).client.traits.isStockWx;
       const converts = isStockWx && isTextFormat(format) && isTextFormat(link.format);
       server.adviseLink(link, converts ? this.program.decodeText(data, format) : data, format);
     } catch (error) {

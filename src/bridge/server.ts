@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import { checkToken, parseEndpoint } from '../bridge-client/endpoint.js';
 import { secureServer, speaksTls } from '../bridge-client/tls.js';
 import type { ServerBackend, ServerFilter, ServerInfo } from '../common/backend.js';
-import { factsOf } from '../common/connection.js';
+import { coreOf } from '../common/connection.js';
 import { attempt, ignore } from '../common/queues/waiting.js';
 import { asAnswer, invalidArgument, IpcError, messageOf, reasonOf, warn } from '../common/rules/errors.js';
 import { isLoopback } from '../common/rules/hosts.js';
@@ -130,7 +130,7 @@ export class BridgeServer extends ServerBase<Relay> {
       secure: (socket) => this.#secure(socket),
       // The client takes on the program's traits, so that its text and names behave as they would over there.
       offer(relay) {
-        const { traits, encoding, utf8 } = factsOf((relay as Relay).program)!;
+        const { traits, encoding, utf8 } = coreOf((relay as Relay).program).client;
         return { traits: { ...traits, isStockWx: false, encoding, utf8 }, heartbeat: true };
       },
       list: (filter, timeout) => this.#list(filter, timeout),

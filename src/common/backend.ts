@@ -2,7 +2,7 @@
 // bytes, since DDEML is no byte stream. Checks, text, deadlines, the order of handlers and the limits of queues are
 // shared code above these interfaces.
 
-import type { Format, IpcFormat } from './data/format.js';
+import { isTextFormat, type Format, type IpcFormat } from './data/format.js';
 import type { Utf8Rule } from './data/text.js';
 import type { Delay } from './queues/waiting.js';
 import type { IpcError } from './rules/errors.js';
@@ -125,7 +125,17 @@ export interface Call extends LinkKind {
   readonly data: Buffer;
 }
 
-/** The data of a request, no bytes for any other success, or the failure. */
+/** The answer to a call that has succeeded, as a client gets it. Only that of a request has data. */
+export interface Reply {
+  readonly data: Buffer;
+  readonly format: Format;
+  /** Whether the server has answered in a text format other than the one that was asked for. */
+  readonly isRelabelled: boolean;
+  /** The system's own code for the success. Only the trace shows it. */
+  readonly status: number | undefined;
+}
+
+/** What a server answers: the data of a request, no bytes for any other success, or the failure. */
 export type Outcome = Buffer | IpcError;
 
 /** The kind of link that a client asked for. DDEML does not tell a server this, so on DDE both fields are false. */
@@ -167,11 +177,21 @@ export interface ServerSink extends Sink {
   sendingFailed(): void;
 }
 
+/** What a backend's own connection class shows of the peer. `TcpConnection` and `DdeConnection` describe these. */
+export interface PeerFacts {
+  readonly remoteAddress?: string | undefined;
+  readonly remotePort?: number | undefined;
+  readonly wire?: string;
+  readonly remoteProcessId?: number;
+  readonly remoteIsUnicode?: boolean;
+}
+
 /** One conversation, as a backend carries it. */
 export interface Channel<S extends Sink = Sink> {
   readonly traits: Traits;
   /** Changes whenever the peer is seen to take what was sent. */
   readonly progress: number;
+  peerFacts(): PeerFacts;
   /** Throws if the conversation cannot carry this format, or this data in it. */
   check(kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void;
   /** Starts delivery. What arrived earlier is kept until then. */
@@ -184,8 +204,7 @@ export interface Channel<S extends Sink = Sink> {
 
 /** A call on its way. The channel calls `finish` once, unless the conversation ends first. */
 export interface Transaction extends Call {
-  /** @param status is the system's own code for a success. Only the trace shows it. */
-  finish(outcome: Outcome, status?: number): void;
+  finish(outcome: Reply | IpcError): void;
 }
 
 export interface ClientChannel extends Channel<ClientSink> {
@@ -214,6 +233,12 @@ export interface ServerChannel extends Channel<ServerSink> {
 /** Builds every call with the same shape, which keeps the code that reads them fast. */
 export function makeCall(kind: CallKind, item: string, format: Format, data: Buffer, warm = false, ack = false): Call {
   return { kind, item, format, data, warm, ack };
+}
+
+/** @param label is the format that the server says the data has. It counts only if it is a text format. */
+export function makeReply(call: Call, data: Buffer, label = call.format, status?: number): Reply {
+  const isRelabelled = label !== call.format && isTextFormat(label) && data.length > 0;
+  return { data, format: isRelabelled ? label : call.format, isRelabelled, status };
 }
 
 /** Whether a call changes something at the server, and so must not be dropped by a disconnect that follows it. */

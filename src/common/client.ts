@@ -1,9 +1,9 @@
 import type { ClientBackend, ClientChannel, ServerFilter, ServerInfo } from './backend.js';
-import { binder, type ConnectionBase } from './connection.js';
+import { claim, type ConnectionBase } from './connection.js';
 import { ClientSide } from './conversation/client-side.js';
-import { traceClient, traceOf } from './conversation/trace.js';
+import { TracedClientChannel, traceOf } from './conversation/trace.js';
 import { abandonable, ignore, within, type Delay } from './queues/waiting.js';
-import { failedTo, IpcError } from './rules/errors.js';
+import { failedTo, invalidArgument, IpcError } from './rules/errors.js';
 import { checkName, checkService, foldCase, sameName } from './rules/names.js';
 import {
   checkCallOptions,
@@ -27,6 +27,9 @@ export abstract class ClientBase {
 
   /** @internal */
   constructor(backend: ClientBackend, options: BaseOptions) {
+    if (typeof backend?.connect !== 'function') {
+      throw invalidArgument('ClientBase has no backend. Extend Client, DdeClient or TcpClient');
+    }
     this.#backend = backend;
     this.#settings = settingsFrom(options);
   }
@@ -63,12 +66,14 @@ export abstract class ClientBase {
         opening = backend.connect(target, settings, abandoned, delay);
         return opening;
       };
-      const channel = await abandonable(open, options.timeout ?? settings.timeout, options.signal);
-      const connection = binder.claim(this.onMakeConnection(), backend.name);
-      if (trace) traceClient(channel, trace);
+      const opened = await abandonable(open, options.timeout ?? settings.timeout, options.signal);
+      const channel = trace ? new TracedClientChannel(opened, trace) : opened;
+      const connection = this.onMakeConnection();
+      const core = claim(connection, backend.name);
       trace?.(`connected, with TEXT in ${settings.encoding ?? channel.traits.encoding}`);
-      const setup = { ...target, connection, backend, channel, settings };
-      const side = binder.bind(connection, (onClosed) => new ClientSide({ ...setup, onClosed }));
+      const onClosed = (): void => core.closed.resolve();
+      const side = new ClientSide({ ...target, connection, backend, channel, settings, onClosed });
+      core.conversation = side;
       channel.open(side);
       return connection as ReturnType<this['onMakeConnection']>;
     } catch (error) {

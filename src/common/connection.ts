@@ -1,13 +1,11 @@
-import type { BackendName, LinkKind } from './backend.js';
-import { ClientSide, type OrderedLinks } from './conversation/client-side.js';
-import type { Conversation, ConversationFacts } from './conversation/conversation.js';
-import { ServerSide, type LinkServer } from './conversation/server-side.js';
+import type { BackendName, LinkKind, PeerFacts, Reply } from './backend.js';
+import { Core } from './conversation/core.js';
 import { checkBytes, EMPTY } from './data/bytes.js';
 import { checkEncoding, UTF8 } from './data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, type Data, type Format } from './data/format.js';
-import { decodeText, labelOf } from './data/text.js';
+import { decodeText } from './data/text.js';
 import type { Subscription } from './links/subscription.js';
-import { deferred, type Awaitable } from './queues/waiting.js';
+import type { Awaitable } from './queues/waiting.js';
 import { invalidArgument, IpcError, warn } from './rules/errors.js';
 import {
   CALL_OPTIONS,
@@ -20,75 +18,46 @@ import {
 import { describe } from './rules/printable.js';
 import { warnOfUnknown } from './rules/unknown-options.js';
 
-/** @internal How a client or a server ties a user's connection object to a conversation. */
-export interface Binder {
-  /** Checks what `onMakeConnection` or `onAcceptConnection` returned, and reserves it for one conversation. */
-  claim(connection: unknown, backend: BackendName): ConnectionBase;
-  /** Gives the connection the conversation that `make` returns. Calling `onClosed` resolves `connection.closed`. */
-  bind<S extends Conversation>(connection: ConnectionBase, make: (onClosed: () => void) => S): S;
-  /** Resolves `closed` for a connection whose client left before the conversation began. */
-  discard(connection: ConnectionBase): void;
-}
-
-// These two are set in the static block of `ConnectionBase`, which alone can reach a connection's private fields.
-/** @internal */
-export let binder: Binder;
-let conversationOf: (connection: ConnectionBase) => Conversation | undefined;
+/** Stands for the core of a Proxy or a test double, and never has a conversation. */
+const NO_CORE = new Core();
 
 /**
- * @internal What is known about a connection's conversation, to read only. The public getters cannot stand in for
- * this: a subclass may use their names for something else, and they do not show the peer's traits.
- *
- * Returns `undefined` before the conversation has begun, and for a Proxy or a test double.
+ * @internal The one way into a connection. It is set in the static block of `ConnectionBase`, which alone can reach a
+ * connection's private field.
  */
-export function factsOf(connection: ConnectionBase): ConversationFacts | undefined {
-  return conversationOf(connection);
-}
-
-/**
- * @internal Starts and stops a client's links, for `watch` and the bridge. Both must get the server's answer exactly
- * between the updates around it, and the promises of `subscribe` and `startAdvise` settle after later updates.
- */
-export function orderedLinksOf(connection: ConnectionBase): OrderedLinks {
-  return asClientSide(conversationOf(connection));
-}
-
-/**
- * @internal Serves links one by one, for `serve` and the bridge. Both send each link a value of its own and must never
- * wait for a slow client, while `advise` sends one value to all the links of an item, and waits.
- */
-export function linkServerOf(connection: ConnectionBase): LinkServer {
-  return asServerSide(conversationOf(connection));
-}
-
-function asClientSide(conversation: Conversation | undefined): ClientSide {
-  if (conversation instanceof ClientSide) return conversation;
-  throw wrongSide('client', conversation);
-}
-
-function asServerSide(conversation: Conversation | undefined): ServerSide {
-  if (conversation instanceof ServerSide) return conversation;
-  throw wrongSide('server', conversation);
-}
-
-function wrongSide(needed: 'client' | 'server', conversation: Conversation | undefined): IpcError {
-  if (conversation) return new IpcError('UNSUPPORTED', `only the ${needed} of a conversation can do that`);
-  return new IpcError('DISCONNECTED', 'the connection has no conversation. Get one from connect() or a Server');
-}
+export let coreOf: (connection: ConnectionBase) => Core;
 
 /** @internal The key of a static property that names the only backend on which a connection class works. */
 export const ONLY_ON = Symbol('backend');
 
-/** @internal Gives a backend's connection class properties that are read from its channel. */
-export function addGetters<C>(to: typeof ConnectionBase, getters: Record<string, (channel: C) => unknown>): void {
-  for (const [name, read] of Object.entries(getters)) {
+/** @internal Checks what `onMakeConnection` or `onAcceptConnection` returned, and reserves it for one conversation. */
+export function claim(connection: unknown, backend: BackendName): Core {
+  const core = connection instanceof ConnectionBase ? coreOf(connection) : NO_CORE;
+  if (core === NO_CORE || core.isClaimed) {
+    throw invalidArgument('each conversation needs a new Connection, or a new instance of a subclass');
+  }
+  const made: { name: string; [ONLY_ON]?: BackendName } = connection!.constructor;
+  const only = made[ONLY_ON] ?? backend;
+  if (only !== backend) throw invalidArgument(`${made.name} is only for ${only}. Extend Connection to use both`);
+  core.isClaimed = true;
+  return core;
+}
+
+/** @internal Gives a backend's connection class a property for each of these facts. */
+export function showPeerFacts(on: typeof ConnectionBase, ...names: (keyof PeerFacts)[]): void {
+  for (const name of names) {
     function get(this: ConnectionBase): unknown {
-      const conversation = conversationOf(this);
-      return conversation && read(conversation.channel as C);
+      return coreOf(this).conversation?.channel.peerFacts()[name];
     }
-    Object.defineProperty(to.prototype, name, { get, configurable: true });
+    Object.defineProperty(on.prototype, name, { get, configurable: true });
   }
 }
+
+/**
+ * @internal The key under which the bytes from `request` have their format, if that is not the one that was asked for.
+ * Only `requestTable` needs this. It must call `request`, which a user may have overridden, and so gets no `Reply`.
+ */
+export const SENT_AS = Symbol('format');
 
 const NO_OPTIONS = Object.freeze({});
 /** What `advise` returns when the caller need not wait. Sharing it saves a promise for each update. */
@@ -101,33 +70,35 @@ const NO_WAIT = Promise.resolve();
  * Calls may overlap. They reach the peer in call order, and handlers run one at a time in that order.
  */
 export class ConnectionBase implements AsyncDisposable {
-  readonly #closed = deferred();
-  #conversation: Conversation | undefined;
-  #claimed = false;
+  readonly #core = new Core();
+
+  static {
+    coreOf = (connection) => (#core in connection ? connection.#core : NO_CORE);
+  }
 
   /** The name of the service that the client connected to, or that the server offers. */
   get service(): string {
-    return this.#conversation?.service ?? '';
+    return this.#core.conversation?.service ?? '';
   }
 
   /** The topic of the conversation. */
   get topic(): string {
-    return this.#conversation?.topic ?? '';
+    return this.#core.conversation?.topic ?? '';
   }
 
   /** Whether the conversation is open, so that calls can be made. */
   get connected(): boolean {
-    return this.#conversation?.connected ?? false;
+    return this.#core.conversation?.connected ?? false;
   }
 
   /** Resolves when the conversation has ended, for any reason. It never rejects. */
   get closed(): Promise<void> {
-    return this.#closed.promise;
+    return this.#core.closed.promise;
   }
 
   /** Why the conversation was lost. It is `undefined` while it is open, and after either side has disconnected. */
   get failure(): IpcError | undefined {
-    return this.#conversation?.failure;
+    return this.#core.conversation?.failure;
   }
 
   /**
@@ -135,12 +106,12 @@ export class ConnectionBase implements AsyncDisposable {
    * those calls resolve as soon as they are sent.
    */
   get acknowledged(): boolean {
-    return this.#conversation?.traits.acknowledged ?? false;
+    return this.#core.conversation?.traits.acknowledged ?? false;
   }
 
   /** The encoding of `IpcFormat.TEXT` in this conversation. */
   get encoding(): string {
-    return this.#conversation?.encoding ?? UTF8;
+    return this.#core.conversation?.encoding ?? UTF8;
   }
 
   /** Asks the server to run a command. Rejects with `REFUSED` if the server will not. */
@@ -155,7 +126,8 @@ export class ConnectionBase implements AsyncDisposable {
   /** Reads an item, as the bytes that the server sent. The default format is `TEXT`. */
   async request(item: string, options: CallOptions = NO_OPTIONS): Promise<Buffer> {
     try {
-      return await this.#call('request', item, EMPTY, options);
+      const { data, format, isRelabelled } = await this.#call('request', item, EMPTY, options);
+      return isRelabelled ? Object.defineProperty(data, SENT_AS, { value: format }) : data;
     } catch (error) {
       throw this.#explain('request', error, item);
     }
@@ -167,7 +139,7 @@ export class ConnectionBase implements AsyncDisposable {
       const format = options?.format ?? IpcFormat.TEXT;
       if (!isTextFormat(format)) throw invalidArgument(`${describeFormat(format)} is not a text format. Use request`);
       const reply = await this.#call('request', item, EMPTY, options);
-      return this.#decode(reply, labelOf(reply) ?? format);
+      return this.#decode(reply.data, reply.format);
     } catch (error) {
       throw this.#explain('request', error, item);
     }
@@ -186,7 +158,7 @@ export class ConnectionBase implements AsyncDisposable {
   async startAdvise(item: string, options: LinkOptions = NO_OPTIONS): Promise<void> {
     try {
       warnOfUnknown('startAdvise', options, LINK_OPTIONS);
-      await asClientSide(this.#conversation).startAdvise(item, options);
+      await this.#core.client.startAdvise(item, options);
     } catch (error) {
       throw this.#explain('link to', error, item);
     }
@@ -199,7 +171,7 @@ export class ConnectionBase implements AsyncDisposable {
   async stopAdvise(item: string, options: CallOptions = NO_OPTIONS): Promise<void> {
     try {
       warnOfUnknown('stopAdvise', options, LINK_OPTIONS);
-      await asClientSide(this.#conversation).stopAdvise(item, options);
+      await this.#core.client.stopAdvise(item, options);
     } catch (error) {
       throw this.#explain('stop the link to', error, item);
     }
@@ -212,7 +184,7 @@ export class ConnectionBase implements AsyncDisposable {
   async subscribe(item: string, options: SubscribeOptions = NO_OPTIONS): Promise<Subscription> {
     try {
       warnOfUnknown('subscribe', options, SUBSCRIBE_OPTIONS);
-      return await asClientSide(this.#conversation).subscribe(item, options);
+      return await this.#core.client.subscribe(item, options);
     } catch (error) {
       throw this.#explain('link to', error, item);
     }
@@ -225,7 +197,7 @@ export class ConnectionBase implements AsyncDisposable {
   advise(item: string, data: Data, options: CallOptions = NO_OPTIONS): Promise<void> {
     try {
       warnOfUnknown('advise', options, CALL_OPTIONS);
-      const room = asServerSide(this.#conversation).advise(item, data, options);
+      const room = this.#core.server.advise(item, data, options);
       return room ? this.#explainAdvise(room, item) : NO_WAIT;
     } catch (error) {
       return this.#explainAdvise(Promise.reject(error as Error), item);
@@ -234,7 +206,7 @@ export class ConnectionBase implements AsyncDisposable {
 
   /** Ends the conversation. The pokes, executes and advises made so far are sent first. Other pending calls reject. */
   async disconnect(): Promise<void> {
-    await this.#conversation?.disconnect();
+    await this.#core.conversation?.disconnect();
   }
 
   /**
@@ -243,7 +215,7 @@ export class ConnectionBase implements AsyncDisposable {
    */
   destroy(failure: IpcError): void {
     if (!(failure instanceof IpcError)) throw invalidArgument(`destroy takes an IpcError, not ${describe(failure)}`);
-    void this.#conversation?.close(failure);
+    void this.#core.conversation?.close(failure);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
@@ -251,7 +223,7 @@ export class ConnectionBase implements AsyncDisposable {
       await this.disconnect();
     } finally {
       // A subclass may have its own `disconnect` that does something else, so make sure that the conversation ends.
-      await this.#conversation?.disconnect();
+      await this.#core.conversation?.disconnect();
     }
   }
 
@@ -328,13 +300,12 @@ export class ConnectionBase implements AsyncDisposable {
   }
 
   #decode(data: Buffer, format: Format): string {
-    return this.#conversation ? this.#conversation.decode(data, format) : decodeText(data, format, UTF8);
+    return this.#core.conversation?.decode(data, format) ?? decodeText(data, format, UTF8);
   }
 
-  #call(kind: 'execute' | 'request' | 'poke', item: string, data: Data, options: CallOptions): Promise<Buffer> {
+  #call(kind: 'execute' | 'request' | 'poke', item: string, data: Data, options: CallOptions): Promise<Reply> {
     warnOfUnknown(kind, options, CALL_OPTIONS);
-    const client = asClientSide(this.#conversation);
-    return client.send(client.prepare(kind, item, data, options), options);
+    return this.#core.client.call(kind, item, data, options);
   }
 
   #explainAdvise(room: Promise<void>, item: string): Promise<void> {
@@ -344,29 +315,6 @@ export class ConnectionBase implements AsyncDisposable {
   }
 
   #explain(action: string, error: unknown, item?: string): unknown {
-    return this.#conversation?.explain(action, error, item) ?? error;
-  }
-
-  static {
-    binder = {
-      claim(connection, backend) {
-        if (!(connection instanceof ConnectionBase) || connection.#claimed) {
-          throw invalidArgument('each conversation needs a new Connection, or a new instance of a subclass');
-        }
-        const only = (connection.constructor as { [ONLY_ON]?: BackendName })[ONLY_ON] ?? backend;
-        if (only !== backend) {
-          throw invalidArgument(`${connection.constructor.name} is only for ${only}. Extend Connection to use both`);
-        }
-        connection.#claimed = true;
-        return connection;
-      },
-      bind(connection, make) {
-        const conversation = make(() => connection.#closed.resolve());
-        connection.#conversation = conversation;
-        return conversation;
-      },
-      discard: (connection) => connection.#closed.resolve(),
-    };
-    conversationOf = (connection) => (#conversation in connection ? connection.#conversation : undefined);
+    return this.#core.conversation?.explain(action, error, item) ?? error;
   }
 }

@@ -1,7 +1,8 @@
 import type { Admission, Listener, ServerAddress, ServerBackend, ServerChannel } from './backend.js';
-import { binder, type ConnectionBase } from './connection.js';
+import { claim, type ConnectionBase } from './connection.js';
+import type { Core } from './conversation/core.js';
 import { ServerSide } from './conversation/server-side.js';
-import { traceOf, traceServer, type Trace } from './conversation/trace.js';
+import { TracedServerChannel, traceOf, type Trace } from './conversation/trace.js';
 import { attempt, ignore, type Awaitable } from './queues/waiting.js';
 import { asAnswer, asError, failedTo, invalidArgument, IpcError, isAnswer, warn } from './rules/errors.js';
 import { checkName, checkService } from './rules/names.js';
@@ -35,6 +36,9 @@ export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> impl
 
   /** @internal */
   constructor(backend: ServerBackend, options: ListenOptions) {
+    if (typeof backend?.listen !== 'function') {
+      throw invalidArgument('ServerBase has no backend. Extend Server, DdeServer or TcpServer');
+    }
     this.#backend = backend;
     this.#settings = settingsFrom(options);
     this.#host = checkHost(options.host ?? '');
@@ -114,6 +118,7 @@ export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> impl
     processId?: number,
   ): Promise<Admission | IpcError> {
     let connection: C;
+    let core: Core;
     let service: string;
     let trace: Trace | undefined;
     try {
@@ -123,30 +128,30 @@ export abstract class ServerBase<C extends ConnectionBase = ConnectionBase> impl
       trace?.(from ? `connect from ${from}` : 'connect');
       const accepted = this.#listening === listening && (await this[ACCEPT](topic, from, processId));
       if (!accepted) throw VETO;
-      connection = binder.claim(accepted, this.#backend.name) as C;
+      connection = accepted;
+      core = claim(connection, this.#backend.name);
     } catch (error) {
       if (!isAnswer(error)) this.#report(error);
       const refusal = isAnswer(error) ? error : VETO;
       trace?.('connect', refusal);
       return refusal;
     }
-    const open = (channel: ServerChannel): void => {
-      if (trace) traceServer(channel, trace);
+    const onClosed = (): void => {
+      this.#connections.delete(connection);
+      core.closed.resolve();
+    };
+    const open = (opened: ServerChannel): void => {
+      const channel = trace ? new TracedServerChannel(opened, trace) : opened;
       trace?.('connected');
-      const side = binder.bind(connection, (resolveClosed) => {
-        const onClosed = (): void => {
-          this.#connections.delete(connection);
-          resolveClosed();
-        };
-        const setup = { connection, backend: this.#backend, channel, service, topic, settings: this.#settings };
-        return new ServerSide({ ...setup, onClosed });
-      });
+      const settings = this.#settings;
+      const side = new ServerSide({ connection, backend: this.#backend, channel, service, topic, settings, onClosed });
+      core.conversation = side;
       this.#connections.set(connection, side);
       if (this.#listening !== listening) void side.close();
       channel.open(side);
     };
     const discard = (): void => {
-      binder.discard(connection);
+      onClosed();
       void attempt(
         () => connection.onDisconnect(),
         ignore,

@@ -1,4 +1,4 @@
-import type { CallKind, Channel, Sink, Traits } from '../common/backend.js';
+import type { CallKind, Channel, PeerFacts, Sink, Traits } from '../common/backend.js';
 import { codePageName } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, type Format } from '../common/data/format.js';
 import { deferred, whileProgressing } from '../common/queues/waiting.js';
@@ -35,13 +35,17 @@ export abstract class DdeChannel<S extends Sink = Sink> implements Channel<S> {
   constructor(
     protected readonly thread: DdeThread,
     protected readonly id: number,
-    readonly peer: Peer,
+    protected readonly peer: Peer,
     protected readonly settings: Settings,
   ) {
     this.encoding = settings.encoding ?? ANSI;
   }
 
   protected abstract handle(event: Event, sink: S): void;
+
+  peerFacts(): PeerFacts {
+    return { remoteProcessId: this.peer.processId, remoteIsUnicode: this.peer.unicode };
+  }
 
   check(_kind: CallKind | 'reply' | 'advise', format: Format, data: Buffer): void {
     if (ON_WINE) checkMessageSize(data);

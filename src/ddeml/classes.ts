@@ -1,11 +1,10 @@
 import { ClientBase } from '../common/client.js';
-import { addGetters, ConnectionBase, ONLY_ON } from '../common/connection.js';
+import { ConnectionBase, ONLY_ON, showPeerFacts } from '../common/connection.js';
 import type { Awaitable } from '../common/queues/waiting.js';
 import { BASE_OPTIONS, type BaseOptions } from '../common/rules/options.js';
 import { warnOfUnknownIn } from '../common/rules/unknown-options.js';
 import { ServerBase } from '../common/server.js';
 import { ddeBackend } from './backend.js';
-import type { DdeChannel } from './channel.js';
 
 /** A DDE conversation. */
 export class DdeConnection extends ConnectionBase {
@@ -19,10 +18,7 @@ export class DdeConnection extends ConnectionBase {
   declare readonly remoteIsUnicode?: boolean | undefined;
 
   static {
-    addGetters<DdeChannel>(this, {
-      remoteProcessId: (channel) => channel.peer.processId,
-      remoteIsUnicode: (channel) => channel.peer.unicode,
-    });
+    showPeerFacts(this, 'remoteProcessId', 'remoteIsUnicode');
   }
 }
 

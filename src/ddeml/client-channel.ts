@@ -1,8 +1,8 @@
-import type { CallKind, ClientChannel, ClientSink, Transaction } from '../common/backend.js';
+import { makeReply, type CallKind, type ClientChannel, type ClientSink, type Transaction } from '../common/backend.js';
 import { EMPTY } from '../common/data/bytes.js';
 import { decodeString, encodeString } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, type Format } from '../common/data/format.js';
-import { decodeText, encodeText, labelled } from '../common/data/text.js';
+import { decodeText, encodeText } from '../common/data/text.js';
 import { Fifo } from '../common/queues/fifo.js';
 import { accountOf, IpcError } from '../common/rules/errors.js';
 import type { Settings } from '../common/rules/options.js';
@@ -60,8 +60,7 @@ export class DdeClientChannel extends DdeChannel<ClientSink> implements ClientCh
     const transaction = this.#unfinished.shift()!;
     this.#slots.delete(transaction);
     if (transaction.kind === 'stop') pollServers();
-    const outcome = failure ? errorOf(failure) : labelled(data ?? EMPTY, label);
-    transaction.finish(outcome, status);
+    transaction.finish(failure ? errorOf(failure) : makeReply(transaction, data ?? EMPTY, label, status));
   }
 
   /**

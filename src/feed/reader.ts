@@ -1,6 +1,6 @@
 import type { ServedLink } from '../common/backend.js';
-import { linkServerOf } from '../common/connection.js';
-import type { LinkServer } from '../common/conversation/server-side.js';
+import { coreOf } from '../common/connection.js';
+import type { ServerSide } from '../common/conversation/server-side.js';
 import { EMPTY, isBytes } from '../common/data/bytes.js';
 import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Data, type Format } from '../common/data/format.js';
 import { LinkTable } from '../common/links/link-table.js';
@@ -76,7 +76,7 @@ export class Reader extends Connection {
     const server = this.#server;
     const published = this.catalog.get(this.topicName, item);
     if (!canRender(published, format) && !server.takesAnyFormat(format)) return false;
-    if (published) orRefuse(() => server.checkUpdate(render(published, format, this.encoding), format));
+    if (published) orRefuse(() => server.bytesFor('advise', render(published, format, this.encoding), format));
     const { link, answer } = server.handling!;
     if (!this.#links.of(item).includes(link!)) this.#links.add(link!);
     // The link is granted first, so that it is running when its first value is offered.
@@ -115,8 +115,8 @@ export class Reader extends Connection {
     return this.handlers.onError ? this.handlers.onError(error) : super.onError(error);
   }
 
-  get #server(): LinkServer {
-    return linkServerOf(this);
+  get #server(): ServerSide {
+    return coreOf(this).server;
   }
 
   async #askHandler(item: string, format: Format): Promise<Data | null> {

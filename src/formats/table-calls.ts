@@ -1,8 +1,7 @@
-import { ConnectionBase, factsOf } from '../common/connection.js';
+import { ConnectionBase, coreOf, SENT_AS } from '../common/connection.js';
 import { checkBytes } from '../common/data/bytes.js';
 import { encodeString } from '../common/data/code-pages.js';
 import { describeFormat, IpcFormat, isTextFormat, sameFormat, type Format } from '../common/data/format.js';
-import { labelOf } from '../common/data/text.js';
 import { advised, failedTo, hasCode, invalidArgument, IpcError } from '../common/rules/errors.js';
 import { sameName } from '../common/rules/names.js';
 import { CALL_OPTIONS, checkCallOptions, checkFlag, type CallOptions } from '../common/rules/options.js';
@@ -39,7 +38,8 @@ export async function requestTable(
     const asXlTable = async (): Promise<Cell[][]> => {
       const data = checkBytes(await connection.request(item, { ...given, format: format ?? XLTABLE }));
       // Some servers answer every format with text.
-      const sent = labelOf(data) ?? (format === undefined && isPlainText(data) ? IpcFormat.TEXT : XLTABLE);
+      const label = (data as { [SENT_AS]?: Format })[SENT_AS];
+      const sent = label ?? (format === undefined && isPlainText(data) ? IpcFormat.TEXT : XLTABLE);
       if (isTextFormat(sent)) return parseTextTable(textOf(connection, data, sent), { quotes });
       return decodeXlTable(data, { encoding });
     };
@@ -94,25 +94,25 @@ function checkConnection(connection: ConnectionBase, ...methods: (keyof Connecti
 // something else. A Proxy or a test double has no such facts, so its public members are read instead.
 
 function traitsOf(connection: ConnectionBase): { encoding: string; acknowledged: boolean } {
-  const facts = factsOf(connection);
-  if (!facts) return connection;
-  return { encoding: facts.encoding, acknowledged: facts.traits.acknowledged };
+  const conversation = coreOf(connection).conversation;
+  if (!conversation) return connection;
+  return { encoding: conversation.encoding, acknowledged: conversation.traits.acknowledged };
 }
 
 function isExcel(connection: ConnectionBase): boolean {
-  const { service } = factsOf(connection) ?? connection;
+  const { service } = coreOf(connection).conversation ?? connection;
   return sameName(String(service), 'Excel');
 }
 
 function textOf(connection: ConnectionBase, data: Buffer, format: Format): string {
-  const facts = factsOf(connection);
-  if (facts) return facts.decode(data, format);
+  const conversation = coreOf(connection).conversation;
+  if (conversation) return conversation.decode(data, format);
   return connection.decodeText?.(data, format) ?? ConnectionBase.getTextFromData(data, format, connection.encoding);
 }
 
 function explain(connection: ConnectionBase, action: string, error: unknown, item: string): unknown {
-  const facts = factsOf(connection);
-  if (facts) return facts.explain(action, error, item);
+  const conversation = coreOf(connection).conversation;
+  if (conversation) return conversation.explain(action, error, item);
   const { service, topic } = connection;
   const subject = `${action} ${quote(String(item))} on ${quote(`${service}|${topic}`)}`;
   return failedTo(subject, error, { service, topic, item });
@@ -128,7 +128,7 @@ async function pokeAsText(connection: ConnectionBase, item: string, rows: Table,
   try {
     await connection.poke(item, formatTextTable(rows), options);
   } catch (error) {
-    const format = options.format ?? factsOf(connection)?.traits.stringFormat ?? IpcFormat.TEXT;
+    const format = options.format ?? coreOf(connection).conversation?.traits.stringFormat ?? IpcFormat.TEXT;
     // Encoding the cells one by one throws an error that names the cell at fault.
     if (hasCode(error, 'ENCODING') && format === IpcFormat.TEXT) {
       eachCell(rows, (cell) => encodeString(cellText(cell), traitsOf(connection).encoding));

@@ -1,4 +1,4 @@
-import type { CallKind, Channel, Sink, Traits } from '../common/backend.js';
+import type { CallKind, Channel, PeerFacts, Sink, Traits } from '../common/backend.js';
 import { describeFormat, isTextFormat, type Format } from '../common/data/format.js';
 import { textLength, unitSize } from '../common/data/text.js';
 import { IpcError } from '../common/rules/errors.js';
@@ -22,8 +22,8 @@ export const CALL_CODES: Readonly<Record<CallKind, number>> = {
  * nothing of the extension that two dde-bridge programs speak.
  */
 export abstract class SocketChannel<S extends Sink = Sink> implements Channel<S>, WireReader {
-  readonly remoteAddress: string | undefined;
-  readonly remotePort: number | undefined;
+  /** These are read at the start, since a socket that has closed no longer has them. */
+  readonly #remote: PeerFacts;
   protected sink!: S;
 
   constructor(
@@ -31,12 +31,16 @@ export abstract class SocketChannel<S extends Sink = Sink> implements Channel<S>
     public dialect: Dialect,
     public traits: Traits,
   ) {
-    this.remoteAddress = wire.socket.remoteAddress;
-    this.remotePort = wire.socket.remotePort;
+    const { remoteAddress, remotePort } = wire.socket;
+    this.#remote = { remoteAddress, remotePort };
   }
 
   get progress(): number {
     return this.wire.progress;
+  }
+
+  peerFacts(): PeerFacts {
+    return { ...this.#remote, wire: this.dialect.name };
   }
 
   abstract receive(message: Message): void;

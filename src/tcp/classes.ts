@@ -1,11 +1,10 @@
 import { ClientBase } from '../common/client.js';
-import { addGetters, ConnectionBase, ONLY_ON } from '../common/connection.js';
+import { ConnectionBase, ONLY_ON, showPeerFacts } from '../common/connection.js';
 import type { Awaitable } from '../common/queues/waiting.js';
 import { checkObject } from '../common/rules/options.js';
 import { warnOfUnknownIn } from '../common/rules/unknown-options.js';
 import { LISTEN_OPTIONS, ServerBase, type ListenOptions } from '../common/server.js';
 import { socketBackend } from './backend.js';
-import type { SocketChannel } from './channel.js';
 import { TCP_OPTIONS, type TcpOptions } from './options.js';
 
 /** A conversation on a socket or a named pipe. */
@@ -22,11 +21,7 @@ export class TcpConnection extends ConnectionBase {
   declare readonly wire?: 'classic' | 'framed' | 'extended' | undefined;
 
   static {
-    addGetters<SocketChannel>(this, {
-      remoteAddress: (channel) => channel.remoteAddress,
-      remotePort: (channel) => channel.remotePort,
-      wire: (channel) => channel.dialect.name,
-    });
+    showPeerFacts(this, 'remoteAddress', 'remotePort', 'wire');
   }
 }
 

@@ -1,6 +1,5 @@
-import { isWrite, type ClientChannel, type ClientSink, type Transaction } from '../common/backend.js';
+import { isWrite, makeReply, type ClientChannel, type ClientSink, type Transaction } from '../common/backend.js';
 import { EMPTY } from '../common/data/bytes.js';
-import { labelled } from '../common/data/text.js';
 import { Fifo } from '../common/queues/fifo.js';
 import type { IpcError } from '../common/rules/errors.js';
 import { CALL_CODES, SocketChannel } from './channel.js';
@@ -36,7 +35,7 @@ export class SocketClientChannel extends SocketChannel<ClientSink> implements Cl
     const data = writes ? this.withTerminator(call.data, call.format) : EMPTY;
     const sent = message(CALL_CODES[call.kind], call.item, call.format, data, flags);
     // A stock server does not answer a poke or an execute, so the call is finished once it has been written.
-    if (writes && this.dialect !== EXTENDED) return this.wire.out.send(sent, () => call.finish(EMPTY));
+    if (writes && this.dialect !== EXTENDED) return this.wire.out.send(sent, () => call.finish(makeReply(call, EMPTY)));
     this.#unanswered.push(call);
     this.wire.out.send(sent);
   }
@@ -62,6 +61,6 @@ export class SocketClientChannel extends SocketChannel<ClientSink> implements Cl
     const call = this.#unanswered.shift();
     if (!call || received.code !== this.answerCode(call.kind)) throw unexpected(received);
     // Only the framed layout says what a reply's format is.
-    call.finish(received.format === call.format ? received.data : labelled(received.data, received.format));
+    call.finish(makeReply(call, received.data, received.format));
   }
 }

@@ -1,4 +1,4 @@
-import { makeCall, type Call, type ClientChannel, type ClientSink, type LinkKind } from '../backend.js';
+import { makeCall, type ClientChannel, type ClientSink, type LinkKind, type Reply } from '../backend.js';
 import { EMPTY, WORTH_RECYCLING } from '../data/bytes.js';
 import { IpcFormat, sameFormat, type Data, type Format } from '../data/format.js';
 import { ClientLink, type Holder, type LinkOwner } from '../links/client-link.js';
@@ -20,44 +20,48 @@ import { Conversation } from './conversation.js';
 
 const isRunning = (link: ClientLink): boolean => link.state !== 'stopped';
 
-/** Starts and stops links, and reports each answer in order with the updates. See `orderedLinksOf`. */
-export interface OrderedLinks {
-  /** Starts a link. Throws at once for a bad argument. Without a `holder`, the updates go to `onAdvise`. */
-  startAdvise(item: string, options: LinkOptions, holder?: Omit<Holder, keyof LinkKind>): Promise<void>;
-  /** Stops an item's links for the holder with this `key`, and calls `stopped` as each stop takes effect. */
-  stopAdvise(item: string, options: CallOptions, key?: object, stopped?: () => void): Promise<void>;
-}
-
 /** The client's side of a conversation. Its methods throw at once for a bad argument. */
-export class ClientSide extends Conversation<ClientChannel> implements ClientSink, LinkOwner, OrderedLinks {
+export class ClientSide extends Conversation<ClientChannel> implements ClientSink, LinkOwner {
   readonly calls = new PendingCalls(this.channel);
   readonly #links = new LinkTable<ClientLink>(this.channel.traits.ignoresCase, this.backend.openFormat);
 
-  /** Checks the arguments of an execute, a request or a poke, and makes a call with its own copy of the data. */
-  prepare(kind: 'execute' | 'request' | 'poke', item: string, data: Data, options: CallOptions): Call {
+  /** Makes an execute, a request or a poke, with its own copy of the data. */
+  call(kind: 'execute' | 'request' | 'poke', item: string, data: Data, options: CallOptions): Promise<Reply> {
     if (Reservation.current) Reservation.current.queue ??= this.calls;
     checkCallOptions(options);
     if (kind !== 'execute') this.checkItem(item);
     const format = options.format ?? this.#defaultFormat(kind, data);
     if (kind === 'request') this.channel.check(kind, format, EMPTY);
-    return makeCall(kind, item, format, kind === 'request' ? EMPTY : this.bytesFor(kind, data, format));
-  }
+    const call = makeCall(kind, item, format, kind === 'request' ? EMPTY : this.bytesFor(kind, data, format));
 
-  send(call: Call, { timeout = this.settings.timeout, signal }: WaitOptions): Promise<Buffer> {
     if (!this.calls.isSecondTry) this.checkConnected();
-    const answered = this.calls.make(call, timeout, signal);
+    const answered = this.calls.make(call, options.timeout ?? this.settings.timeout, options.signal);
     if (this.handlers.crowded) this.adjustFlow();
     // The copy of the data can be reused only after a success, since nothing else proves that it has been sent.
     if (call.data.length >= WORTH_RECYCLING) answered.then(() => this.copier.recycle(call.data), ignore);
     return answered;
   }
 
+  /** As the connection's `request`, but the reply comes with its format. */
+  async request(item: string, options: CallOptions): Promise<Reply> {
+    try {
+      return await this.call('request', item, EMPTY, options);
+    } catch (error) {
+      throw this.explain('request', error, item);
+    }
+  }
+
+  /**
+   * Starts a link. Without a `holder`, the updates go to `onAdvise`. `watch` and the bridge give their own, since they
+   * must get the server's answer exactly between the updates around it, and the promise settles after later updates.
+   */
   startAdvise(item: string, options: LinkOptions, holder?: Omit<Holder, keyof LinkKind>): Promise<void> {
     const { format, warm, ack } = this.#checkLink(item, options);
     const deliver = (sent: Format, data: Buffer): void => this.#handleAdvise(item, sent, warm ? EMPTY : data);
     return this.#join(this.#findOrAddLink(item, format), { key: this, deliver, ...holder, warm, ack }, options);
   }
 
+  /** Stops an item's links for the holder with this `key`, and calls `stopped` as each stop takes effect. */
   async stopAdvise(item: string, options: CallOptions, key: object = this, stopped?: () => void): Promise<void> {
     const { format } = this.#checkLink(item, options);
     const held = this.#links.of(item).filter((link) => link.held);

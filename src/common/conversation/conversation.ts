@@ -48,22 +48,8 @@ export interface Setup<C> {
   readonly onClosed: () => void;
 }
 
-/** The part of a conversation that the layers above may read. See `factsOf`. */
-export interface ConversationFacts {
-  readonly service: string;
-  readonly topic: string;
-  readonly traits: Traits;
-  /** The encoding of TEXT: the user's choice, or else the peer's default. */
-  readonly encoding: string;
-  readonly utf8: Utf8Rule;
-  /** Reads the peer's text. */
-  decode(data: Buffer, format: Format): string;
-  /** Restates an error as "Cannot <action> <item> on <service|topic>: <reason>". */
-  explain(action: string, error: unknown, item?: unknown): unknown;
-}
-
 /** What the two sides of a conversation share: checking data, running handlers, and ending. */
-export abstract class Conversation<C extends Channel<never> = Channel<never>> implements Sink, ConversationFacts {
+export abstract class Conversation<C extends Channel<never> = Channel<never>> implements Sink {
   readonly backend: BackendFacts;
   readonly channel: C;
   readonly service: string;
@@ -95,6 +81,7 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
     return this.channel.traits;
   }
 
+  /** The encoding of TEXT: the user's choice, or else the peer's default. */
   get encoding(): string {
     return this.settings.encoding ?? this.channel.traits.encoding;
   }
@@ -159,6 +146,7 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
     this.release();
   }
 
+  /** Restates an error as "Cannot <action> <item> on <service|topic>: <reason>". */
   explain(action: string, error: unknown, item?: unknown): unknown {
     const { service, topic } = this;
     const named = typeof item === 'string' ? item : undefined;

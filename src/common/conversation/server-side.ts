@@ -45,38 +45,26 @@ export interface Handling {
   readonly answer: (outcome: Outcome) => Promise<void> | undefined;
 }
 
-/** For a server that keeps track of its clients' links itself. See `linkServerOf`. */
-export interface LinkServer {
-  /** The call whose handler is running, until that call has been answered. */
-  readonly handling: Handling | undefined;
-  /** How many links the conversation has, including a link that is starting. */
-  readonly linkCount: number;
-  /** How many bytes of updates wait for the client. The largest single value is not counted. */
-  readonly bytesBehind: number;
-  /** Whether a link in this format also takes the updates in every format that has no link of its own. */
-  takesAnyFormat(format: Format): boolean;
-  /** Throws if the conversation could not carry this update. */
-  checkUpdate(data: Data, format: Format): void;
-  /** Sends a value on one running link. Never waits. */
-  adviseLink(link: ServedLink, data: Data, format: Format): void;
-  /** Calls `send` now, or when a slow client has caught up. A link offered again meanwhile is sent only once. */
-  offer(link: ServedLink, send: (link: ServedLink) => void): void;
-}
-
-/** The server's side of a conversation. */
-export class ServerSide extends Conversation<ServerChannel> implements ServerSink, LinkServer {
+/**
+ * The server's side of a conversation. `advise` sends one value to all the links of an item, and waits. `serve` and the
+ * bridge send each link a value of its own, and must never wait for a slow client, so they use `adviseLink`.
+ */
+export class ServerSide extends Conversation<ServerChannel> implements ServerSink {
   readonly #links = new ServedLinks(this.channel.traits.ignoresCase, this.backend.openFormat);
   readonly #outbox = new Outbox(this.channel);
+  /** The call whose handler is running, until that call has been answered. */
   handling: Handling | undefined;
   /** Set when a disconnect finds updates that wait for the answer to a start. Resolves with that answer. */
   #startAnswered: Deferred<void> | undefined;
   /** Pokes and commands that no handler has seen yet, though a stock wxWidgets client takes them as done. */
   #unhandledWrites = 0;
 
+  /** How many links the conversation has, including a link that is starting. */
   get linkCount(): number {
     return this.#links.size;
   }
 
+  /** How many bytes of updates wait for the client. The largest single value is not counted. */
   get bytesBehind(): number {
     return this.#outbox.behind;
   }
@@ -107,18 +95,17 @@ export class ServerSide extends Conversation<ServerChannel> implements ServerSin
     return this.#outbox.waitForRoom(routes[routes.length - 1]?.link, this.handlers.running, timeout, signal);
   }
 
+  /** Whether a link in this format also takes the updates in every format that has no link of its own. */
   takesAnyFormat(format: Format): boolean {
     return format === this.#links.openFormat;
   }
 
-  checkUpdate(data: Data, format: Format): void {
-    this.bytesFor('advise', data, format);
-  }
-
+  /** Calls `send` now, or when a slow client has caught up. A link offered again meanwhile is sent only once. */
   offer(link: ServedLink, send: (link: ServedLink) => void): void {
     this.#outbox.offer(link, send);
   }
 
+  /** Sends a value on one running link. Never waits. */
   adviseLink(link: ServedLink, data: Data, format: Format): void {
     const sent = typeof data === 'string' ? link.format : this.#links.formatToReach(link, format);
     this.#outbox.send({ link, format: sent }, this.bytesFor('advise', data, sent));

@@ -3,17 +3,22 @@
 import { debuglog } from 'node:util';
 import {
   isWrite,
+  makeCall,
   type Call,
-  type CallKind,
   type Channel,
   type ClientChannel,
+  type ClientSink,
   type Outcome,
+  type PeerFacts,
+  type Reply,
+  type ServedLink,
   type ServerChannel,
+  type ServerSink,
   type Sink,
+  type Traits,
   type Transaction,
 } from '../backend.js';
-import { describeFormat } from '../data/format.js';
-import { labelOf } from '../data/text.js';
+import { describeFormat, type Format } from '../data/format.js';
 import { IpcError, reasonOf } from '../rules/errors.js';
 import { printable, quote } from '../rules/printable.js';
 
@@ -44,76 +49,126 @@ export function traceOf(side: 'client' | 'server', service: string, topic: strin
   };
 }
 
-export function traceClient(channel: ClientChannel, trace: Trace): void {
-  const send = channel.send.bind(channel);
-  channel.send = (transaction) => {
-    const call = describeCall(transaction);
-    trace(`call ${call}`, isWrite(transaction.kind) ? transaction.data : undefined);
-    // A call can be sent twice, so wrap its class's `finish`, and not the wrapper from the first time.
-    const finish = (Object.getPrototypeOf(transaction) as Transaction).finish.bind(transaction);
-    transaction.finish = (outcome, status) => {
-      traceAnswer(trace, call, transaction.kind, outcome, status);
-      finish(outcome);
-    };
-    send(transaction);
-  };
-  traceEnd(channel, trace, (sink) => {
-    const update = sink.update.bind(sink);
-    sink.update = (item, format, data) => {
-      trace(`update ${quote(item)} ${describeFormat(format)}`, data);
-      update(item, format, data);
-    };
-  });
+/** Passes everything on between a channel and its conversation, and traces what goes by. */
+abstract class TracedChannel<C extends Channel<S>, S extends Sink> implements Channel<S>, Sink {
+  protected sink!: S;
+  #hasEnded = false;
+
+  constructor(
+    protected readonly inner: C,
+    protected readonly trace: Trace,
+  ) {}
+
+  abstract open(sink: S): void;
+
+  get traits(): Traits {
+    return this.inner.traits;
+  }
+
+  get progress(): number {
+    return this.inner.progress;
+  }
+
+  readonly peerFacts = (): PeerFacts => this.inner.peerFacts();
+  readonly check: Channel['check'] = (kind, format, data) => this.inner.check(kind, format, data);
+  readonly setPaused = (paused: boolean): void => this.inner.setPaused(paused);
+
+  close(failure?: IpcError): Promise<void> {
+    this.#traceEnd('this side', failure);
+    return this.inner.close(failure);
+  }
+
+  end(failure?: IpcError): void {
+    this.#traceEnd('the peer', failure);
+    this.sink.end(failure);
+  }
+
+  protected traceCall(call: Call): void {
+    this.trace(`call ${describeCall(call)}`, isWrite(call.kind) ? call.data : undefined);
+  }
+
+  protected traceAnswer(call: Call, outcome: Outcome, notes = ''): void {
+    if (outcome instanceof IpcError) this.trace(`answer ${describeCall(call)}`, outcome);
+    else this.trace(`answer ${describeCall(call)} ok${notes}`, call.kind === 'request' ? outcome : undefined);
+  }
+
+  protected traceUpdate(item: string, format: Format, data: Buffer): void {
+    this.trace(`update ${quote(item)} ${describeFormat(format)}`, data);
+  }
+
+  #traceEnd(by: string, failure: IpcError | undefined): void {
+    if (!this.#hasEnded) this.trace(failure ? 'end' : `end by ${by}`, failure);
+    this.#hasEnded = true;
+  }
 }
 
-export function traceServer(channel: ServerChannel, trace: Trace): void {
-  const answer = channel.answer.bind(channel);
-  const advise = channel.advise.bind(channel);
-  channel.answer = (call, outcome) => {
-    traceAnswer(trace, describeCall(call), call.kind, outcome);
-    return answer(call, outcome);
-  };
-  channel.advise = (link, format, data) => {
-    trace(`update ${quote(link.item)} ${describeFormat(format)}`, data);
-    advise(link, format, data);
-  };
-  traceEnd(channel, trace, (sink) => {
-    const take = sink.call.bind(sink);
-    sink.call = (call) => {
-      trace(`call ${describeCall(call)}`, isWrite(call.kind) ? call.data : undefined);
-      take(call);
+export class TracedClientChannel extends TracedChannel<ClientChannel, ClientSink> implements ClientChannel, ClientSink {
+  /** For each call, the copy of it that the inner channel has. */
+  readonly #copies = new WeakMap<Transaction, Transaction>();
+
+  open(sink: ClientSink): void {
+    this.sink = sink;
+    this.inner.open(this);
+  }
+
+  send(call: Transaction): void {
+    this.traceCall(call);
+    const finish = (outcome: Reply | IpcError): void => {
+      if (outcome instanceof IpcError) this.traceAnswer(call, outcome);
+      else this.traceAnswer(call, outcome.data, notesOn(outcome));
+      call.finish(outcome);
     };
-  });
+    const copy = { ...makeCall(call.kind, call.item, call.format, call.data, call.warm, call.ack), finish };
+    this.#copies.set(call, copy);
+    this.inner.send(copy);
+  }
+
+  withdraw(call: Transaction): boolean {
+    return this.inner.withdraw(this.#copies.get(call)!);
+  }
+
+  update(item: string, format: Format, data: Buffer): void {
+    this.traceUpdate(item, format, data);
+    this.sink.update(item, format, data);
+  }
 }
 
-function traceEnd<S extends Sink>(channel: Channel<S>, trace: Trace, onOpen: (sink: S) => void): void {
-  const open = channel.open.bind(channel);
-  const close = channel.close.bind(channel);
-  let ended = false;
-  const note = (by: string, failure?: IpcError): void => {
-    if (!ended) trace(failure ? 'end' : `end by ${by}`, failure);
-    ended = true;
-  };
-  channel.close = (failure) => {
-    note('this side', failure);
-    return close(failure);
-  };
-  channel.open = (sink) => {
-    const end = sink.end.bind(sink);
-    sink.end = (failure) => {
-      note('the peer', failure);
-      end(failure);
-    };
-    onOpen(sink);
-    open(sink);
-  };
+export class TracedServerChannel extends TracedChannel<ServerChannel, ServerSink> implements ServerChannel, ServerSink {
+  readonly capacity = this.inner.capacity;
+  readonly mayRefuseStop = this.inner.mayRefuseStop;
+  readonly ready = (): boolean => this.inner.ready();
+  readonly updatesSent = (count: number): void => this.sink.updatesSent(count);
+  readonly acknowledge = (): void => this.sink.acknowledge();
+  readonly sendingFailed = (): void => this.sink.sendingFailed();
+
+  get undecided(): Promise<void> | undefined {
+    return this.inner.undecided;
+  }
+
+  open(sink: ServerSink): void {
+    this.sink = sink;
+    this.inner.open(this);
+  }
+
+  call(call: Call): void {
+    this.traceCall(call);
+    this.sink.call(call);
+  }
+
+  answer(call: Call, outcome: Outcome): Promise<void> | undefined {
+    this.traceAnswer(call, outcome);
+    return this.inner.answer(call, outcome);
+  }
+
+  advise(link: ServedLink, format: Format, data: Buffer): void {
+    this.traceUpdate(link.item, format, data);
+    this.inner.advise(link, format, data);
+  }
 }
 
-function traceAnswer(trace: Trace, call: string, kind: CallKind, outcome: Outcome, status?: number): void {
-  if (outcome instanceof IpcError) return trace(`answer ${call}`, outcome);
-  const label = labelOf(outcome);
-  const notes = `${status === undefined ? '' : ` status ${hex(status)}`}${label ? ` as ${describeFormat(label)}` : ''}`;
-  trace(`answer ${call} ok${notes}`, kind === 'request' ? outcome : undefined);
+function notesOn({ status, format, isRelabelled }: Reply): string {
+  const statusNote = status === undefined ? '' : ` status ${hex(status)}`;
+  return isRelabelled ? `${statusNote} as ${describeFormat(format)}` : statusNote;
 }
 
 function describeCall({ kind, item, format, warm, ack }: Call): string {

@@ -86,19 +86,6 @@ function looksWide(data: Buffer, narrowEnd: number): boolean {
   return terminated && lowUnits > units / 2 && (narrowEnd === 1 || lowUnits > 2);
 }
 
-const labels = new WeakMap<Buffer, Format>();
-
-/** Notes the text format that a server says its reply has, when that differs from the format that was requested. */
-export function labelled(reply: Buffer, label: Format | undefined): Buffer {
-  if (label !== undefined && isTextFormat(label) && reply.length > 0) labels.set(reply, label);
-  return reply;
-}
-
-/** The format that {@link labelled} noted for a reply, if any. */
-export function labelOf(reply: Buffer): Format | undefined {
-  return labels.get(reply);
-}
-
 /** How many bytes come before the first terminator. */
 export function textLength(data: Buffer, format: Format): number {
   const size = unitSize(format);

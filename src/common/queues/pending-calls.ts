@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { isWrite, type Call, type CallKind, type ClientChannel, type Outcome, type Transaction } from '../backend.js';
+import { isWrite, type Call, type CallKind, type ClientChannel, type Reply, type Transaction } from '../backend.js';
 import { EMPTY } from '../data/bytes.js';
 import type { Format } from '../data/format.js';
 import { expanded, IpcError, isPlainNo, neverSent } from '../rules/errors.js';
@@ -39,7 +39,7 @@ class PendingCall implements Transaction, Waiter<PendingCall> {
   constructor(
     call: Call,
     readonly owner: PendingCalls,
-    readonly resolve: (data: Buffer) => void,
+    readonly resolve: (reply: Reply) => void,
     readonly reject: (error: IpcError) => void,
     readonly timeout = 0,
   ) {
@@ -52,7 +52,7 @@ class PendingCall implements Transaction, Waiter<PendingCall> {
     this.size = call.data.length;
   }
 
-  finish(outcome: Outcome): void {
+  finish(outcome: Reply | IpcError): void {
     this.owner.finish(this, outcome);
   }
 }
@@ -107,7 +107,7 @@ export class PendingCalls implements ReservingQueue {
   }
 
   /** Queues a call, and resolves to its reply. */
-  make(call: Call, timeout: number, signal?: AbortSignal): Promise<Buffer> {
+  make(call: Call, timeout: number, signal?: AbortSignal): Promise<Reply> {
     this.checkRoom(call.data.length, signal);
     return new Promise((resolve, reject) => {
       const pending = new PendingCall(call, this, resolve, reject, timeout);
@@ -154,7 +154,7 @@ export class PendingCalls implements ReservingQueue {
     this.#endReservation();
   }
 
-  finish(call: PendingCall, outcome: Outcome): void {
+  finish(call: PendingCall, outcome: Reply | IpcError): void {
     this.#inFlight--;
     this.#inFlightBytes -= call.size;
     if (this.#inFlight > 0 || this.#unsent.length > 0) this.#queueMovedAt = performance.now();
@@ -248,7 +248,7 @@ export class PendingCalls implements ReservingQueue {
     if (this.#isDrained) this.#drained?.resolve();
   }
 
-  #settle(call: PendingCall, outcome: Outcome): void {
+  #settle(call: PendingCall, outcome: Reply | IpcError): void {
     if (!this.#unsettled.delete(call)) return;
     this.#unsettledBytes -= call.size;
     call.stopListening();

@@ -1,7 +1,6 @@
-import { factsOf, orderedLinksOf } from '../../common/connection.js';
+import { coreOf } from '../../common/connection.js';
 import { EMPTY } from '../../common/data/bytes.js';
 import { IpcFormat, type Format } from '../../common/data/format.js';
-import { labelOf } from '../../common/data/text.js';
 import type { SharedDeadline } from '../../common/queues/shared-deadline.js';
 import { deferred, ignore, nextTurn } from '../../common/queues/waiting.js';
 import { failedTo, hasCode, type IpcError } from '../../common/rules/errors.js';
@@ -129,7 +128,7 @@ export class Driver implements Actions {
       void connection.disconnect();
       return undefined;
     }
-    const { ignoresCase } = factsOf(connection)!.traits;
+    const { ignoresCase } = coreOf(connection).client.traits;
     this.topic.opened(conversation, ignoresCase, performance.now());
     this.wake();
     await connection.closed;
@@ -142,7 +141,8 @@ export class Driver implements Actions {
   async #start(call: Call, connection: Connection, answered: (answer: Answer) => void): Promise<void> {
     const { options } = this.feed;
     const { item } = call.link;
-    const explain = (error: unknown): IpcError => factsOf(connection)!.explain('link to', error, item) as IpcError;
+    const { client } = coreOf(connection);
+    const explain = (error: unknown): IpcError => client.explain('link to', error, item) as IpcError;
     const holder = {
       key: call,
       started: () => answered(undefined),
@@ -154,7 +154,7 @@ export class Driver implements Actions {
     };
     try {
       const how = { format: call.format, warm: options.warm, ack: options.ack, timeout: NO_DEADLINE };
-      orderedLinksOf(connection).startAdvise(item, how, holder).catch(ignore);
+      client.startAdvise(item, how, holder).catch(ignore);
     } catch (error) {
       // The topic must not get its answer while it is still making the call.
       await Promise.resolve();
@@ -163,14 +163,14 @@ export class Driver implements Actions {
   }
 
   async #stop({ link, format, undoes }: Call, connection: Connection): Promise<undefined> {
-    await orderedLinksOf(connection).stopAdvise(link.item, { format, timeout: NO_DEADLINE }, undoes);
+    await coreOf(connection).client.stopAdvise(link.item, { format, timeout: NO_DEADLINE }, undoes);
   }
 
   async #request({ kind, link, format: asked }: Call, connection: Connection): Promise<Answer> {
-    const { isStockWx, stringFormat } = factsOf(connection)!.traits;
-    const format = asked ?? (isStockWx ? IpcFormat.TEXT : stringFormat);
-    const data = await connection.request(link.item, { format, timeout: NO_DEADLINE });
-    return kind === 'heartbeat' ? undefined : readValue(connection, labelOf(data) ?? format, data, this.feed.options);
+    const { client } = coreOf(connection);
+    const format = asked ?? (client.traits.isStockWx ? IpcFormat.TEXT : client.traits.stringFormat);
+    const reply = await client.request(link.item, { format, timeout: NO_DEADLINE });
+    return kind === 'heartbeat' ? undefined : readValue(connection, reply.format, reply.data, this.feed.options);
   }
 
   /** Takes an update as a sign of life. Returns false if its conversation is closed, so that it no longer counts. */

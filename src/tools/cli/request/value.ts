@@ -1,11 +1,11 @@
 // `dde request` of one value.
 
-import { labelOf } from '../../../common/data/text.js';
+import { coreOf } from '../../../common/connection.js';
 import { within } from '../../../common/queues/waiting.js';
 import { hasCode } from '../../../common/rules/errors.js';
 import { DEFAULT_TIMEOUT } from '../../../common/rules/limits.js';
 import { quote } from '../../../common/rules/printable.js';
-import { Connection, IpcError, IpcFormat, type Link, type Update } from '../../../index.js';
+import { Connection, IpcError, type Link, type Update } from '../../../index.js';
 import { dataFields, print, printJson, printText } from '../terminal/output.js';
 import type { LinksFlags } from '../flags/target.js';
 
@@ -23,10 +23,7 @@ export async function valueOf(
   item: string,
   { wait, format, timeout = DEFAULT_TIMEOUT }: Flags,
 ): Promise<Value> {
-  if (!wait) {
-    const data = await connection.request(item, { format });
-    return { format: labelOf(data) ?? format ?? IpcFormat.TEXT, data };
-  }
+  if (!wait) return await coreOf(connection).client.request(item, { format });
   const updates = await connection.subscribe(item, { format });
   const first = await within(updates.next(), timeout).catch((error: unknown) => {
     if (!hasCode(error, 'TIMEOUT') || !connection.connected) throw error;
