@@ -15,7 +15,7 @@ export interface Subscription<U extends Update = Update>
   close(): Promise<void>;
 }
 
-type Step<U> = IteratorResult<U, undefined>;
+export type Step<U> = IteratorResult<U, undefined>;
 const DONE: Step<never> = { done: true, value: undefined };
 
 /** What fills a queue: a link, or a feed. */

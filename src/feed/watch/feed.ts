@@ -1,5 +1,5 @@
 import { isTextFormat } from '../../common/data/format.js';
-import { unreadable, UpdateQueue } from '../../common/links/subscription.js';
+import { unreadable, UpdateQueue, type Step } from '../../common/links/subscription.js';
 import { Fifo } from '../../common/queues/fifo.js';
 import { SharedDeadline } from '../../common/queues/shared-deadline.js';
 import { aborted, attempt, ignore, onAbort } from '../../common/queues/waiting.js';
@@ -14,8 +14,10 @@ import type { FeedOptions, LinkState, WatchStatus, WatchUpdate } from './options
 import type { Ending, FeedContext } from './topic.js';
 import type { Value } from './value.js';
 
-type Step = IteratorResult<WatchUpdate, undefined>;
 type Writable<T> = { -readonly [K in keyof T]: T[K] };
+
+/** The wait before another attempt at links that have been given up, as when a bridge has denied them. */
+const RETRY_DELAY = 10_000;
 
 /** Joins the topics of a feed into one stream, and calls the user's handlers. */
 export class RunningFeed implements FeedContext {
@@ -37,11 +39,16 @@ export class RunningFeed implements FeedContext {
   /** With `onLinkState`: calls of the user's handlers that wait until the updates before them have been read. */
   readonly #waitingHandlers = new Fifo<{ readonly sequence: number; readonly call: () => void }>();
   #sequence = 0;
+  /** With `onOutage`: the links that wait for the timer to try them again. */
+  readonly #givenUp: Link[] = [];
+  #retryTimer: NodeJS.Timeout | undefined;
 
+  /** @param onOutage makes a feed that never ends by itself. It is called when such a feed would have ended. */
   constructor(
     readonly options: FeedOptions,
     private readonly firstLinks: readonly Link[],
     readonly wasGivenLinks: boolean,
+    private readonly onOutage?: (error: IpcError) => void,
   ) {
     const { signal, timeout = DEFAULT_TIMEOUT, onItemError } = options;
     this.timeout = timeout;
@@ -57,7 +64,7 @@ export class RunningFeed implements FeedContext {
     if (signal?.aborted) this.#cancel(aborted(signal));
   }
 
-  next(): Promise<Step> {
+  next(): Promise<Step<WatchUpdate>> {
     const next = this.#queue.next();
     if (!this.options.onLinkState) return next;
     return next.then(this.#callHandlersBefore, (error: unknown) => {
@@ -102,6 +109,7 @@ export class RunningFeed implements FeedContext {
 
   onState(name: Link, state: LinkState, failure: IpcError | undefined, resumed = false): void {
     const { onLinkState } = this.options;
+    if (state === 'ended' && this.onOutage) this.#retryLater(name);
     if (!onLinkState) return;
     const error = failure && restate(name, failure);
     const change = { ...name, state, error, resumed, time: Date.now(), sequence: this.#nextSequence() };
@@ -158,7 +166,20 @@ export class RunningFeed implements FeedContext {
     if (ending.cause !== 'unstarted') this.#ending = ending.cause === 'removed' ? undefined : ending;
     // A user who has changed the links may add more, so the feed stays open with none.
     const awaitsLinks = this.linksWereChanged && !this.#ending;
-    if (this.#drivers.size === 0 && !awaitsLinks) this.#queue.end(this.#ending?.error);
+    if (this.#drivers.size > 0 || awaitsLinks) return;
+    const failure = this.#ending?.error;
+    if (!this.onOutage) this.#queue.end(failure);
+    else if (failure && this.#phase === 'running') this.#callInOrder(this.onOutage, failure);
+  }
+
+  #retryLater(link: Link): void {
+    if (this.#phase !== 'running') return;
+    this.#givenUp.push(link);
+    this.#retryTimer ??= setTimeout(() => {
+      this.#retryTimer = undefined;
+      this.#ending = undefined;
+      for (const each of this.#givenUp.splice(0)) this.#follow(each, false);
+    }, RETRY_DELAY);
   }
 
   #cancel(failure?: IpcError): void {
@@ -169,6 +190,7 @@ export class RunningFeed implements FeedContext {
   #release(): Promise<unknown> {
     if (this.#phase === 'running') this.#phase = 'ended';
     this.#stopListening();
+    clearTimeout(this.#retryTimer);
     for (const driver of this.#drivers) {
       driver.topic.finish();
       driver.wake();
@@ -195,7 +217,7 @@ export class RunningFeed implements FeedContext {
     this.#waitingHandlers.push({ sequence: this.#nextSequence(), call: () => handler(value) });
   }
 
-  readonly #callHandlersBefore = (step: Step): Step => {
+  readonly #callHandlersBefore = (step: Step<WatchUpdate>): Step<WatchUpdate> => {
     this.#callWaitingHandlers(step.value?.sequence);
     return step;
   };

@@ -1,7 +1,7 @@
 // The logger: it follows links, and records their values and states in a folder.
 
 import { messageOf } from '../../common/rules/errors.js';
-import { isAboutOneValue, keepWatching } from '../../feed/watch/keep-watching.js';
+import { isAboutOneValue, keepWatching } from '../../feed/watch/watch.js';
 import { formatLink } from '../../index.js';
 import type { IpcError, LinkChange, LinkState, WatchLinksOptions, WatchStatus, WatchUpdate } from '../../index.js';
 import { distinctLinks, LinkMap, type LabelledLink } from '../lists/links.js';
@@ -21,12 +21,12 @@ interface LoggerOptions extends FolderOptions {
   readonly signal: AbortSignal;
   /** Words an error for events.csv, in a row that has the link's name already. */
   readonly reasonOf: (error: IpcError) => string;
-  /** The whole feed has failed, and will be started again. */
+  /** Every link has ended, and they will be tried again. */
   readonly onRetry: (error: unknown) => void;
 }
 
 /** Who hears what becomes of the links. */
-interface LinkListener {
+interface LogListener {
   onValue(update: WatchUpdate, value: string): void;
   onStatus(status: WatchStatus): void;
   onLinkState(change: LinkChange): void;
@@ -61,7 +61,7 @@ export class Logger {
   }
 
   /** Resolves once the signal has fired, or the logger has failed. */
-  async follow(listener: LinkListener): Promise<void> {
+  async follow(listener: LogListener): Promise<void> {
     await keepWatching(
       {
         ...this.options.feed,
@@ -71,8 +71,9 @@ export class Logger {
         onLinkState: (change) => this.#onLinkState(change, listener),
         onItemError: (error) => this.#onItemError(error, listener),
       },
-      { onUpdate: (update) => this.#onUpdate(update, listener), onFailure: (error) => this.#onFeedFailure(error) },
-    );
+      (update) => this.#onUpdate(update, listener),
+      (error) => this.#onOutage(error),
+    ).catch((error: unknown) => this.#failed.abort(error));
   }
 
   /** Writes what is left. Throws the logger's first failure, which events.csv then has in place of `reason`. */
@@ -84,7 +85,7 @@ export class Logger {
     signal.throwIfAborted();
   }
 
-  #onUpdate(update: WatchUpdate, listener: LinkListener): void {
+  #onUpdate(update: WatchUpdate, listener: LogListener): void {
     const place = this.#places.get(update);
     // A server built on wxWidgets itself may also send items that nobody asked for.
     if (place === undefined) return;
@@ -102,13 +103,13 @@ export class Logger {
   }
 
   /** A failure before any link has run, as with a wrong token, ends the logger. Later failures are retried. */
-  #onFeedFailure(error: unknown): void {
+  #onOutage(error: IpcError): void {
     if (!this.#hasAnyLinkRun) return this.#failed.abort(error);
     this.folder.events.add('failed', messageOf(error));
     this.options.onRetry(error);
   }
 
-  #onLinkState(change: LinkChange, listener: LinkListener): void {
+  #onLinkState(change: LinkChange, listener: LogListener): void {
     if (this.#stopping.aborted) return;
     const { state, resumed, time } = change;
     const place = this.#places.get(change)!;
@@ -128,7 +129,7 @@ export class Logger {
     return state === 'running' ? 'the program answers' : 'the program disconnected';
   }
 
-  #onItemError(error: IpcError, listener: LinkListener): void {
+  #onItemError(error: IpcError, listener: LogListener): void {
     const place = this.#places.get(error);
     if (place !== undefined && this.#toldStates.get(place) === 'ended') return;
     listener.onItemError(error);

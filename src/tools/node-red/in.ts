@@ -1,6 +1,6 @@
 // `dde-in`: a message for each value of a list of links.
 
-import { asError, failedTo } from '../../common/rules/errors.js';
+import { accountOf, asError, failedTo, type Account } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import {
   formatLink,
@@ -10,7 +10,7 @@ import {
   type WatchStatus,
   type WatchUpdate,
 } from '../../index.js';
-import { isAboutOneValue, keepWatching } from '../../feed/watch/keep-watching.js';
+import { isAboutOneValue, keepWatching } from '../../feed/watch/watch.js';
 import { LinkMap } from '../lists/links.js';
 import { forFlow, reasonForFlow } from './advice.js';
 import { outputOf, payloadOfText, type Output } from './payloads.js';
@@ -42,7 +42,7 @@ class Follower {
   readonly #stop = new AbortController();
   readonly #watching: Promise<void>;
   /** The last failure of the whole feed, until a link runs again. */
-  #feedFailure: Error | undefined;
+  #feedFailure: Account | undefined;
 
   constructor(
     private readonly node: Node,
@@ -72,8 +72,9 @@ class Follower {
         onItemError: (error) => this.#onItemError(error),
         onStatus: (status) => this.#onStatus(status),
       },
-      { onUpdate: (update) => this.#onUpdate(update), onFailure: (error) => this.#onFeedFailure(asError(error)) },
-    );
+      (update) => this.#onUpdate(update),
+      (error) => this.#onFeedFailure(error),
+    ).catch((error: unknown) => this.#onFeedFailure(error));
     this.#dot.refresh();
   }
 
@@ -136,9 +137,10 @@ class Follower {
     this.node.error(new IpcError(status.error?.code ?? 'DISCONNECTED', message), { topic, time: Date.now() });
   }
 
-  #onFeedFailure(error: Error): void {
-    if (error.message !== this.#feedFailure?.message) this.node.error(forFlow(error), { time: Date.now() });
-    this.#feedFailure = error;
+  #onFeedFailure(error: unknown): void {
+    const account = accountOf(error);
+    if (account.fault !== this.#feedFailure?.fault) this.node.error(forFlow(error), { time: Date.now() });
+    this.#feedFailure = account;
     for (const link of this.#links.values()) {
       link.isRunning = false;
       link.reason = reasonForFlow(error);

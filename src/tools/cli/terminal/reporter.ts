@@ -1,10 +1,10 @@
-import { hasCode, reasonOf } from '../../../common/rules/errors.js';
+import { hasCode } from '../../../common/rules/errors.js';
 import { quote } from '../../../common/rules/printable.js';
 import { formatLink } from '../../../index.js';
 import type { IpcError, Link, LinkChange, WatchStatus, WatchUpdate } from '../../../index.js';
 import { Arrivals, NO_VALUE, USUAL_ADVICE, type SilentLink } from '../../log/arrivals.js';
 import type { LiveTable } from './live-table.js';
-import { describeError, tellWithTime } from './output.js';
+import { describeError, reasonWithFlags, tellWithTime } from './output.js';
 
 const NAMES_ON_A_LINE = 10;
 
@@ -39,7 +39,7 @@ export class Reporter {
     if (status.state === 'waiting') return this.#tellOfAbsence(status, status.error, true);
     const name = `${status.service}|${status.topic}`;
     if (status.state === 'disconnected') {
-      const reason = status.error ? reasonOf(status.error) : 'the server disconnected';
+      const reason = status.error ? reasonWithFlags(status.error) : 'the server disconnected';
       const next = this.reconnects ? 'Reconnecting' : 'To wait for it, use --reconnect';
       // After a timeout the feed waits for the program to answer, even without --reconnect.
       tellWithTime(`${name}: ${reason}. ${hasCode(status.error, 'TIMEOUT') ? 'Waiting' : next}`);
@@ -75,7 +75,7 @@ export class Reporter {
     const name = `${service}|${topic}`;
     if (this.#topics.has(name)) return;
     this.#topics.add(name);
-    tellWithTime(`${name}: ${reasonOf(error)}. ${waits ? 'Waiting' : 'Its links are left out'}`);
+    tellWithTime(`${name}: ${reasonWithFlags(error)}. ${waits ? 'Waiting' : 'Its links are left out'}`);
   }
 }
 
