@@ -2,9 +2,9 @@
 // differ in, they pass in: where the table starts, and which separators are worth trying.
 
 import { parse } from 'csv-parse/sync';
-import { messageOf, systemCode } from '../../common/rules/errors.js';
+import { messageOf, systemCode, type IpcError } from '../../common/rules/errors.js';
 import { MAX_CELLS } from '../../formats/cells.js';
-import { countLines, LINE_ENDS, type LineFault, type NumberedRow } from './lines.js';
+import { LINE_ENDS, splitLines, type NumberedRow } from './lines.js';
 
 /** In order of preference: a tab is the least likely to be part of a cell, and a comma the most. */
 const SEPARATORS = ['\t', ';', ','];
@@ -14,7 +14,7 @@ interface DelimitedOptions {
   readonly separators: readonly string[];
   /** The number of the text's first line, which is not 1 if something stood above the table. */
   readonly firstLine: number;
-  readonly fault: LineFault;
+  readonly fault: (line: number, reason: string) => IpcError;
 }
 
 interface DelimitedTable {
@@ -82,7 +82,7 @@ function splitRows(text: string, separator: string, { firstLine, fault }: Delimi
     if (count > MAX_CELLS) throw new Error(`the table has more than ${MAX_CELLS} cells`);
     rows.push({ line, cells });
     // A cell in quotes may span several lines.
-    line += countLines(cells.join());
+    line += splitLines(cells.join()).length;
     return null;
   };
   try {

@@ -74,21 +74,19 @@ export async function readText(input: Readable, encoding?: string): Promise<stri
 /** The lines of the input as they arrive. They may end in CRLF, LF or CR, and each is without a Ctrl-Z. */
 export async function* readLines(input: Readable, encoding?: string): AsyncGenerator<InputLine> {
   let source: TextSource | undefined;
-  /** The first bytes, which are gathered until there are enough to show the encoding. */
-  let head = Buffer.alloc(0);
+  /** Bytes that are not decoded yet. The first are gathered until there are enough to show the encoding. */
+  let unread = Buffer.alloc(0);
   /** The line that has not ended yet. */
   let partial = '';
-  let number = 0;
   /** Whether the last chunk ended in CR, so that a LF at the start of the next belongs to the same line end. */
   let afterCr = false;
 
   function lineOf(units: string): InputLine {
-    number++;
     try {
       if (units.length > MAX_INPUT) throw new IpcError('TOO_LARGE', `it has over ${MAX_INPUT} characters`);
-      return { number, text: withoutCtrlZ(source!.finish(units)) };
+      return withoutCtrlZ(source!.finish(units));
     } catch (error) {
-      return { number, text: error as IpcError };
+      return error as IpcError;
     }
   }
 
@@ -106,20 +104,14 @@ export async function* readLines(input: Readable, encoding?: string): AsyncGener
   }
 
   for await (const chunk of input as AsyncIterable<Buffer>) {
-    if (source) {
-      yield* split(source.units(chunk));
-      continue;
-    }
-    head = Buffer.concat([head, chunk]);
-    if (head.length < 4) continue;
-    source = new TextSource(head, encoding);
-    yield* split(source.units(head));
+    unread = Buffer.concat([unread, chunk]);
+    if (!source && unread.length < 4) continue;
+    source ??= new TextSource(unread, encoding);
+    yield* split(source.units(unread));
+    unread = Buffer.alloc(0);
   }
-  if (!source) {
-    source = new TextSource(head, encoding);
-    yield* split(source.units(head));
-  }
-  yield* split(source.rest());
+  source ??= new TextSource(unread, encoding);
+  yield* split(source.units(unread) + source.rest());
   if (partial !== '') yield lineOf(partial);
 }
 

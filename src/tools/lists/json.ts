@@ -3,7 +3,7 @@
 import { invalidArgument, messageOf, type IpcError } from '../../common/rules/errors.js';
 import { isExact } from '../../formats/numbers.js';
 import type { Cell, Value } from '../../index.js';
-import { countLines, splitLines, type NumberedRow } from './lines.js';
+import { splitLines, type NumberedRow } from './lines.js';
 
 export const RECORD_SHAPE = '{"topic":"…","item":"…","value":…}';
 
@@ -77,7 +77,7 @@ export function readJsonRows(text: string, fault: JsonFault): NumberedRow<Cell>[
 function lineOfSyntaxError(json: string, error: unknown): number | undefined {
   const position = /position (\d+)/.exec(messageOf(error))?.[1];
   if (position === undefined) return undefined;
-  return countLines(json.slice(0, Number(position)));
+  return splitLines(json.slice(0, Number(position))).length;
 }
 
 /** The line on which each row starts, in a JSON array of rows. */

@@ -7,11 +7,8 @@ import type { IpcError } from '../../common/rules/errors.js';
 export const LINE_ENDS = ['\r\n', '\r', '\n'];
 export const LINE_END = new RegExp(LINE_ENDS.join('|'));
 
-/** A line with its number, or why it cannot be read. */
-export interface InputLine {
-  readonly number: number;
-  readonly text: string | IpcError;
-}
+/** The text of a line, or why it cannot be read. */
+export type InputLine = string | IpcError;
 
 /** A row of a table, with the number of the line on which it starts. */
 export interface NumberedRow<C = string> {
@@ -19,15 +16,8 @@ export interface NumberedRow<C = string> {
   readonly cells: C[];
 }
 
-/** Makes the error for a line. Only the caller of a reader knows what the input is called. */
-export type LineFault = (line: number, reason: string) => IpcError;
-
 export function splitLines(text: string): string[] {
   return text.split(LINE_END);
-}
-
-export function countLines(text: string): number {
-  return splitLines(text).length;
 }
 
 /** `copy` in cmd.exe ends a file with Ctrl-Z. This removes the first one that stands at `from` or after. */

@@ -1,6 +1,6 @@
 // Lists of links as people keep them: one on each line, or in a table with a header.
 
-import { IpcError, messageOf } from '../../common/rules/errors.js';
+import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { formatLink } from '../../formats/links.js';
 import { readQuoted } from '../../formats/quoting.js';
@@ -25,10 +25,7 @@ export function readList(text: string, source: ListSource): LabelledLink[] {
 /** The links of a file or a pipe. It is read no further than its first bad line, or the limit on lines. */
 export async function readListLines(lines: AsyncIterable<InputLine>, source: ListSource): Promise<LabelledLink[]> {
   const listing = new Listing(source);
-  for await (const { number, text } of lines) {
-    if (typeof text !== 'string') throw listing.fault(number, messageOf(text), text.code);
-    listing.addLine(text);
-  }
+  for await (const line of lines) listing.addLine(line);
   return linksIn(listing);
 }
 
@@ -56,7 +53,7 @@ function readLinePerLink(listing: Listing): void {
   }
   if (mixUps.length === 0) return;
   const more = mixUps.length > 1 ? `. ${mixUps.length - 1} more lines are like it` : '';
-  listing.warn(mixUps[0] + more);
+  listing.source.warn(mixUps[0] + more);
 }
 
 function tooManyColumns(listing: Listing, { number }: ListLine, cells: readonly string[]): IpcError {

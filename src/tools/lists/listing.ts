@@ -6,6 +6,7 @@ import { MAX_LINKS } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../formats/links.js';
 import { declarationIn } from './delimited.js';
+import type { InputLine } from './lines.js';
 import type { LabelledLink } from './links.js';
 
 /** Where a list comes from, and what the user has given beside it. */
@@ -58,14 +59,11 @@ export class Listing {
     return this.source.service !== undefined && this.source.topic !== undefined;
   }
 
-  addLine(text: string): void {
+  addLine(text: InputLine): void {
     const number = this.lines.length + 1;
+    if (typeof text !== 'string') throw this.fault(number, messageOf(text), text.code);
     if (number > MAX_LINES) throw this.fault(number, `there are more than ${MAX_LINES} lines`, 'OVERFLOW');
     this.lines.push({ number, text });
-  }
-
-  warn(message: string): void {
-    this.source.warn(message);
   }
 
   /** The lines after the header, without blank lines and notes. */

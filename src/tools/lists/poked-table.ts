@@ -20,9 +20,6 @@ const IS_CODE = /^\s*(\+|-?0\d|-?\d+e\d+\s*$|-?\d{16})/i;
 /** A unit after a number, as in `21,5 °C` or `3,5 kg`. */
 const UNIT = /(\s?[%€$£°]\S?| \p{L}{1,4})$/u;
 
-/** Nothing but empty cells, up to the end of the line. */
-const REST_OF_LINE = new RegExp(`^[,;\t]*(${LINE_END.source})`);
-
 export function readPokedTable(input: string, options: PokedTableOptions): Cell[][] {
   // Anywhere but at the end, Ctrl-Z is part of a cell.
   const text = withoutCtrlZ(input, input.length - 1);
@@ -61,10 +58,11 @@ function delimitedRows(text: string, options: PokedTableOptions): NumberedRow<Ce
 
 /** The separator and the text below it, if the first line does nothing but declare a separator. */
 function declaredTable(text: string): { separator: string; body: string } | undefined {
-  const { separator, rest = '' } = declarationIn(text) ?? {};
-  const restOfLine = REST_OF_LINE.exec(rest)?.[0];
-  if (!separator || !restOfLine) return undefined;
-  return { separator, body: rest.slice(restOfLine.length) };
+  const end = LINE_END.exec(text);
+  if (!end) return undefined;
+  const declaration = declarationIn(text.slice(0, end.index));
+  if (!declaration?.separator || /[^,;\t]/.test(declaration.rest)) return undefined;
+  return { separator: declaration.separator, body: text.slice(end.index + end[0].length) };
 }
 
 function numberIn(cell: string, decimal: NumberOptions['decimal']): number | undefined {

@@ -4,7 +4,7 @@ import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../formats/links.js';
 import { declarationIn, outsideQuotes, readDelimited, separatorsIn } from './delimited.js';
-import type { LineFault, NumberedRow } from './lines.js';
+import type { NumberedRow } from './lines.js';
 import type { Listing, ListLine } from './listing.js';
 
 /** The headings that are known for each kind of column, best first, in lower case and without spaces. */
@@ -38,7 +38,7 @@ export function readTable(listing: Listing): boolean {
   // Kepware's exports have notes after a semicolon.
   const isNote = (text: string): boolean => /^\s*#\s/.test(text) || (separator !== ';' && text.startsWith(';'));
   const text = lines.map((line) => (line !== header && isNote(line.text) ? '' : line.text)).join('\n');
-  const fault: LineFault = (line, reason) => listing.fault(line, reason);
+  const fault = listing.fault.bind(listing);
   const { rows } = readDelimited(text, { separators: [separator], firstLine: header.number, fault });
   const [headings, ...body] = rows.map(({ line, cells }) => ({ line, cells: cells.map((cell) => cell.trim()) }));
   const filled = body.filter(({ cells }) => cells.some(Boolean));
@@ -92,7 +92,7 @@ function headerByPlace(listing: Listing, lines: readonly ListLine[], hasLinks: b
 /** A line that is taken as a heading may be an item or a mistyped link, so the user is told of it. */
 function tellOfHeadings(listing: Listing, lines: readonly ListLine[]): void {
   for (const { number, text } of lines) {
-    listing.warn(`line ${number} of ${listing.name} is taken as a heading: ${quote(text)}`);
+    listing.source.warn(`line ${number} of ${listing.name} is taken as a heading: ${quote(text)}`);
   }
 }
 
@@ -133,7 +133,7 @@ class ListTable {
     }
     if (passedOver.length === 0) return;
     const more = passedOver.length > 1 ? `, and so are ${passedOver.length - 1} more` : '';
-    listing.warn(`line ${passedOver[0]} of ${listing.name} has no link, and is left out${more}`);
+    listing.source.warn(`line ${passedOver[0]} of ${listing.name} has no link, and is left out${more}`);
   }
 
   /** The unused column that has the best of these headings. */
@@ -189,7 +189,7 @@ class ListTable {
     for (const part of ['service', 'topic'] as const) {
       const at = columns[part];
       if (at === undefined || source[part] === undefined) continue;
-      this.listing.warn(
+      this.listing.source.warn(
         `the column ${quote(this.header.cells[at]!)} of ${this.listing.name} takes priority over ${source.settingNames[part]}`,
       );
     }

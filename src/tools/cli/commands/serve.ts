@@ -86,7 +86,9 @@ function pokeRecord({ topic, item, format, data, text, table }: Poke): object {
 }
 
 async function publish(server: Publisher, input: Readable, encoding: string | undefined): Promise<void> {
-  for await (const { number, text } of readLines(input, encoding)) {
+  let number = 0;
+  for await (const text of readLines(input, encoding)) {
+    number++;
     try {
       if (typeof text !== 'string') throw text;
       const line = text.trim();
