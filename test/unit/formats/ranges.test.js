@@ -1,12 +1,6 @@
-import { connect, formatRange, parseRange, pokeTable, serve } from 'dde-bridge';
-import fc from 'fast-check';
-import { afterEach, describe, expect, test, vi } from 'vitest';
-import { WINDOWS } from '../../scripts/lib/paths.js';
-import { codeOf, failure } from '../support/helpers.js';
-import { cli, scratch } from '../support/processes.js';
-import { owned } from '../support/transports.js';
-
-afterEach(() => vi.unstubAllEnvs());
+import { describe, expect, test } from 'vitest';
+import { formatRange, parseRange, pokeTable } from '../../../src/index.ts';
+import { codeOf, failure } from '../../support/helpers.js';
 
 test.each(['B2:D9', 'b2:d9', '$B$2:$D9', 'D9:B2', 'B9:D2', ' B2 : D9 ', 'R2C2:R9C4', 'z2s2:Z9S4', 'L2C2:L9C4'])(
   '%j is a range',
@@ -42,13 +36,6 @@ test('formatRange names the argument that is wrong', async () => {
   }
 });
 
-test('what formatRange writes, parseRange reads back', () => {
-  const upTo = (max) => fc.integer({ min: 1, max });
-  const ranges = fc.record({ row: upTo(500_000), column: upTo(8000), rows: upTo(500_000), columns: upTo(8000) });
-  const readsBack = (range, letters) => void expect(parseRange(formatRange(range, { letters }))).toEqual(range);
-  fc.assert(fc.property(ranges, fc.constantFrom('RC', 'ZS', 'lc', 'СК'), readsBack), { seed: 20261224 });
-});
-
 describe('pokeTable', () => {
   const ROWS = [
     [1, 2, 3],
@@ -58,7 +45,10 @@ describe('pokeTable', () => {
   /** The item that is poked, or the error's message. */
   async function poked(service, item, { rows = ROWS, acknowledged = true } = {}) {
     const items = [];
-    const double = { service, topic: 'Sheet1', acknowledged, poke: async (name) => void items.push(name) };
+    const poke = async (name) => {
+      items.push(name);
+    };
+    const double = { service, topic: 'Sheet1', acknowledged, poke };
     const error = await pokeTable(double, item, rows).catch(({ message }) => message);
     return error ? { error, items } : items[0];
   }
@@ -87,18 +77,4 @@ describe('pokeTable', () => {
     expect(await poked('Excel', 'r1c1', { rows: [[1]] })).toBe('r1c1');
     expect([await poked('Plant', 'R1C1'), await poked('Plant', 'R1C1:R1C2')]).toEqual(['R1C1', 'R1C1:R1C2']);
   });
-
-  // On Windows the name could reach a real Excel.
-  if (!WINDOWS) {
-    test('grows the range on a real conversation, and from the command', async () => {
-      vi.stubEnv('XDG_RUNTIME_DIR', scratch());
-      const items = [];
-      owned(await serve({ service: 'Excel', onPoke: ({ item }) => items.push(item) > 0 }));
-      await pokeTable(owned(await connect('Excel|Sheet1')), 'R1C1', ROWS);
-      const poke = (item) => cli(['poke', `Excel|Sheet1!${item}`, '--table'], { input: 'a\tb\n' });
-      expect(await poke('R5C5')).toMatchObject({ code: 0 });
-      expect(await poke('R5C5:R6C5')).toMatchObject({ code: 2, stderr: expect.stringContaining('Nothing was sent') });
-      expect(items).toEqual(['R1C1:R2C3', 'R5C5:R5C6']);
-    });
-  }
 });

@@ -1,8 +1,8 @@
 // Some servers answer a request for XlTable with text, in one byte or two for each character.
 
-import { IpcError, parseTextTable, requestTable } from 'dde-bridge';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { IpcError, parseTextTable, requestTable } from '../../../src/index.ts';
 
 const settings = { seed: Number(process.env.FUZZ_SEED ?? 20261224), numRuns: Number(process.env.FUZZ_RUNS ?? 4000) };
 
