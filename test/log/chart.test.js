@@ -209,7 +209,8 @@ test('leaves out rows that were cut, and reads past the stray quote of an old lo
 });
 
 test('thins to a page under 10 MB, and keeps every spike and gap', async () => {
-  const [LINKS, ROWS] = [200, 3000];
+  const LINKS = 200;
+  const ROWS = 3000;
   const places = fc.sample(fc.uniqueArray(fc.nat(28), { minLength: 3, maxLength: 3 }), { seed: 1, numRuns: LINKS });
   const timesOf = (link) => places[link].map((place) => 100 * place + 50 + (link % 40));
   const cellOf = (link, time) => {

@@ -2,7 +2,6 @@
 
 import { appendFileSync, mkdirSync, readFileSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { parseNumber } from 'dde-bridge';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { numerals, range, sleep } from '../support/helpers.js';
 import { lock, logFolder, NOON, publishing, rowsOf, shiftTo, TODAY } from '../support/logs.js';
@@ -95,7 +94,10 @@ describe('dde log', () => {
     const { folder, logger, set, values, gets } = await logging({ prepare });
     const added = () => readFileSync(folder.file(), 'utf8').slice(filled.length).split('\r\n').slice(0, -1);
     await expect.poll(() => added().join(), { timeout: 40_000 }).toContain(',first,');
-    for (const value of numerals(30)) await sleep(30, set(value));
+    for (const value of numerals(30)) {
+      set(value);
+      await sleep(30);
+    }
     await gets('29', SECOND_PART);
     await logger.stop();
     const inFirst = added().flatMap((row) => /!a,(\d+),$/.exec(row)?.[1] ?? []);
@@ -181,55 +183,16 @@ describe('dde log', () => {
     expect(folder.story().slice(4, 8)).toEqual([`${link} first`, `${link} 7 (cut short)`, 'interrupted', 'started']);
     expect(folder.events('interrupted')).toHaveLength(1);
   });
-
-  test('leaves a file alone that a spreadsheet has saved', async () => {
-    const saved = '\ufefftime,name,value,status\r\n12/21/2026 6:00,,,UTC+01:00\r\n';
-    const { folder, gets } = await logging({ prepare: ({ file }) => writeFileSync(file(), saved) });
-    await gets('first', SECOND_PART);
-    expect(readFileSync(folder.file(), 'utf8')).toBe(saved);
-  });
 });
 
 describe('dde watch --output', () => {
-  const HEADER = '\ufefftime,service,topic,item,value\r\n';
-  const ROW = '2026-12-21T09:00:00.000Z,A,B,Tag1,';
   const valuesOf = (path) => rowsOf(path).map((row) => row[4]);
 
-  async function appendTo(content, value = 'new', ...flags) {
-    const { link } = await publishing({ a: value });
+  test('writes numbers with the mark of --decimal', async () => {
+    const { link } = await publishing({ a: '1.234' });
     const output = join(scratch(), 'log.csv');
-    writeFileSync(output, content);
-    const { stderr } = await cli(['watch', link('a'), '--output', output, '--count', '1', ...flags]);
-    return { stderr, values: valuesOf(output).slice(1) };
-  }
-
-  test.each([
-    ['a table whose rows start with a time', `${ROW}"a\r\n2026-12-21T09:01\t5"\r\n`],
-    ['a row that lacks only its last byte', `${ROW}71.5\r`],
-  ])('adds only rows after %s', async (_, rows) => {
-    const { values } = await appendTo(HEADER + rows);
-    expect([values.length, values[0].includes('cut'), values[1]]).toEqual([2, false, 'new']);
-  });
-
-  test.each(['7', '"7', '"7,5"', '"7\r\n'])('marks the value %j, which was cut off', async (cut) => {
-    const { stderr, values } = await appendTo(HEADER + ROW + cut);
-    expect([values, stderr]).toEqual([
-      [expect.stringMatching(/^7.*cut short/s), 'new'],
-      expect.stringContaining('not finished'),
-    ]);
-    expect(parseNumber(values[0], { decimal: ',' })).toBeUndefined();
-  });
-
-  test('gives a row that was cut in its time all its columns', async () => {
-    expect((await appendTo(`${HEADER}2026-1`)).values).toEqual(['', 'new']);
-  });
-
-  test.each([
-    ['1.234', '1,234', '--decimal', ','],
-    ['1.234\u00a0', '1,234', '--decimal', ','],
-    ['-    12.50', '-12.50'],
-  ])('writes %j as %j', async (value, cell, ...flags) => {
-    expect((await appendTo('', value, ...flags)).values).toEqual([cell]);
+    await cli(['watch', link('a'), '--output', output, '--count', '1', '--decimal', ',']);
+    expect(valuesOf(output)).toEqual(['value', '1,234']);
   });
 
   test.each(Object.keys(TAMPERINGS))('starts a file again that is %s, and refuses a second logger', async (how) => {

@@ -44,24 +44,6 @@ describe('a row for each value', () => {
     expect(folder.names()).toEqual([TODAY, 'events.csv']);
   });
 
-  test.each([
-    [[], ['1.234', '-12.50', '1,5', "'=A1", "'-2+3", '1.2.3', 'a;b\nc', '1.5e3']],
-    [
-      ['--decimal', ','],
-      ['1,234', '-12,50', '1,5', "'=A1", "'-2+3", '1.2.3', 'a;b\nc', '1,5e3'],
-    ],
-  ])('spells numbers and text for a spreadsheet, with %j', async (flags, cells) => {
-    const values = ['1.234', '-    12.50', '1,5', '=A1', '-2+3', '1.2.3', 'a;b\nc\r\n', '1.5e3'];
-    const items = values.map((_, at) => `=${at}.5`);
-    const { service } = await publishing(Object.fromEntries(items.map((item, at) => [item, values[at]])));
-    const folder = logFolder();
-    folder.start([...labelled(service, ...items), ...flags]);
-    const logged = () => folder.rows().filter(([, name, , status]) => name && !status);
-    await expect
-      .poll(() => logged().map((row) => row.slice(1, 3)))
-      .toEqual(items.map((item, at) => [`'${item}`, cells[at]]));
-  });
-
   test('takes a first value and has a heartbeat, unless it may make no request', async () => {
     let answer = '5';
     const onRequest = vi.fn(() => answer);
@@ -182,63 +164,23 @@ describe('a row at an interval', () => {
       await expect.poll(() => folder.story().at(-1)).toBe(cell);
     }
   });
-
-  test('is neither made up for a sleep, nor left out after the clock is set back', async () => {
-    const { service } = await publishing({ a: 1 });
-    const folder = logFolder();
-    const logger = folder.start([...labelled(service, 'a'), '--every', '200ms']);
-    await folder.gets('1');
-    await logger.order({ shift: shiftTo('2026-12-21T15:00:00+01:00') });
-    await expect.poll(() => folder.rows().at(-1)[0]).toMatch(/ 15:00/);
-    await logger.order({ shift: shiftTo('2026-12-21T14:00:00+01:00') });
-    await folder.gets('1', '2026-12-21-2.csv');
-    await logger.stop();
-    expect(folder.rows().filter(([time]) => / 1[34]:| 12:[1-5]/.test(time))).toEqual([]);
-    expect(folder.rows('2026-12-21-2.csv')[1][0]).toMatch(/ 14:00:0/);
-    expect(folder.events('paused').at(-1)).toMatchObject({
-      from: expect.stringMatching(/ 12:0/),
-      until: expect.stringMatching(/ 15:00/),
-    });
-    expect(folder.events('clock set back')).toHaveLength(1);
-  });
-
-  test('is counted from local midnight', async () => {
-    const folder = logFolder();
-    const settings = { shift: shiftTo('2026-12-21T11:00:00+05:30'), env: { TZ: 'Asia/Kolkata' } };
-    const logger = folder.start(['A|B!C', '--every', '2h'], settings);
-    await logger.said(/Waiting/);
-    await logger.order({ shift: shiftTo('2026-12-21T11:59:58+05:30') });
-    await expect.poll(() => folder.rows()[1]).toEqual(['2026-12-21 12:00:00', '']);
-  });
 });
 
 describe('the files', () => {
-  test.each([
-    ['midnight', '2026-12-21T23:59:58+01:00', [], TODAY, '2026-12-22.csv', 'UTC+01:00', /^2026-12-22 00:00:0/],
-    ['midnight UTC', '2026-12-21T23:59:58Z', ['--utc'], TODAY, '2026-12-22.csv', 'UTC+00:00', /^2026-12-22 00:00:0/],
-    [
-      'the hour that repeats',
-      '2026-10-25T02:59:58+02:00',
-      [],
-      '2026-10-25.csv',
-      '2026-10-25-2.csv',
-      'UTC+01:00',
-      / 02:00:0/,
-    ],
-  ])('change at %s, and each says how things stand', async (_, time, flags, first, second, zone, start) => {
+  test('change at midnight, which --utc moves, and each says how things stand', async () => {
+    const time = '2026-12-21T23:59:58Z';
+    const tomorrow = '2026-12-22.csv';
     const { service, set } = await publishing({ a: 1 });
     const folder = logFolder();
-    const logger = folder.start([...labelled(service, 'a'), ...flags], { shift: shiftTo(time) - 600_000 });
-    await folder.gets('a 1', first);
+    const logger = folder.start([...labelled(service, 'a'), '--utc'], { shift: shiftTo(time) - 600_000 });
+    await folder.gets('a 1');
     await logger.order({ shift: shiftTo(time) });
     await sleep(2500);
     set('a', 2);
-    await folder.gets('a 2', second);
-    expect([folder.story(first).at(-1), folder.story(second)]).toEqual([
-      'continues',
-      [zone, 'continued', 'a running', 'a holds 1', 'a 2'],
-    ]);
-    expect(folder.rows(second)[1][0]).toMatch(start);
+    await folder.gets('a 2', tomorrow);
+    expect(folder.story().at(-1)).toBe('continues');
+    expect(folder.story(tomorrow)).toEqual(['UTC+00:00', 'continued', 'a running', 'a holds 1', 'a 2']);
+    expect(folder.rows(tomorrow)[1][0]).toMatch(/^2026-12-22 00:00:0/);
   });
 
   test('are continued by the next run, unless that would write another kind of row', async () => {

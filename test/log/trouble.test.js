@@ -108,15 +108,22 @@ test('every value that was sent is in the files once, or inside a gap that they 
     'kill logger': () => restartLogger(logger.kill),
     'stop logger': () => restartLogger(logger.stop),
     'freeze server': () => server.child.stdin.write('\n'),
-    'kill server': () => server.kill().then(() => (server = startServer(service, journal))),
-    move: () => renameSync(newest(), moved[moved.push(join(elsewhere, `moved${moved.length}.csv`)) - 1]),
+    async 'kill server'() {
+      await server.kill();
+      server = startServer(service, journal);
+    },
+    move() {
+      const path = join(elsewhere, `moved${moved.length}.csv`);
+      renameSync(newest(), path);
+      moved.push(path);
+    },
     empty: () => truncateSync(newest()),
     lock: () => restartLogger(logger.kill, lockAFile),
-    fill: () =>
-      logger
-        .order({ disk: 'full' })
-        .then(() => sleep(1500))
-        .then(() => logger.order({ disk: 'good' })),
+    async fill() {
+      await logger.order({ disk: 'full' });
+      await sleep(1500);
+      await logger.order({ disk: 'good' });
+    },
   };
 
   try {

@@ -29,7 +29,8 @@ export function startHooked(args, { env, ...settings } = {}) {
   const program = node(['--import', HOOKS, CLI, ...args], { env: { TZ: ZONE, LOGGER_HOOKS: hooks, ...env } });
   let orders = 0;
   function order(changes) {
-    const id = ++orders;
+    orders++;
+    const id = orders;
     program.child.stdin.write(`${JSON.stringify({ ...changes, id })}\n`);
     return program.said(new RegExp(`done ${id};`));
   }
@@ -80,7 +81,9 @@ export function lock(path) {
     mkdirSync(path);
     return () => statSync(path).isDirectory() && rmSync(path, { recursive: true });
   }
-  const [READ_AND_WRITE, CREATE, NO_SHARING] = [2, 0x100, 0x10000000];
+  const READ_AND_WRITE = 2;
+  const CREATE = 0x100;
+  const NO_SHARING = 0x10000000;
   try {
     const fd = openSync(path, READ_AND_WRITE | CREATE | NO_SHARING);
     return () => closeSync(fd);
@@ -99,7 +102,10 @@ export async function chart(args, options) {
   const data = JSON.parse(/<script type="application\/json" id="data">(.*?)<\/script>/s.exec(html)[1]);
   const links = data.links.map((link) => {
     let time = data.from;
-    const points = link.trend?.steps.map((step, at) => [(time += step), link.trend.values[at]]);
+    const points = link.trend?.steps.map((step, at) => {
+      time += step;
+      return [time, link.trend.values[at]];
+    });
     return [link.name, { ...link, ...link.trend, points }];
   });
   return { ...result, output, html, data, links: Object.fromEntries(links) };
