@@ -1,5 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { SharedDeadline } from '../../../src/common/queues/shared-deadline.ts';
+import { aborted } from '../../../src/common/queues/waiting.ts';
 import { pass, track, useFakeTime } from './support.js';
 
 useFakeTime();
@@ -7,9 +8,9 @@ useFakeTime();
 /** Starts a job that ends when the test says so, or when it is abandoned. */
 function startJob(deadline) {
   const abandon = new AbortController();
-  const job = {};
+  const job = { abandon };
   const work = new Promise((resolve, reject) => Object.assign(job, { resolve, reject }));
-  abandon.signal.addEventListener('abort', () => job.reject(new Error('abandoned')));
+  abandon.signal.addEventListener('abort', () => job.reject(aborted(abandon.signal)));
   job.result = track(deadline.keep(work, abandon));
   return job;
 }
@@ -27,6 +28,19 @@ test("gives a job's own result or error, and leaves no timer", async () => {
   expect(good.result.value).toBe('connected');
   expect(bad.result.error).toBe(error);
   expect(vi.getTimerCount()).toBe(0);
+});
+
+test('unwraps only the ABORTED of a job that was abandoned', async () => {
+  const deadline = new SharedDeadline(1000);
+  const abortedByOthers = startJob(deadline);
+  const failedMeanwhile = startJob(deadline);
+  const error = new Error('refused');
+  abortedByOthers.reject(aborted({ reason: 'enough' }));
+  failedMeanwhile.reject(error);
+  failedMeanwhile.abandon.abort();
+  await pass();
+  expect(abortedByOthers.result.state).toBe('ABORTED');
+  expect(failedMeanwhile.result.error).toBe(error);
 });
 
 test('jobs that began together time out together if none ends', async () => {

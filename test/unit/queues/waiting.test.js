@@ -7,9 +7,11 @@ import {
   nextTurn,
   onAbort,
   pause,
+  timedOut,
   whileProgressing,
   within,
 } from '../../../src/common/queues/waiting.ts';
+import { IpcError } from '../../../src/common/rules/errors.ts';
 import { never } from '../../support/helpers.js';
 import { pass, track, useFakeTime } from './support.js';
 
@@ -123,6 +125,8 @@ test('a pause resolves after its time, or when it is aborted', async () => {
 });
 
 describe('abandonable', () => {
+  const EXPLAINED = new IpcError('TIMEOUT', 'a program does not respond');
+
   test('does not abandon work that succeeds', async () => {
     const abandoned = await abandonable(async (signal) => signal, 100);
     await pass(200);
@@ -138,6 +142,35 @@ describe('abandonable', () => {
     const [abandoned] = work.mock.lastCall;
     expect(result.state).toBe(code);
     expect(abandoned.reason).toBe(result.error);
+  });
+
+  test.each([
+    ['its own timeout', undefined, EXPLAINED],
+    ["the caller's timeout", timedOut(50), { code: 'ABORTED', cause: EXPLAINED }],
+    ['no other abort', 'enough', { code: 'ABORTED', cause: 'enough' }],
+  ])('lets the work explain %s', async (name, reason, expected) => {
+    const controller = new AbortController();
+    const work = (abandoned, delay) => {
+      delay.explain = () => EXPLAINED;
+      return never();
+    };
+    const result = track(abandonable(work, 100, controller.signal));
+    if (reason) controller.abort(reason);
+    await pass(100);
+    expect(result.error).toMatchObject(expected);
+  });
+
+  test("keeps the caller's timeout if the work has no explanation", async () => {
+    const controller = new AbortController();
+    const result = track(abandonable(never, 100, controller.signal));
+    controller.abort(timedOut(50));
+    await pass();
+    expect(result.error.cause).toBe(controller.signal.reason);
+  });
+
+  test("passes on the work's own failure, whatever caused it", async () => {
+    const error = new IpcError('CONNECT_FAILED', 'nobody answered', { cause: timedOut(50) });
+    await expect(abandonable(() => Promise.reject(error), 100)).rejects.toBe(error);
   });
 
   test('does not start the work if the signal is aborted already', async () => {
