@@ -11,8 +11,7 @@ import type { Callback, Instance } from './instance.js';
 import type { Name } from './names.js';
 import { keepWindowsOpen, reportRequestsToEnd } from './own-windows.js';
 import * as ping from './ping.js';
-import type { Pump } from './pump.js';
-import { Role, type MakeInstance } from './role.js';
+import { Role } from './role.js';
 
 const NO_SERVER =
   'no DDE server accepted it. Check that the program is running and has that topic, and that both programs are in ' +
@@ -24,13 +23,6 @@ const EXCEL_SWITCH = 'In Excel, "Ignore other applications that use Dynamic Data
 export class ClientRole extends Role<ClientConversation> {
   /** There is one instance, except under Wine, where an instance cannot take every conversation. */
   readonly #instances = new Set<Instance>();
-
-  constructor(
-    pump: Pump,
-    private readonly makeInstance: MakeInstance,
-  ) {
-    super(pump);
-  }
 
   execute(command: Command): void {
     const { pump } = this;

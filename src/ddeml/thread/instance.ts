@@ -1,7 +1,7 @@
 import { asBuffer, copyBytes } from '../../common/data/bytes.js';
 import { describeCharacter } from '../../common/data/code-pages.js';
 import { IpcError, tooLarge } from '../../common/rules/errors.js';
-import { freeCallback, guard, POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
+import { freeCallback, POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import * as user32 from '../win32/user32.js';
 import { connectToOneServer } from './broadcast.js';
@@ -76,10 +76,8 @@ export class Instance {
     readonly owner: Owner,
     role: 'client' | 'server',
   ) {
-    this.#callback = user32.ddeCallback(
-      guard((type, format, conversation, hsz1, hsz2, data, data1, data2) =>
-        this.callback({ type, format, conversation, hsz1, hsz2, data, data1, data2 }),
-      ),
+    this.#callback = user32.ddeCallback((type, format, conversation, hsz1, hsz2, data, data1, data2) =>
+      this.callback({ type, format, conversation, hsz1, hsz2, data, data1, data2 }),
     );
     const id = new Uint32Array(1);
     const filter = role === 'client' ? C.APPCMD_CLIENTONLY : C.APPCMD_FILTERINITS;
@@ -92,7 +90,8 @@ export class Instance {
 
   register(service: Name): void {
     this.#clearError();
-    if (user32.DdeNameService(this.id, service.handle, 0, C.DNS_REGISTER) === 0) throw this.lastError('DdeNameService');
+    if (user32.DdeNameService(this.id, service.handle, 0, C.DNS_REGISTER) === 0)
+      throw this.#lastError('DdeNameService');
   }
 
   unregister(service: Name): void {
@@ -152,7 +151,7 @@ export class Instance {
     const id = this.#transactionId;
     this.#clearError();
     const begun = user32.DdeClientTransaction(bytes, size, conversation, hsz, format, type, C.TIMEOUT_ASYNC, id);
-    if (!begun) throw this.lastError('DdeClientTransaction');
+    if (!begun) throw this.#lastError('DdeClientTransaction');
     return id[0]!;
   }
 
@@ -166,7 +165,7 @@ export class Instance {
     this.#clearError();
     if (user32.DdePostAdvise(this.id, topic.handle, item.handle) !== 0) return;
     // A failure with no error is a success: it means only that another link to the item had no value.
-    const error = this.lastError('DdePostAdvise');
+    const error = this.#lastError('DdePostAdvise');
     if (error.nativeCode !== 0) throw error;
   }
 
@@ -192,7 +191,7 @@ export class Instance {
     freeCallback(this.#callback);
   }
 
-  lastError(operation: string): IpcError {
+  #lastError(operation: string): IpcError {
     const nativeCode = user32.DdeGetLastError(this.id);
     const failed = `${operation} failed with error 0x${nativeCode.toString(16)}`;
     switch (nativeCode) {

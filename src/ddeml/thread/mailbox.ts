@@ -8,25 +8,23 @@ import { failureOf, Slot, type Batch, type Command, type Event, type ThreadData 
  * runs, so the thread has to fetch the commands.
  */
 export class Mailbox {
-  readonly #data: ThreadData;
+  /** Whether the event loop may be waiting for an event that has not been sent. */
+  urgent = false;
   #commands: Command[] = [];
   #packed: unknown[] = [];
   #eventCount = 0;
   #byteCount = 0;
-  #urgent = false;
   #flushedAt = 0;
 
-  constructor(data: ThreadData) {
-    this.#data = data;
-  }
+  constructor(private readonly data: ThreadData) {}
 
   get stopping(): boolean {
-    return Atomics.load(this.#data.state, Slot.STOP) === 1;
+    return Atomics.load(this.data.state, Slot.STOP) === 1;
   }
 
   /** Whether the event loop has fallen so far behind that more updates would only fill the memory. */
   get backedUp(): boolean {
-    const { state } = this.#data;
+    const { state } = this.data;
     return (
       Atomics.load(state, Slot.UNREAD) >= MAX_QUEUED || Atomics.load(state, Slot.UNREAD_KIB) * KIB > MAX_QUEUED_BYTES
     );
@@ -51,19 +49,14 @@ export class Mailbox {
     return at < 0 ? undefined : (this.#commands.splice(at, 1)[0] as C);
   }
 
-  /** Whether the event loop may be waiting for an event that has not been sent. */
-  get urgent(): boolean {
-    return this.#urgent;
-  }
-
   /** The time by which the waiting events must be sent, or Infinity if there are none. */
   flushDue(interval: number): number {
     if (this.#eventCount === 0) return Infinity;
-    return this.#urgent ? 0 : this.#flushedAt + interval;
+    return this.urgent ? 0 : this.#flushedAt + interval;
   }
 
   emit(event: Event, bytes = 0): void {
-    this.#urgent = true;
+    this.urgent = true;
     this.emitInStream(event, bytes);
   }
 
@@ -82,26 +75,26 @@ export class Mailbox {
     if (this.#eventCount === 0) return;
     const kib = Math.floor(this.#byteCount / KIB);
     const batch: Batch = [kib, this.#packed];
-    Atomics.add(this.#data.state, Slot.UNREAD, this.#eventCount);
-    Atomics.add(this.#data.state, Slot.UNREAD_KIB, kib);
+    Atomics.add(this.data.state, Slot.UNREAD, this.#eventCount);
+    Atomics.add(this.data.state, Slot.UNREAD_KIB, kib);
     this.#packed = [];
     this.#eventCount = 0;
     this.#byteCount = 0;
-    this.#urgent = false;
+    this.urgent = false;
     this.#flushedAt = performance.now();
-    this.#data.port.postMessage(batch);
+    this.data.port.postMessage(batch);
   }
 
   /** Waits only for commands. That is cheaper than a wait for window messages too. Returns whether any came. */
   awaitMail(timeout: number): boolean {
-    return Atomics.wait(this.#data.state, Slot.MAIL, 0, timeout) !== 'timed-out';
+    return Atomics.wait(this.data.state, Slot.MAIL, 0, timeout) !== 'timed-out';
   }
 
   /**
    * Runs a native wait that the wake event ends. `mayBlock` is false if commands are waiting or the thread is to stop.
    */
   sleep<T>(wait: (mayBlock: boolean) => T): T {
-    const { state } = this.#data;
+    const { state } = this.data;
     Atomics.store(state, Slot.ASLEEP, 1);
     try {
       return wait(Atomics.load(state, Slot.MAIL) === 0 && !this.stopping);
@@ -111,10 +104,10 @@ export class Mailbox {
   }
 
   #fetch(): void {
-    const hasMail = Atomics.exchange(this.#data.state, Slot.MAIL, 0) !== 0;
+    const hasMail = Atomics.exchange(this.data.state, Slot.MAIL, 0) !== 0;
     if (!hasMail) return;
     for (;;) {
-      const received = receiveMessageOnPort(this.#data.port);
+      const received = receiveMessageOnPort(this.data.port);
       if (!received) return;
       for (const command of unpack<Command>(received.message as unknown[])) this.#commands.push(command);
     }

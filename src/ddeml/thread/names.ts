@@ -24,14 +24,11 @@ export interface Name {
 
 /** The string handles of one instance. Each lives as long as a conversation, link or transaction uses it. */
 export class StringHandles {
-  protected readonly instance: number;
   readonly #byHandle = new Map<Handle, Name>();
   /** By the first spelling of each. It saves asking DDEML for a name that is in use. */
   readonly #byText = new Map<string, Name>();
 
-  constructor(instance: number) {
-    this.instance = instance;
-  }
+  constructor(protected readonly instance: number) {}
 
   /** How many names are in use. */
   get size(): number {

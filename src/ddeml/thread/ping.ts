@@ -8,8 +8,8 @@ import { HUNG_AFTER, type SilentProgram, type ThreadData } from '../protocol.js'
 import type { Handle } from '../win32/binding.js';
 import { WM_NULL } from '../win32/constants.js';
 import { programOf } from '../win32/processes.js';
-import { answerCallback, IsHungAppWindow, IsWindow, SendMessageCallbackW } from '../win32/user32.js';
-import { ownerOf, timesOut, topLevelWindows } from '../win32/windows.js';
+import { IsHungAppWindow, IsWindow } from '../win32/user32.js';
+import { oneForEachThread, ownerOf, Pings, timesOut, topLevelWindows } from '../win32/windows.js';
 import type { Pump } from './pump.js';
 
 /** How long the thread blocks on a ping. If a window takes longer, the thread goes on with its conversations. */
@@ -22,16 +22,14 @@ const SLOW_FOR = 60_000;
 /** A program that has long had no message looks hung to the system while it wakes. It gets this long to do so. */
 export const TIME_TO_WAKE = 1000;
 
-/** The windows that owe an answer, each with the time at which it was asked. */
-const askedAt = new Map<Handle, number>();
+const pings = new Pings();
+const { askedAt } = pings;
 
 /** The windows that have kept the thread waiting for long, each with the time of its last slow answer. */
 const slowAt = new Map<Handle, number>();
 
 /** A free place holds 0, or a window that has gone. */
 const { passedWindows } = workerData as ThreadData;
-
-const onAnswer = answerCallback((window) => void askedAt.delete(window));
 
 /** False for a window that a connect has passed without waiting, and that has been silent ever since. */
 export function holdsUpConnects(window: Handle): boolean {
@@ -57,11 +55,6 @@ function notePassing(window: Handle): void {
   if (free >= 0) passedWindows[free] = window;
 }
 
-function forgetPassing(window: Handle): void {
-  const at = passedWindows.indexOf(window);
-  if (at >= 0) passedWindows[at] = 0;
-}
-
 /** The windows that have lately been so slow that a connect would hold up the thread's conversations for long. */
 export function slowWindows(): Handle[] {
   for (const [window, time] of slowAt) {
@@ -73,10 +66,9 @@ export function slowWindows(): Handle[] {
 /** Pings one window of each thread on the desktop, and returns the windows that do not answer promptly. */
 export function pingAllWindows(pump: Pump): Handle[] {
   // Sorted, so that a thread's window is the same each time, whichever is in front.
-  const windows = topLevelWindows().sort((a, b) => a - b);
-  const oneForEachThread = new Map(windows.map((window) => [ownerOf(window).thread, window]));
+  const windows = oneForEachThread(topLevelWindows().sort((a, b) => a - b));
   const isLate = (window: Handle): boolean => askedAt.has(window) || timesOut(window, WM_NULL, 0, 0, PING_TIMEOUT);
-  const late = pump.blocking(() => [...oneForEachThread.values()].filter(isLate));
+  const late = pump.blocking(() => windows.filter(isLate));
   for (const window of askedAt.keys()) if (!late.includes(window)) askedAt.delete(window);
   late.forEach(pingWithoutWaiting);
   return late;
@@ -119,9 +111,9 @@ export function programsOf(windows: readonly Handle[]): SilentProgram[] {
 function pingWithoutWaiting(window: Handle): void {
   if (askedAt.has(window)) return;
   // The window may have woken since it was passed, and may now be silent for another reason.
-  forgetPassing(window);
-  askedAt.set(window, performance.now());
-  SendMessageCallbackW(window, WM_NULL, 0, 0, onAnswer, 0);
+  const passedAt = passedWindows.indexOf(window);
+  if (passedAt >= 0) passedWindows[passedAt] = 0;
+  pings.send(window);
 }
 
 function silenceOf(window: Handle): number {

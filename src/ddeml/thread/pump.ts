@@ -30,7 +30,6 @@ export class Pump {
   /** These values are for Windows, where wake-ups are cheap and timers are coarse. */
   pacing: Pacing = { flushInterval: 0, answerPatience: 0, queuesFill: true };
 
-  readonly #data: ThreadData;
   // Windows fills one more field than its headers show.
   readonly #message = Buffer.alloc(C.STRUCTURES[POINTER_SIZE as 4 | 8].MSG + 8);
   readonly #watched = new Map<Handle, () => void>();
@@ -42,8 +41,7 @@ export class Pump {
   #deferred: (() => void)[] = [];
   #timers: { at: number; task: () => void }[] = [];
 
-  constructor(data: ThreadData) {
-    this.#data = data;
+  constructor(private readonly data: ThreadData) {
     this.mailbox = new Mailbox(data);
     this.#handles = handleArray([data.wakeEvent]);
   }
@@ -66,12 +64,12 @@ export class Pump {
   watch(handle: Handle, onSignal: () => void): boolean {
     if (this.#watched.size >= C.MAXIMUM_WAIT_OBJECTS - 2) return false;
     this.#watched.set(handle, onSignal);
-    this.#handles = handleArray([this.#data.wakeEvent, ...this.#watched.keys()]);
+    this.#handles = handleArray([this.data.wakeEvent, ...this.#watched.keys()]);
     return true;
   }
 
   unwatch(handle: Handle): void {
-    if (this.#watched.delete(handle)) this.#handles = handleArray([this.#data.wakeEvent, ...this.#watched.keys()]);
+    if (this.#watched.delete(handle)) this.#handles = handleArray([this.data.wakeEvent, ...this.#watched.keys()]);
   }
 
   run(execute: (command: Command) => void): void {
@@ -158,7 +156,7 @@ export class Pump {
 
   #timeout(): number {
     const due = Math.min(this.mailbox.flushDue(this.pacing.flushInterval), ...this.#timers.map(({ at }) => at));
-    const longest = this.#data.ownedByWorker ? TERMINATION_CHECK : C.INFINITE;
+    const longest = this.data.ownedByWorker ? TERMINATION_CHECK : C.INFINITE;
     return Math.max(0, Math.min(longest, Math.ceil(due - performance.now())));
   }
 

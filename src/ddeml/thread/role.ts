@@ -9,8 +9,6 @@ import { ownerOf } from '../win32/windows.js';
 import type { Callback, Instance, Owner, Windows } from './instance.js';
 import type { Pump } from './pump.js';
 
-export type MakeInstance = (owner: Owner) => Instance;
-
 interface ThreadConversation {
   readonly id: number;
   readonly handle: Handle;
@@ -20,11 +18,14 @@ interface ThreadConversation {
 }
 
 /** What a DDE thread is: the client of many conversations, or the server of one service. */
-export abstract class Role<C extends ThreadConversation = ThreadConversation> implements Owner {
+export abstract class Role<C extends ThreadConversation> implements Owner {
   protected readonly byId = new Map<number, C>();
   readonly #byHandle = new Map<Handle, { conversation: C; partner: Partner }>();
 
-  constructor(protected readonly pump: Pump) {}
+  constructor(
+    protected readonly pump: Pump,
+    protected readonly makeInstance: (owner: Owner) => Instance,
+  ) {}
 
   abstract execute(command: Command): void;
   /** Ends every conversation, and the instance. */
@@ -108,19 +109,17 @@ export function isOurs(window: Handle): boolean {
  */
 class Partner {
   readonly peer: Peer;
-  readonly #windows: Windows;
   readonly #process: Handle;
 
-  constructor(windows: Windows) {
+  constructor(private readonly windows: Windows) {
     this.peer = { unicode: IsWindowUnicode(windows.partner) !== 0, processId: ownerOf(windows.partner).process };
-    this.#windows = windows;
     this.#process = openProcess(this.peer.processId);
     SetPropW(windows.own, MARK, Mark.OURS);
   }
 
   /** Tells a partner that is dde-bridge whether the disconnect that follows is a goodbye or a failure. */
   announceEnd(failed: boolean): void {
-    const { partner } = this.#windows;
+    const { partner } = this.windows;
     if (isOurs(partner)) SetPropW(partner, MARK, failed ? Mark.GAVE_UP : Mark.GOODBYE);
   }
 
@@ -128,9 +127,9 @@ class Partner {
    * For a conversation that we did not end. Calls back with the failure, or with nothing if the partner said goodbye.
    */
   findWhyItEnded(pump: Pump, report: (failure?: IpcError) => void): void {
-    const mark = GetPropW(this.#windows.own, MARK);
+    const mark = GetPropW(this.windows.own, MARK);
     if (mark === Mark.GAVE_UP) return report(new IpcError('DISCONNECTED', 'the peer gave up, and may have lost data'));
-    if (mark === Mark.GOODBYE || this.#process === 0 || IsWindow(this.#windows.partner) !== 0) return report();
+    if (mark === Mark.GOODBYE || this.#process === 0 || IsWindow(this.windows.partner) !== 0) return report();
     const deadline = performance.now() + EXIT_PATIENCE;
     const checkExit = (): void => {
       const code = exitCodeOf(this.#process);

@@ -6,11 +6,10 @@ import type { Accepted, Command, CommandOf } from '../protocol.js';
 import { handleArray, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { CloseHandle, CreateMutexW, ReleaseMutex, WaitForSingleObject } from '../win32/kernel32.js';
-import type { Callback, Instance } from './instance.js';
+import type { Callback } from './instance.js';
 import type { Name } from './names.js';
 import { keepWindowsOpen } from './own-windows.js';
-import type { Pump } from './pump.js';
-import { Role, type MakeInstance } from './role.js';
+import { Role } from './role.js';
 import { ServerConversation } from './server-conversation.js';
 
 /**
@@ -20,16 +19,11 @@ const ACCEPT_PATIENCE = 2000;
 
 /** A thread that serves one service. */
 export class ServerRole extends Role<ServerConversation> {
-  readonly #instance: Instance;
+  readonly #instance = this.makeInstance(this);
   /** Accepted, and waiting for XTYP_CONNECT_CONFIRM to bring the handle. */
   #unconfirmed: { id: number; topic: Name }[] = [];
   #serving: { id: number; service: Name; maxPayload: number; unclaim: () => void } | undefined;
   #lastTicket = 0;
-
-  constructor(pump: Pump, makeInstance: MakeInstance) {
-    super(pump);
-    this.#instance = makeInstance(this);
-  }
 
   execute(command: Command): void {
     const conversation = this.byId.get(command.id);

@@ -3,7 +3,7 @@ import koffi from 'koffi';
 /** Any handle, WPARAM or LPARAM: an integer of a pointer's size, with 0 for none. */
 export type Handle = number;
 /** Memory that a function reads or fills. */
-export type Memory = ArrayBufferView | bigint | null;
+type Memory = ArrayBufferView | bigint | null;
 
 export const POINTER_SIZE: number = koffi.sizeof('intptr_t');
 
@@ -55,6 +55,14 @@ export function library(file: string) {
   };
 }
 
+/** An exception cannot travel through user32's frames. So the first that a callback throws is kept here. */
+let caught: { error: unknown } | undefined;
+
+/** Throws what a callback has thrown. Call this once the native call has returned. */
+export function rethrowCaught(): void {
+  if (caught) throw caught.error;
+}
+
 /**
  * Declares a type of `__stdcall` callback, and returns a function that makes such callbacks. Each lasts until freed.
  */
@@ -63,7 +71,15 @@ export function callbackType<R extends keyof Types, const P extends readonly (ke
   parameters: P,
 ) {
   const type = koffi.pointer(koffi.proto('__stdcall', null, result, [...parameters]));
-  return (callback: Signature<R, P>): bigint => koffi.register(callback, type);
+  return (callback: Signature<R, P>): bigint =>
+    koffi.register((...values: Values<P>) => {
+      try {
+        return callback(...values);
+      } catch (error) {
+        caught ??= { error };
+        return 0;
+      }
+    }, type);
 }
 
 export function freeCallback(callback: bigint): void {
@@ -77,24 +93,4 @@ export function handleArray(handles: readonly Handle[]): Int32Array | BigInt64Ar
 
 export function readHandle(memory: Buffer, offset: number): Handle {
   return POINTER_SIZE === 8 ? Number(memory.readBigInt64LE(offset)) : memory.readInt32LE(offset);
-}
-
-// An exception cannot travel through user32's frames. So `guard` catches what a callback throws, and
-// `rethrowCaught` throws it once the native call has returned.
-
-let caught: { error: unknown } | undefined;
-
-export function guard<A extends unknown[]>(callback: (...values: A) => number): (...values: A) => number {
-  return (...values) => {
-    try {
-      return callback(...values);
-    } catch (error) {
-      caught ??= { error };
-      return 0;
-    }
-  };
-}
-
-export function rethrowCaught(): void {
-  if (caught) throw caught.error;
 }

@@ -1,7 +1,7 @@
 import { IpcError } from '../../common/rules/errors.js';
 import { MAX_DDE_NAME } from '../../common/rules/names.js';
-import { guard, type Handle } from './binding.js';
-import { GWLP_WNDPROC, SMTO_ABORTIFHUNG, WH_CBT, WM_NCDESTROY, WS_POPUP } from './constants.js';
+import type { Handle } from './binding.js';
+import { GWLP_WNDPROC, SMTO_ABORTIFHUNG, WH_CBT, WM_NCDESTROY, WM_NULL, WS_POPUP } from './constants.js';
 import { GetCurrentThreadId, GlobalGetAtomNameW } from './kernel32.js';
 import * as user32 from './user32.js';
 
@@ -48,6 +48,12 @@ export function childrenOf(window: Handle): Handle[] {
   return visited;
 }
 
+/** The last of each thread's windows. */
+export function oneForEachThread(windows: readonly Handle[]): Handle[] {
+  const byThread = new Map(windows.map((window) => [ownerOf(window).thread, window]));
+  return [...byThread.values()];
+}
+
 /** Sends a message, and returns whether it timed out. A window that is gone, or closed to us, fails at once. */
 export function timesOut(window: Handle, message: number, wParam: Handle, lParam: Handle, timeout: number): boolean {
   const start = performance.now();
@@ -55,21 +61,31 @@ export function timesOut(window: Handle, message: number, wParam: Handle, lParam
   return performance.now() - start > timeout / 2 || user32.IsHungAppWindow(window) !== 0;
 }
 
+/** Pings that do not wait for their answers. */
+export class Pings {
+  /** The windows that owe an answer, each with the time at which it was asked. */
+  readonly askedAt = new Map<Handle, number>();
+  readonly #onAnswer = user32.answerCallback((window) => void this.askedAt.delete(window));
+
+  send(window: Handle): void {
+    this.askedAt.set(window, performance.now());
+    user32.SendMessageCallbackW(window, WM_NULL, 0, 0, this.#onAnswer, 0);
+  }
+}
+
 /** Gives a message to the window's own procedure. */
 export type Pass = (message: number, wParam: Handle, lParam: Handle) => Handle;
 /** Sees a window's messages first. Returns true to keep a message from the window's own procedure. */
-export type Interceptor = (message: number, wParam: Handle, lParam: Handle) => boolean;
+type Interceptor = (message: number, wParam: Handle, lParam: Handle) => boolean;
 
 const intercepted = new Map<Handle, { interceptor: Interceptor; pass: Pass }>();
-const procedure = user32.windowProcedure(
-  guard((window: Handle, message: number, wParam: Handle, lParam: Handle) => {
-    const entry = intercepted.get(window);
-    if (message === WM_NCDESTROY) intercepted.delete(window);
-    if (!entry) return 0;
-    const handled = entry.interceptor(message, wParam, lParam);
-    return handled ? 0 : entry.pass(message, wParam, lParam);
-  }),
-);
+const procedure = user32.windowProcedure((window, message, wParam, lParam) => {
+  const entry = intercepted.get(window);
+  if (message === WM_NCDESTROY) intercepted.delete(window);
+  if (!entry) return 0;
+  const handled = entry.interceptor(message, wParam, lParam);
+  return handled ? 0 : entry.pass(message, wParam, lParam);
+});
 
 /** Subclasses a window of this thread, until it is destroyed. A later interceptor comes before an earlier one. */
 export function intercept(window: Handle, interceptor: Interceptor): Pass {
@@ -98,10 +114,8 @@ type Hook = (code: number, window: Handle) => boolean;
 
 let currentHook: Hook | undefined;
 
-const callCurrentHook = user32.hookProcedure(
-  guard((code: number, window: Handle, details: Handle) =>
-    currentHook?.(code, window) ? 1 : user32.CallNextHookEx(0, code, window, details),
-  ),
+const callCurrentHook = user32.hookProcedure((code, window, details) =>
+  currentHook?.(code, window) ? 1 : user32.CallNextHookEx(0, code, window, details),
 );
 
 /** DDEML makes and destroys its windows inside its calls, so only a hook on the thread can step in. */

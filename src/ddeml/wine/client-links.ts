@@ -18,13 +18,6 @@ interface ClientLink {
   readonly type: number;
 }
 
-/** A WM_DDE_DATA that is no reply. The notice of a warm link has no block, and so no format and no flags. */
-interface UpdateMessage {
-  readonly atom: number;
-  readonly format: number | undefined;
-  readonly flags: number;
-}
-
 const LINK_FLAGS = C.XTYPF_NODATA | C.XTYPF_ACKREQ;
 
 const NAME_LOST =
@@ -74,9 +67,14 @@ export class ClientLinks {
 
   /**
    * Finds an update's link, if it has one, and acknowledges the update or deletes its atom. Returns an error if updates
-   * can no longer be trusted.
+   * can no longer be trusted. The notice of a warm link has no block, and so no format and no flags.
    */
-  take({ atom, format, flags }: UpdateMessage, mayAcknowledge: boolean): ClientLink | IpcError | undefined {
+  take(
+    atom: number,
+    format: number | undefined,
+    flags: number,
+    mayAcknowledge: boolean,
+  ): ClientLink | IpcError | undefined {
     if (this.holdAtoms && !(flags & C.DDE_FREQUESTED)) {
       // Such a server ignores acknowledgements.
       const item = takeUpdateAtom(atom);
@@ -84,7 +82,7 @@ export class ClientLinks {
     }
     const link = this.#find(atomName(atom), format);
     const wantsAck = format === undefined ? (link?.type ?? 0) & C.XTYPF_ACKREQ : flags & C.DDE_FACKREQ;
-    if (wantsAck && mayAcknowledge) postAck(this.windows.own, this.windows.partner, C.DDE_FACK, atom);
+    if (wantsAck && mayAcknowledge) postAck(this.windows, C.DDE_FACK, atom);
     else GlobalDeleteAtom(atom);
     return link;
   }

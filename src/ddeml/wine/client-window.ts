@@ -10,7 +10,7 @@ import { ClientLinks } from './client-links.js';
 import { WM_OTHER_CLIENT_DIED } from './dead-clients.js';
 import { ForeignServer, WM_TOPICS_MIXED } from './foreign-server.js';
 import type { WineInstance } from './instance.js';
-import { WM_PARTNER_DIED } from './partners.js';
+import { watchPartner, WM_PARTNER_DIED } from './partners.js';
 import { isDdemlServer, isUnrepaired } from './peer-kinds.js';
 import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack, type Header } from './raw-messages.js';
 
@@ -28,8 +28,6 @@ export const clientWindows = new Map<Handle, ClientWindow>();
 export class ClientWindow {
   readonly own: Handle;
   readonly partner: Handle;
-  readonly #wine: WineInstance;
-  readonly #conversation: Handle;
   readonly #pass: Pass;
   readonly #unwatch: () => void;
   readonly #foreignServer: ForeignServer | undefined;
@@ -49,16 +47,19 @@ export class ClientWindow {
   #state: 'open' | 'ending' | 'leaving' = 'open';
   #partnerHasEnded = false;
 
-  constructor(wine: WineInstance, conversation: Handle, service: string, topic: string) {
+  constructor(
+    private readonly wine: WineInstance,
+    private readonly conversation: Handle,
+    readonly service: string,
+    readonly topic: string,
+  ) {
     const windows = wine.windowsOf(conversation);
     this.own = windows.own;
     this.partner = windows.partner;
-    this.#wine = wine;
-    this.#conversation = conversation;
     this.#addsAcks = isDdemlServer(this.partner);
     this.#pass = intercept(this.own, (message, sender, lParam) => this.#intercept(message, sender, lParam));
-    this.#unwatch = wine.partners.watch(windows);
-    this.#foreignServer = isUnrepaired(this.partner) ? ForeignServer.join(wine, windows, service, topic) : undefined;
+    this.#unwatch = watchPartner(wine.pump, windows);
+    if (isUnrepaired(this.partner)) this.#foreignServer = ForeignServer.join(wine.pump, this.partner, service, topic);
     this.#links = new ClientLinks(windows, wine.names, this.#foreignServer);
     clientWindows.set(this.own, this);
   }
@@ -85,8 +86,9 @@ export class ClientWindow {
     this.#calledBack = true;
     const pending = this.#pending;
     if (callback.type !== C.XTYP_XACT_COMPLETE) {
-      if (pending) this.#wine.pump.defer(() => this.#wine.names.mayHaveLeaked(callback.hsz2));
-      return this.#wine.owner.callback(callback);
+      // An update with the flag of a reply. Wine has tried it as the answer first, and has leaked its item's name.
+      if (pending) this.wine.pump.defer(() => this.wine.names.mayHaveLeaked(callback.hsz2));
+      return this.wine.owner.callback(callback);
     }
     if (!pending) return 0;
     pending.completed = true;
@@ -94,7 +96,7 @@ export class ClientWindow {
     const { type } = pending.request;
     const data = type === C.XTYP_POKE && !(this.#status & C.DDE_FACK) ? 0 : callback.data;
     this.#links.complete(pending.request, data !== 0);
-    this.#wine.owner.callback({ ...callback, format: this.#replyFormat, data, data2: this.#status });
+    this.wine.owner.callback({ ...callback, format: this.#replyFormat, data, data2: this.#status });
     if (type === C.XTYP_REQUEST && data !== 0) user32.DdeFreeDataHandle(data);
     return 0;
   }
@@ -150,8 +152,7 @@ export class ClientWindow {
   #end(failure?: IpcError): void {
     if (this.#state !== 'open') return;
     this.#state = 'ending';
-    const wine = this.#wine;
-    const conversation = this.#conversation;
+    const { wine, conversation } = this;
     wine.pump.defer(() => {
       if (failure) wine.owner.lost(conversation, failure);
       else wine.present({ type: C.XTYP_DISCONNECT, conversation });
@@ -161,7 +162,7 @@ export class ClientWindow {
 
   /** Wine keeps a finished transaction queued, where it would swallow later replies. Wine wants the id's high word. */
   #abandonTransaction(): void {
-    if (this.#pending) user32.DdeAbandonTransaction(this.#wine.id, this.#conversation, this.#pending.id >>> 16);
+    if (this.#pending) user32.DdeAbandonTransaction(this.wine.id, this.conversation, this.#pending.id >>> 16);
     this.#pending = undefined;
   }
 
@@ -199,7 +200,7 @@ export class ClientWindow {
     }
     if (this.#pending?.request.type !== C.XTYP_REQUEST) return this.#presentUpdate(lParam, block, atom, flags);
     // Wine never acknowledges a reply. It deletes the atom, so the acknowledgement needs a reference of its own.
-    if (flags & C.DDE_FACKREQ) postAck(this.own, this.partner, C.DDE_FACK, GlobalAddAtomW(atomName(atom)));
+    if (flags & C.DDE_FACKREQ) postAck(this, C.DDE_FACK, GlobalAddAtomW(atomName(atom)));
     this.#status = C.DDE_FACK;
     this.#replyFormat = format;
     this.#calledBack = false;
@@ -216,12 +217,12 @@ export class ClientWindow {
     const request = this.#pending?.request;
     if (request?.type !== C.XTYP_REQUEST) return false;
     const item = request.item!.text;
-    return !this.#links.couldBring(item, block !== 0) && this.#wine.names.ourSpelling(atomName(atom)) === item;
+    return !this.#links.couldBring(item, block !== 0) && this.wine.names.ourSpelling(atomName(atom)) === item;
   }
 
   #replyWithNothing(pending: Pending): void {
     pending.completed = true;
-    this.#wine.present({ type: C.XTYP_XACT_COMPLETE, conversation: this.#conversation, data2: C.DDE_FACK }, EMPTY);
+    this.wine.present({ type: C.XTYP_XACT_COMPLETE, conversation: this.conversation, data2: C.DDE_FACK }, EMPTY);
   }
 
   /**
@@ -234,11 +235,11 @@ export class ClientWindow {
     const bytes = block === 0 ? undefined : readBlock(block);
     if (block !== 0) GlobalFree(block);
     user32.FreeDDElParam(C.WM_DDE_DATA, lParam);
-    const link = this.#links.take({ atom, format: bytes?.readUInt16LE(2), flags }, isOpen);
+    const link = this.#links.take(atom, bytes?.readUInt16LE(2), flags, isOpen);
     if (link instanceof IpcError) return this.#end(link);
     if (!link || !isOpen) return;
-    const callback = { type: C.XTYP_ADVDATA, conversation: this.#conversation, hsz2: link.hsz, format: link.format };
-    this.#wine.present(callback, bytes?.subarray(HEADER_SIZE));
+    const callback = { type: C.XTYP_ADVDATA, conversation: this.conversation, hsz2: link.hsz, format: link.format };
+    this.wine.present(callback, bytes?.subarray(HEADER_SIZE));
   }
 }
 

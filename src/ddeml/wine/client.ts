@@ -1,6 +1,6 @@
 import { FIRST_REGISTERED_FORMAT } from '../../common/data/format.js';
 import { IpcError } from '../../common/rules/errors.js';
-import { foldCase } from '../../common/rules/names.js';
+import { sameName } from '../../common/rules/names.js';
 import { connectToOneServer } from '../thread/broadcast.js';
 import type { Callback, Owner, Transaction } from '../thread/instance.js';
 import type { Name } from '../thread/names.js';
@@ -19,15 +19,9 @@ import { isDdemlClient, isUnrepaired } from './peer-kinds.js';
 const GOODBYE_PATIENCE = 300;
 const CHECK_INTERVAL = 5;
 
-function keyOf(service: string, topic: string): string {
-  return foldCase(`${service}\0${topic}`);
-}
-
 /** A client instance on Wine. */
 export class WineClient extends WineInstance {
   readonly #windows = new Map<Handle, ClientWindow>();
-  /** By the conversation's handle. */
-  readonly #serviceAndTopicOf = new Map<Handle, string>();
   /** Whether Wine has kept a conversation that is over. Its string handles may be reused for any other names. */
   #hasStaleConversation = false;
 
@@ -37,7 +31,9 @@ export class WineClient extends WineInstance {
 
   /** Wine refuses an instance a second conversation with the same service and topic. */
   override admits(service: string, topic: string): boolean {
-    return !this.#hasStaleConversation && ![...this.#serviceAndTopicOf.values()].includes(keyOf(service, topic));
+    const isSame = (window: ClientWindow): boolean =>
+      sameName(window.service, service) && sameName(window.topic, topic);
+    return !this.#hasStaleConversation && ![...this.#windows.values()].some(isSame);
   }
 
   /** Wine takes the first server that answers, and leaves the others with a conversation that never ends. */
@@ -48,7 +44,6 @@ export class WineClient extends WineInstance {
       return 0;
     }
     this.#windows.set(conversation, new ClientWindow(this, conversation, service.text, topic.text));
-    this.#serviceAndTopicOf.set(conversation, keyOf(service.text, topic.text));
     return conversation;
   }
 
@@ -57,7 +52,6 @@ export class WineClient extends WineInstance {
     if (!window) return;
     this.#windows.delete(conversation);
     const isForgotten = window.disconnect(() => super.disconnect(conversation));
-    this.#serviceAndTopicOf.delete(conversation);
     if (!isForgotten) this.#hasStaleConversation = true;
   }
 

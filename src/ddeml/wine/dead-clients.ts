@@ -1,16 +1,18 @@
 import type { Windows } from '../thread/instance.js';
+import type { Pump } from '../thread/pump.js';
 import { isOurs } from '../thread/role.js';
 import type { Handle } from '../win32/binding.js';
-import { WM_DDE_TERMINATE, WM_NULL, WM_USER } from '../win32/constants.js';
+import { WM_DDE_TERMINATE, WM_USER } from '../win32/constants.js';
 import { GetCurrentThreadId } from '../win32/kernel32.js';
-import { answerCallback, GetPropW, IsWindow, PostMessageW, SendMessageCallbackW, SetPropW } from '../win32/user32.js';
-import { ownerOf, topLevelWindows } from '../win32/windows.js';
-import type { WineInstance } from './instance.js';
+import { GetPropW, IsWindow, PostMessageW, SetPropW } from '../win32/user32.js';
+import { oneForEachThread, ownerOf, Pings, topLevelWindows } from '../win32/windows.js';
+import { onDeathOf } from './partners.js';
 import { isDdemlClient } from './peer-kinds.js';
 
 /** Tells our clients in every process that a server, whose thread is the wParam, has had a dead client. */
 export const WM_OTHER_CLIENT_DIED = WM_USER + 0x101;
 
+// Clients of other processes read these properties too, release 7e2922e's among them.
 /** A property of the server's window for one of our conversations, once that has a link: our own window for it. */
 const CLIENT = 'dde-bridge client';
 /** A property of both windows of our conversations. Our own has it from before it connects. */
@@ -20,8 +22,7 @@ const ANNOUNCES = 'dde-bridge announces';
 const TIME_TO_TAKE = 2000;
 const CHECK_INTERVAL = 50;
 
-const unanswered = new Set<Handle>();
-const onAnswer = answerCallback((window) => void unanswered.delete(window));
+const pings = new Pings();
 
 export function promiseToAnnounce(window: Handle): void {
   SetPropW(window, ANNOUNCES, 1);
@@ -34,8 +35,7 @@ export function announceClient({ own, partner }: Windows): void {
 /** Tells all our clients, since those that look later find no conversation left to end. */
 export function reportDeadClient(serverThread: number): void {
   const ours = topLevelWindows().filter((window) => isDdemlClient(window) && isOurs(window));
-  const oneForEachThread = new Map(ours.map((window) => [ownerOf(window).thread, window]));
-  for (const window of oneForEachThread.values()) PostMessageW(window, WM_OTHER_CLIENT_DIED, serverThread, 0);
+  for (const window of oneForEachThread(ours)) PostMessageW(window, WM_OTHER_CLIENT_DIED, serverThread, 0);
 }
 
 /**
@@ -53,7 +53,7 @@ export class DeadClients {
 
   /** @param otherConversations gives the server's windows for the conversations that are not this thread's. */
   constructor(
-    private readonly wine: WineInstance,
+    private readonly pump: Pump,
     private readonly serverThread: number,
     private readonly otherConversations: () => Handle[],
   ) {}
@@ -68,10 +68,10 @@ export class DeadClients {
     const hasGone = (): void => {
       stopWatching();
       this.#watched.delete(client);
-      if (this.#gone.size === 0) this.wine.pump.later(0, () => this.#sayGoodbyes());
+      if (this.#gone.size === 0) this.pump.later(0, () => this.#sayGoodbyes());
       this.#gone.set(client, announces);
     };
-    const stopWatching = this.wine.partners.onDeathOf(client, hasGone);
+    const stopWatching = onDeathOf(this.pump, client, hasGone);
     this.#watched.set(client, hasGone);
   }
 
@@ -106,14 +106,13 @@ export class DeadClients {
   #reportIfOneEnds(suspects: Handle[]): void {
     const [pinged] = suspects as [Handle];
     let deadline = Infinity;
-    unanswered.add(pinged);
-    SendMessageCallbackW(pinged, WM_NULL, 0, 0, onAnswer, 0);
+    pings.send(pinged);
     const check = (): void => {
-      if (!unanswered.has(pinged)) deadline = Math.min(deadline, performance.now() + TIME_TO_TAKE);
+      if (!pings.askedAt.has(pinged)) deadline = Math.min(deadline, performance.now() + TIME_TO_TAKE);
       const oneHasEnded = suspects.some((conversation) => IsWindow(conversation) === 0);
       if (oneHasEnded) reportDeadClient(this.serverThread);
-      if (oneHasEnded || this.#closed || performance.now() > deadline) unanswered.delete(pinged);
-      else this.wine.pump.later(CHECK_INTERVAL, check);
+      if (oneHasEnded || this.#closed || performance.now() > deadline) pings.askedAt.delete(pinged);
+      else this.pump.later(CHECK_INTERVAL, check);
     };
     check();
   }

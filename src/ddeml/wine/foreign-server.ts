@@ -1,15 +1,18 @@
 import { foldCase, MAX_DDE_NAME, sameName } from '../../common/rules/names.js';
 import { quote } from '../../common/rules/printable.js';
 import type { Windows } from '../thread/instance.js';
+import type { Pump } from '../thread/pump.js';
 import type { Handle } from '../win32/binding.js';
 import { WM_USER } from '../win32/constants.js';
 import { GetCurrentThreadId } from '../win32/kernel32.js';
 import { GetPropW, PostMessageW, SetPropW } from '../win32/user32.js';
 import { atomName, childrenOf, ownerOf, topLevelWindows, windowsOfThread } from '../win32/windows.js';
 import { announceClient, DeadClients, promiseToAnnounce } from './dead-clients.js';
-import type { WineInstance } from './instance.js';
-import { holdAtom, markAsShared, type HeldAtom } from './linked-atoms.js';
+import { holdAtom, markAsShared, releaseAtom, type LinkedAtom } from './linked-atoms.js';
 import { isDdemlClient, isDdemlServiceName } from './peer-kinds.js';
+
+/** Tells one of our clients that an item, whose atom is the wParam, has been linked on another topic too. */
+export const WM_TOPICS_MIXED = WM_USER + 0x102;
 
 /** A client that has asked for the service counts as a client for this long, while the server accepts it. */
 const TIME_TO_CONNECT = 5000;
@@ -22,7 +25,7 @@ const servers = new Map<number, ForeignServer>();
 interface LinkedTopic {
   readonly topic: string;
   /** The linked items, by their names in one case. */
-  readonly items: Map<string, HeldAtom>;
+  readonly items: Map<string, LinkedAtom>;
 }
 
 /**
@@ -38,14 +41,14 @@ export class ForeignServer {
   #hasWarnedOfTopics = false;
 
   /** Adds a conversation to its server. */
-  static join(wine: WineInstance, { partner }: Windows, service: string, topic: string): ForeignServer {
+  static join(pump: Pump, partner: Handle, service: string, topic: string): ForeignServer {
     const { thread } = ownerOf(partner);
     const known = servers.get(thread);
-    const server = known ?? new ForeignServer(wine, thread, service);
+    const server = known ?? new ForeignServer(pump, thread, service);
     servers.set(thread, server);
     server.#conversations.set(partner, { topic, items: new Map() });
     promiseToAnnounce(partner);
-    announceTopic(partner, topic);
+    SetPropW(partner, topicKey(topic), 1);
     if (known || server.#otherConversations().length === 0) return server;
     // Nothing shows whose those conversations are, so every DDEML client on the desktop is watched.
     for (const client of topLevelWindows().filter(isDdemlClient)) server.#deadClients.watch(client);
@@ -61,15 +64,15 @@ export class ForeignServer {
   }
 
   private constructor(
-    private readonly wine: WineInstance,
+    private readonly pump: Pump,
     private readonly thread: number,
     private readonly service: string,
   ) {
-    this.#deadClients = new DeadClients(wine, thread, () => this.#otherConversations());
+    this.#deadClients = new DeadClients(pump, thread, () => this.#otherConversations());
   }
 
   leave(partner: Handle): void {
-    for (const { release } of this.#conversations.get(partner)!.items.values()) release();
+    this.#conversations.get(partner)!.items.forEach(releaseAtom);
     this.#conversations.delete(partner);
     if (this.#conversations.size > 0) return;
     servers.delete(this.thread);
@@ -100,8 +103,8 @@ export class ForeignServer {
     const held = items.get(foldCase(item));
     if (!held) return;
     items.delete(foldCase(item));
-    withdrawLink(partner, held.atom);
-    held.release();
+    SetPropW(partner, linkKey(held.atom), 0);
+    releaseAtom(held);
   }
 
   warnOfMixedTopics(atom: number): void {
@@ -139,16 +142,23 @@ export class ForeignServer {
 
   #warn(what: string): void {
     const message = `Under Wine, the DDEML server ${quote(this.service)} ${what}`;
-    this.wine.pump.mailbox.emit({ type: 'warning', id: 0, message });
+    this.pump.mailbox.emit({ type: 'warning', id: 0, message });
   }
 }
 
-// Wine's DdePostAdvise ignores the topic, so links to one item name on two topics each get the values of both. A client
-// cannot tell them apart, and can only warn. Our clients in other threads and processes must be found for that, so each
-// writes its topic and its links as properties onto the server's window for its conversation.
-
-/** Tells one of our clients that an item, whose atom is the wParam, has been linked on another topic too. */
-export const WM_TOPICS_MIXED = WM_USER + 0x102;
+/**
+ * Wine's DdePostAdvise ignores the topic, so links to one item name on two topics each get the values of both. A client
+ * cannot tell them apart, and can only warn. Our clients in other threads and processes must be found for that, so each
+ * writes its topic and its links as properties onto the server's window for its conversation.
+ * Returns whether one of the other conversations links the item on another topic. Its client is told.
+ */
+function announceLink({ own, partner }: Windows, topic: string, atom: number, others: Handle[]): boolean {
+  const key = linkKey(atom);
+  SetPropW(partner, key, own);
+  const twins = others.filter((other) => GetPropW(other, key) !== 0 && GetPropW(other, topicKey(topic)) === 0);
+  for (const twin of twins) PostMessageW(GetPropW(twin, key), WM_TOPICS_MIXED, atom, 0);
+  return twins.length > 0;
+}
 
 function topicKey(topic: string): string {
   return `dde-bridge topic ${topic}`.slice(0, MAX_DDE_NAME);
@@ -157,22 +167,4 @@ function topicKey(topic: string): string {
 /** A number below 0xC000 is a key that takes no room in the table of atoms. */
 function linkKey(atom: number): bigint {
   return BigInt((atom % 0x4000) + 1);
-}
-
-export function announceTopic(partner: Handle, topic: string): void {
-  SetPropW(partner, topicKey(topic), 1);
-}
-
-/** Returns whether one of the other conversations links the item on another topic. Its client is told. */
-export function announceLink({ own, partner }: Windows, topic: string, atom: number, others: Handle[]): boolean {
-  SetPropW(partner, linkKey(atom), own);
-  const isTwin = (other: Handle): boolean =>
-    GetPropW(other, linkKey(atom)) !== 0 && GetPropW(other, topicKey(topic)) === 0;
-  const twins = others.filter(isTwin);
-  for (const twin of twins) PostMessageW(GetPropW(twin, linkKey(atom)), WM_TOPICS_MIXED, atom, 0);
-  return twins.length > 0;
-}
-
-export function withdrawLink(partner: Handle, atom: number): void {
-  SetPropW(partner, linkKey(atom), 0);
 }

@@ -4,43 +4,12 @@
 import { EMPTY } from '../../common/data/bytes.js';
 import { Instance, type Callback } from '../thread/instance.js';
 import { StringHandles, type Name } from '../thread/names.js';
-import type { Pump } from '../thread/pump.js';
 import type { Handle } from '../win32/binding.js';
 import { CP_WINUNICODE } from '../win32/constants.js';
 import { AddAtomW, DeleteAtom, FindAtomW } from '../win32/kernel32.js';
 import { DdeCreateStringHandleW, DdeFreeDataHandle, DdeFreeStringHandle } from '../win32/user32.js';
-import { Partners } from './partners.js';
 
 const BLANK: Callback = { type: 0, format: 0, conversation: 0, hsz1: 0, hsz2: 0, data: 0, data1: 0, data2: 0 };
-
-let sharedPartners: Partners | undefined;
-
-/** All the instances of a thread share one `Partners`. */
-function partnersOfThread(pump: Pump): Partners {
-  sharedPartners ??= new Partners(pump);
-  return sharedPartners;
-}
-
-/** What the repairs of both sides need. */
-export class WineInstance extends Instance {
-  override readonly names: WineStringHandles = new WineStringHandles(this.id);
-  readonly partners: Partners = partnersOfThread(this.pump);
-
-  /** Makes a callback that Wine should have made. */
-  present(callback: Partial<Callback>, bytes?: Uint8Array): Handle {
-    const data = bytes ? this.createData(bytes, callback.hsz2 ?? 0, callback.format ?? 0) : 0;
-    const result = this.owner.callback({ ...BLANK, ...callback, data });
-    if (data !== 0) DdeFreeDataHandle(data);
-    return result;
-  }
-
-  /** The bytes of a data handle that a callback has returned. The handle is freed, as DDEML would free it. */
-  takeData(data: Handle): Buffer {
-    const bytes = this.readData(data, Infinity) ?? EMPTY;
-    DdeFreeDataHandle(data);
-    return bytes;
-  }
-}
 
 /** Leaks that a name in constant use may gather before they are cleared. */
 const MAX_LEAKS = 256;
@@ -84,5 +53,25 @@ export class WineStringHandles extends StringHandles {
   #freeAll({ handle }: Name): void {
     let freed = true;
     while (freed) freed = DdeFreeStringHandle(this.instance, handle) !== 0;
+  }
+}
+
+/** What the repairs of both sides need. */
+export class WineInstance extends Instance {
+  override readonly names: WineStringHandles = new WineStringHandles(this.id);
+
+  /** Makes a callback that Wine should have made. */
+  present(callback: Partial<Callback>, bytes?: Uint8Array): Handle {
+    const data = bytes ? this.createData(bytes, callback.hsz2 ?? 0, callback.format ?? 0) : 0;
+    const result = this.owner.callback({ ...BLANK, ...callback, data });
+    if (data !== 0) DdeFreeDataHandle(data);
+    return result;
+  }
+
+  /** The bytes of a data handle that a callback has returned. The handle is freed, as DDEML would free it. */
+  takeData(data: Handle): Buffer {
+    const bytes = this.readData(data, Infinity) ?? EMPTY;
+    DdeFreeDataHandle(data);
+    return bytes;
   }
 }

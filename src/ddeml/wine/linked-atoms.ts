@@ -18,12 +18,8 @@ const WHILE_SHARED = { least: 256, most: 10_000 };
 /** How many references are added at a time. Each costs a call to Wine's server. */
 const STEP = 8;
 
-export interface HeldAtom {
+export interface LinkedAtom {
   readonly atom: number;
-  readonly release: () => void;
-}
-
-interface LinkedAtom {
   /** As the atom spells it. */
   readonly name: string;
   /** The references that others had before ours. */
@@ -37,17 +33,17 @@ interface LinkedAtom {
 const linked = new Map<number, LinkedAtom>();
 
 /** Keeps an item's atom alive until it is released. */
-export function holdAtom(item: string, isShared: boolean): HeldAtom {
+export function holdAtom(item: string, isShared: boolean): LinkedAtom {
   const atom = GlobalAddAtomW(item);
   const { name, references } = inspect(atom);
   const known = linked.get(atom);
-  const entry = known?.name === name ? known : { name, before: references - 1, users: 0, isShared: false };
+  const entry = known?.name === name ? known : { atom, name, before: references - 1, users: 0, isShared: false };
   if (entry === known) GlobalDeleteAtom(atom);
   else addReferences(name, HELD - 1);
   entry.users++;
   linked.set(atom, entry);
   if (isShared) markAsShared(atom);
-  return { atom, release: () => release(atom, entry) };
+  return entry;
 }
 
 export function markAsShared(atom: number): void {
@@ -71,7 +67,8 @@ export function takeUpdateAtom(atom: number): string | undefined {
   return name;
 }
 
-function release(atom: number, entry: LinkedAtom): void {
+export function releaseAtom(entry: LinkedAtom): void {
+  const { atom } = entry;
   entry.users--;
   if (entry.users > 0 || linked.get(atom) !== entry) return;
   linked.delete(atom);

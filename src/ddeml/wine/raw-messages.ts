@@ -34,13 +34,7 @@ export function readBlock(block: Handle): Buffer {
   return bytes;
 }
 
-export function postData(
-  { own, partner }: Windows,
-  atom: number,
-  flags: number,
-  format: number,
-  data: Uint8Array,
-): void {
+export function postData(windows: Windows, atom: number, flags: number, format: number, data: Uint8Array): void {
   const header = new Uint8Array(Uint16Array.of(flags, format).buffer);
   const bytes = Buffer.concat([header, data]);
   const block = GlobalAlloc(GMEM_MOVEABLE, bytes.length);
@@ -48,7 +42,7 @@ export function postData(
   if (memory === null) throw new IpcError('OVERFLOW', 'Wine has run out of global memory');
   RtlMoveMemory(memory, bytes, bytes.length);
   GlobalUnlock(block);
-  PostMessageW(partner, WM_DDE_DATA, own, PackDDElParam(WM_DDE_DATA, block, atom));
+  PostMessageW(windows.partner, WM_DDE_DATA, windows.own, PackDDElParam(WM_DDE_DATA, block, atom));
   GlobalFree(block);
 }
 
@@ -70,6 +64,6 @@ export function editHeader(block: Handle, edit: (header: Header) => Header): Hea
   return before;
 }
 
-export function postAck(from: Handle, to: Handle, status: number, atom: number): void {
-  PostMessageW(to, WM_DDE_ACK, from, PackDDElParam(WM_DDE_ACK, status, atom));
+export function postAck({ own, partner }: Windows, status: number, atom: number): void {
+  PostMessageW(partner, WM_DDE_ACK, own, PackDDElParam(WM_DDE_ACK, status, atom));
 }

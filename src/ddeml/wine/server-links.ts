@@ -8,7 +8,23 @@ import { FreeDDElParam } from '../win32/user32.js';
 import { atomName } from '../win32/windows.js';
 import type { WineInstance } from './instance.js';
 import { isDdemlClient } from './peer-kinds.js';
-import { editHeader, postData, readBlock, unpack } from './raw-messages.js';
+import { editHeader, postData, unpack } from './raw-messages.js';
+
+const TOP_BIT = 0x8000;
+
+/**
+ * A Wine server reads the format of a link or a poke as a signed number. A registered format comes out negative, and
+ * the link can then never be stopped. So Wine is given links in a disguise: the format without its top bit.
+ */
+export function disguised(format: number): number {
+  return format >= FIRST_REGISTERED_FORMAT ? format - TOP_BIT : format;
+}
+
+/** The format that a link's callback should have been given. No real format is in the range of the disguises. */
+function trueFormat(format: number): number {
+  const inDisguise = format >= FIRST_REGISTERED_FORMAT - TOP_BIT && format < TOP_BIT;
+  return inDisguise ? format + TOP_BIT : format & 0xffff;
+}
 
 interface AcknowledgedLink {
   readonly item: string;
@@ -18,11 +34,12 @@ interface AcknowledgedLink {
 }
 
 /**
+ * The links of one server conversation.
  * A Wine server never asks for acknowledgements, so a slow client's queue grows without end. On a link that wants them,
  * this class posts each update itself, with DDE_FACKREQ. The next C.XTYP_ADVREQ then waits until the client has
  * acknowledged, as it does on Windows.
  */
-export class AcknowledgedLinks {
+export class ServerLinks {
   readonly #links = new LinkTable<AcknowledgedLink>(true);
   /**
    * Wine's own DDEML client leaves some updates unacknowledged, so waiting for its acknowledgements would stall the
@@ -38,10 +55,10 @@ export class AcknowledgedLinks {
     this.#possible = !isDdemlClient(windows.partner);
   }
 
-  /** Reads the options of a WM_DDE_ADVISE, which the callback is not told. */
-  noteOptions(block: Handle): void {
-    const options = readBlock(block);
-    const flags = options.length >= 2 ? options.readUInt16LE() : 0;
+  /** Reads the options of a WM_DDE_ADVISE, which the callback is not told, and disguises its format. */
+  prepareStart(lParam: Handle): void {
+    const [block] = unpack(C.WM_DDE_ADVISE, lParam);
+    const { flags } = editHeader(block, (header) => ({ ...header, format: disguised(header.format) }));
     this.#nextStartWantsAcks = this.#possible && (flags & (C.DDE_FACKREQ | C.DDE_FDEFERUPD)) === C.DDE_FACKREQ;
   }
 
@@ -50,9 +67,10 @@ export class AcknowledgedLinks {
   }
 
   /** Takes the callbacks that are about links. */
-  callback(callback: Callback): Handle {
+  callback(fromWine: Callback): Handle {
+    const format = trueFormat(fromWine.format) as IpcFormat;
+    const callback = { ...fromWine, format };
     const item = this.wine.names.read(callback.hsz2);
-    const format = callback.format as IpcFormat;
     const link = this.#links.find(item, format);
     if (callback.type === C.XTYP_ADVREQ && link) {
       // DdePostAdvise has made an atom for the message.
@@ -85,28 +103,4 @@ export class AcknowledgedLinks {
     if (data === 0) return;
     postData(this.windows, itemAtom(), C.DDE_FACKREQ | C.DDE_FRELEASE, link.format, this.wine.takeData(data));
   }
-}
-
-// A Wine server reads the format of a link or a poke as a signed number. A registered format comes out negative, and
-// the link can then never be stopped. So Wine is given links in a disguise: the format without its top bit.
-
-const TOP_BIT = 0x8000;
-
-export function disguised(format: number): number {
-  return format >= FIRST_REGISTERED_FORMAT ? format - TOP_BIT : format;
-}
-
-/** Disguises the format in the block of a WM_DDE_ADVISE. */
-export function disguiseFormat(block: Handle): void {
-  editHeader(block, ({ flags, format }) => ({ flags, format: disguised(format) }));
-}
-
-export function isAboutLink(type: number): boolean {
-  return type === C.XTYP_ADVSTART || type === C.XTYP_ADVREQ || type === C.XTYP_ADVSTOP;
-}
-
-/** The format that a server's callback should have been given. No real format is in the range of the disguises. */
-export function trueFormat(type: number, format: number): number {
-  const inDisguise = isAboutLink(type) && format >= FIRST_REGISTERED_FORMAT - TOP_BIT && format < TOP_BIT;
-  return inDisguise ? format + TOP_BIT : format & 0xffff;
 }

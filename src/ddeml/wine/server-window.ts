@@ -1,6 +1,6 @@
 import { Fifo } from '../../common/queues/fifo.js';
 import { peerVanished, tooManyCalls, type IpcError } from '../../common/rules/errors.js';
-import type { Callback } from '../thread/instance.js';
+import type { Callback, Windows } from '../thread/instance.js';
 import { isOurs } from '../thread/role.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
@@ -9,23 +9,22 @@ import { DdeCreateStringHandleW, DdeFreeDataHandle, DdeFreeStringHandle, FreeDDE
 import { atomName, intercept, type Pass } from '../win32/windows.js';
 import { wideCommand } from './commands.js';
 import type { WineInstance } from './instance.js';
-import { WM_PARTNER_DIED } from './partners.js';
+import { watchPartner, WM_PARTNER_DIED } from './partners.js';
 import { markAsRepaired } from './peer-kinds.js';
 import { HEADER_SIZE, isPosted, postAck, postData, readBlock, unpack } from './raw-messages.js';
-import { AcknowledgedLinks, disguised, disguiseFormat, isAboutLink, trueFormat } from './server-links.js';
+import { disguised, ServerLinks } from './server-links.js';
 
 /** As many messages as a thread's queue holds on Windows. */
 const MAX_HELD = 10_000;
+
+const LINK_CALLBACKS = [C.XTYP_ADVSTART, C.XTYP_ADVREQ, C.XTYP_ADVSTOP];
 
 type Posted = readonly [message: number, lParam: Handle];
 
 /** Corrects the messages of one server conversation before Wine sees them, and the callbacks that come of them. */
 export class ServerWindow {
-  readonly links: AcknowledgedLinks;
-  readonly #wine: WineInstance;
-  readonly #conversation: Handle;
-  readonly #own: Handle;
-  readonly #partner: Handle;
+  readonly links: ServerLinks;
+  readonly #windows: Windows;
   readonly #pass: Pass;
   readonly #unwatch: () => void;
   /** Under Wine, CBR_BLOCK stops only its own transaction, and later messages would overtake it. They wait here. */
@@ -45,33 +44,30 @@ export class ServerWindow {
   #failure: IpcError | undefined;
   #over = false;
 
-  constructor(wine: WineInstance, conversation: Handle) {
+  constructor(
+    private readonly wine: WineInstance,
+    private readonly conversation: Handle,
+  ) {
     const windows = wine.windowsOf(conversation);
-    this.#wine = wine;
-    this.#conversation = conversation;
-    this.links = new AcknowledgedLinks(wine, windows);
-    this.#own = windows.own;
-    this.#partner = windows.partner;
+    this.#windows = windows;
+    this.links = new ServerLinks(wine, windows);
     this.#pass = intercept(windows.own, (message, sender, lParam) => this.#intercept(message, sender, lParam));
-    this.#unwatch = wine.partners.watch(windows);
+    this.#unwatch = watchPartner(wine.pump, windows);
     markAsRepaired(windows.own);
   }
 
   callback(callback: Callback): Handle {
     if (callback.type === C.XTYP_DISCONNECT) return this.#disconnected(callback);
     this.#calledBack = true;
-    callback = { ...callback, format: trueFormat(callback.type, callback.format) };
     let result: Handle;
     if (callback.type === C.XTYP_EXECUTE) {
-      result = this.#wideCommand
-        ? this.#wine.present(callback, this.#wideCommand)
-        : this.#wine.owner.callback(callback);
+      result = this.#wideCommand ? this.wine.present(callback, this.#wideCommand) : this.wine.owner.callback(callback);
       this.#wideCommand = undefined;
       DdeFreeDataHandle(callback.data);
-    } else if (isAboutLink(callback.type)) {
+    } else if (LINK_CALLBACKS.includes(callback.type)) {
       result = this.links.callback(callback);
     } else {
-      result = this.#wine.owner.callback(callback);
+      result = this.wine.owner.callback(callback);
     }
     if (result === C.CBR_BLOCK) this.#blocked = true;
     return result;
@@ -84,7 +80,7 @@ export class ServerWindow {
     this.#blocked = false;
     if (call) this.#deliver(call);
     else enableCallback();
-    this.#wine.pump.defer(() => {
+    this.wine.pump.defer(() => {
       while (!this.#blocked && !this.#over && this.#held.length > 0) this.#deliver(this.#held.shift()!);
     });
   }
@@ -93,7 +89,7 @@ export class ServerWindow {
   terminate(failure?: IpcError): void {
     if (this.#over) return;
     this.#failure = failure;
-    this.#pass(C.WM_DDE_TERMINATE, this.#partner, 0);
+    this.#pass(C.WM_DDE_TERMINATE, this.#windows.partner, 0);
   }
 
   #intercept(message: number, sender: Handle, lParam: Handle): boolean {
@@ -101,7 +97,7 @@ export class ServerWindow {
       if (!this.#clientSaidGoodbye) this.terminate(peerVanished());
       return true;
     }
-    if (!isPosted(message) || sender !== this.#partner) return false;
+    if (!isPosted(message) || sender !== this.#windows.partner) return false;
     if (message === C.WM_DDE_TERMINATE) this.#clientSaidGoodbye = true;
     // A goodbye need not wait for a slow handler, only for the messages that came before it.
     const mayGoNow = this.#held.length === 0 && (!this.#blocked || this.#clientSaidGoodbye);
@@ -112,18 +108,13 @@ export class ServerWindow {
     return true;
   }
 
-  #deliver(posted: Posted): void {
-    const [message, lParam] = posted;
-    if (message === C.WM_DDE_EXECUTE) this.#wideCommand = wideCommand(this.#partner, lParam);
-    if (message === C.WM_DDE_ADVISE) {
-      const [block] = unpack(message, lParam);
-      this.links.noteOptions(block);
-      disguiseFormat(block);
-    }
+  #deliver([message, lParam]: Posted): void {
+    if (message === C.WM_DDE_EXECUTE) this.#wideCommand = wideCommand(this.#windows.partner, lParam);
+    if (message === C.WM_DDE_ADVISE) this.links.prepareStart(lParam);
     if (message === C.WM_DDE_UNADVISE) return this.#unadvise(lParam);
     if (message === C.WM_DDE_POKE) return this.#takePoke(lParam);
     if (message === C.WM_DDE_REQUEST) return this.#takeRequest(lParam);
-    this.#pass(message, this.#partner, lParam);
+    this.#pass(message, this.#windows.partner, lParam);
     if (message === C.WM_DDE_EXECUTE && this.#blocked) this.#unansweredCommand = lParam;
   }
 
@@ -131,8 +122,8 @@ export class ServerWindow {
   #unadvise(lParam: Handle): void {
     const [format, atom] = unpack(C.WM_DDE_UNADVISE, lParam);
     this.#calledBack = false;
-    this.#pass(C.WM_DDE_UNADVISE, this.#partner, disguised(format) + atom * 0x10000);
-    if (!this.#calledBack) postAck(this.#own, this.#partner, C.DDE_FNOTPROCESSED, atom);
+    this.#pass(C.WM_DDE_UNADVISE, this.#windows.partner, disguised(format) + atom * 0x10000);
+    if (!this.#calledBack) postAck(this.#windows, C.DDE_FNOTPROCESSED, atom);
   }
 
   /**
@@ -147,7 +138,7 @@ export class ServerWindow {
     if (result === C.CBR_BLOCK) return this.#block([C.WM_DDE_POKE, lParam]);
     GlobalFree(block);
     FreeDDElParam(C.WM_DDE_POKE, lParam);
-    postAck(this.#own, this.#partner, result, atom);
+    postAck(this.#windows, result, atom);
   }
 
   /**
@@ -157,18 +148,18 @@ export class ServerWindow {
     const [format, atom] = unpack(C.WM_DDE_REQUEST, lParam);
     const data = this.#present(C.XTYP_REQUEST, atom, format);
     if (data === C.CBR_BLOCK) return this.#block([C.WM_DDE_REQUEST, lParam]);
-    if (data === 0) return postAck(this.#own, this.#partner, C.DDE_FNOTPROCESSED, atom);
-    const bytes = this.#wine.takeData(data);
-    postData({ own: this.#own, partner: this.#partner }, atom, C.DDE_FREQUESTED | C.DDE_FRELEASE, format, bytes);
-    // Our own client, in every release, counts on that ACK from any server on Wine's DDEML.
-    this.#clientIsOurs ??= isOurs(this.#partner);
-    if (this.#clientIsOurs) postAck(this.#own, this.#partner, C.DDE_FACK, atom);
+    if (data === 0) return postAck(this.#windows, C.DDE_FNOTPROCESSED, atom);
+    const bytes = this.wine.takeData(data);
+    postData(this.#windows, atom, C.DDE_FREQUESTED | C.DDE_FRELEASE, format, bytes);
+    // Our own client, in every release since 134674e, counts on that ACK from any server on Wine's DDEML.
+    this.#clientIsOurs ??= isOurs(this.#windows.partner);
+    if (this.#clientIsOurs) postAck(this.#windows, C.DDE_FACK, atom);
   }
 
   #present(type: number, atom: number, format: number, bytes?: Buffer): Handle {
-    const hsz2 = atom === 0 ? 0 : DdeCreateStringHandleW(this.#wine.id, atomName(atom), C.CP_WINUNICODE);
-    const result = this.#wine.present({ type, conversation: this.#conversation, hsz2, format }, bytes);
-    if (hsz2 !== 0) DdeFreeStringHandle(this.#wine.id, hsz2);
+    const hsz2 = atom === 0 ? 0 : DdeCreateStringHandleW(this.wine.id, atomName(atom), C.CP_WINUNICODE);
+    const result = this.wine.present({ type, conversation: this.conversation, hsz2, format }, bytes);
+    if (hsz2 !== 0) DdeFreeStringHandle(this.wine.id, hsz2);
     return result;
   }
 
@@ -182,7 +173,8 @@ export class ServerWindow {
    * would be answered as this command.
    */
   #forgetCommand(block: Handle): void {
-    postAck(this.#own, this.#own, C.DDE_FNOTPROCESSED, block);
+    const { own } = this.#windows;
+    postAck({ own, partner: own }, C.DDE_FNOTPROCESSED, block);
   }
 
   #disconnected(callback: Callback): Handle {
@@ -201,7 +193,7 @@ export class ServerWindow {
       }
       FreeDDElParam(message, lParam);
     }
-    if (this.#failure) this.#wine.owner.lost(this.#conversation, this.#failure);
-    return this.#wine.owner.callback(callback);
+    if (this.#failure) this.wine.owner.lost(this.conversation, this.#failure);
+    return this.wine.owner.callback(callback);
   }
 }
