@@ -10,8 +10,7 @@ import { ClientLinks } from './client-links.js';
 import { WM_OTHER_CLIENT_DIED } from './dead-clients.js';
 import { ForeignServer, WM_TOPICS_MIXED } from './foreign-server.js';
 import type { WineInstance } from './instance.js';
-import { watchPartner, WM_PARTNER_DIED } from './partners.js';
-import { isDdemlServer, isUnrepaired } from './peer-kinds.js';
+import { isDdemlServer, isUnrepaired, watchPartner, WM_PARTNER_DIED } from './partners.js';
 import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack, type Header } from './raw-messages.js';
 
 /** The transaction that is in flight. */

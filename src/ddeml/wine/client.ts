@@ -13,7 +13,7 @@ import { ClientWindow, clientWindows } from './client-window.js';
 import { commandFor } from './commands.js';
 import { promiseToAnnounce, reportDeadClient } from './dead-clients.js';
 import { WineInstance } from './instance.js';
-import { isDdemlClient, isUnrepaired } from './peer-kinds.js';
+import { isDdemlClient, isUnrepaired } from './partners.js';
 
 /** How long a thread that is ending waits for servers to take its goodbyes, and how often it looks. */
 const GOODBYE_PATIENCE = 300;

@@ -7,7 +7,7 @@ import { accountOf, IpcError } from '../../common/rules/errors.js';
 import type { Handle } from '../win32/binding.js';
 import { GetACP } from '../win32/kernel32.js';
 import { IsWindowUnicode } from '../win32/user32.js';
-import { isUnrepaired } from './peer-kinds.js';
+import { isUnrepaired } from './partners.js';
 import { readBlock } from './raw-messages.js';
 
 /** The bytes to give Wine so that a server gets this UTF-16 command whole. */

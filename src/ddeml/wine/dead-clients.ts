@@ -6,8 +6,7 @@ import { WM_DDE_TERMINATE, WM_USER } from '../win32/constants.js';
 import { GetCurrentThreadId } from '../win32/kernel32.js';
 import { GetPropW, IsWindow, PostMessageW, SetPropW } from '../win32/user32.js';
 import { oneForEachThread, ownerOf, Pings, topLevelWindows } from '../win32/windows.js';
-import { onDeathOf } from './partners.js';
-import { isDdemlClient } from './peer-kinds.js';
+import { isDdemlClient, onDeathOf } from './partners.js';
 
 /** Tells our clients in every process that a server, whose thread is the wParam, has had a dead client. */
 export const WM_OTHER_CLIENT_DIED = WM_USER + 0x101;

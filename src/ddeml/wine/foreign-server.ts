@@ -9,7 +9,7 @@ import { GetPropW, PostMessageW, SetPropW } from '../win32/user32.js';
 import { atomName, childrenOf, ownerOf, topLevelWindows, windowsOfThread } from '../win32/windows.js';
 import { announceClient, DeadClients, promiseToAnnounce } from './dead-clients.js';
 import { holdAtom, markAsShared, releaseAtom, type LinkedAtom } from './linked-atoms.js';
-import { isDdemlClient, isDdemlServiceName } from './peer-kinds.js';
+import { isDdemlClient, isDdemlServiceName } from './partners.js';
 
 /** Tells one of our clients that an item, whose atom is the wParam, has been linked on another topic too. */
 export const WM_TOPICS_MIXED = WM_USER + 0x102;

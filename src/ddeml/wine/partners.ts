@@ -1,4 +1,5 @@
-// Windows ends the conversations of a process that dies. Wine does not, so the processes are watched.
+// The program at the other end of a conversation: what kind it is, and when it dies. Windows ends the conversations of
+// a process that dies. Wine does not, so the processes are watched.
 
 import { ignore } from '../../common/queues/waiting.js';
 import type { Windows } from '../thread/instance.js';
@@ -6,8 +7,33 @@ import type { Pump } from '../thread/pump.js';
 import type { Handle } from '../win32/binding.js';
 import { SYNCHRONIZE, WM_USER } from '../win32/constants.js';
 import { CloseHandle, OpenProcess } from '../win32/kernel32.js';
-import { IsWindow, PostMessageW } from '../win32/user32.js';
-import { ownerOf } from '../win32/windows.js';
+import { GetPropW, IsWindow, PostMessageW, SetPropW } from '../win32/user32.js';
+import { classOf, ownerOf } from '../win32/windows.js';
+
+const REPAIRED = 'dde-bridge repairs';
+
+/** Whether a server is on Wine's DDEML, and not written on the raw messages. */
+export function isDdemlServer(window: Handle): boolean {
+  return classOf(window).startsWith('WineDdeServerConv');
+}
+
+export function isDdemlServiceName(window: Handle): boolean {
+  return classOf(window) === 'WineDdeServerName';
+}
+
+export function isDdemlClient(window: Handle): boolean {
+  return classOf(window).startsWith('WineDdeClient');
+}
+
+/** Tells our clients that this server has our repairs, so that they need not work around Wine's faults in it. */
+export function markAsRepaired(window: Handle): void {
+  SetPropW(window, REPAIRED, 1);
+}
+
+/** Whether a server is another program on Wine's DDEML, with all its faults. */
+export function isUnrepaired(window: Handle): boolean {
+  return isDdemlServer(window) && GetPropW(window, REPAIRED) === 0;
+}
 
 /** Posted to a conversation's own window, so that the news comes after every message that the partner sent. */
 export const WM_PARTNER_DIED = WM_USER + 0x100;

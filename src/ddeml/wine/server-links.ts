@@ -7,7 +7,7 @@ import { GlobalAddAtomW, GlobalDeleteAtom, GlobalFindAtomW } from '../win32/kern
 import { FreeDDElParam } from '../win32/user32.js';
 import { atomName } from '../win32/windows.js';
 import type { WineInstance } from './instance.js';
-import { isDdemlClient } from './peer-kinds.js';
+import { isDdemlClient } from './partners.js';
 import { editHeader, postData, unpack } from './raw-messages.js';
 
 const TOP_BIT = 0x8000;
