@@ -108,7 +108,10 @@ for (const width of ['ansi', 'unicode']) {
           log.push(await sleep(5, `poke ${item} ${this.decodeText(data, format)}`));
           return item === 'Busy' ? Promise.reject(busy) : item === 'Stored';
         },
-        onExec: async (topic, text) => log.push(await sleep(5, text)) && text !== '[No]',
+        async onExec(topic, text) {
+          log.push(await sleep(5, text));
+          return text !== '[No]';
+        },
         async onStartAdvise(topic, item) {
           await this.advise(item, 'first');
           if (item === 'Tick') void sleep(300).then(() => this.advise(item, '€'));
@@ -144,7 +147,11 @@ for (const width of ['ansi', 'unicode']) {
     test('a command outside Latin-1 is read right', async () => {
       const seen = [];
       const options = unicode ? {} : { encoding: 'windows-1251' };
-      const { service } = await startServer(DDE, { onExec: (topic, text) => seen.push(text) > 0 }, options);
+      function onExec(topic, text) {
+        seen.push(text);
+        return true;
+      }
+      const { service } = await startServer(DDE, { onExec }, options);
       // An ANSI program in code page 1251 sends the bytes that 1252 has for these letters.
       await run(service, 'Data', 'execute', unicode ? '[Да]' : '[Äà]');
       expect(seen).toEqual(['[Да]']);

@@ -63,7 +63,11 @@ test('a server refuses a poke over its maxPayload, and cannot send no bytes', as
 
 test('the largest values either arrive whole or fail with TOO_LARGE, and crash nobody', async () => {
   const sizes = [];
-  const { client } = await converse(DDE, { onPoke: (topic, item, data) => sizes.push(data.length) > 0 });
+  function onPoke(topic, item, data) {
+    sizes.push(data.length);
+    return true;
+  }
+  const { client } = await converse(DDE, { onPoke });
   await client.poke('Large', Buffer.alloc(15 * 2 ** 20));
   const outcome = await client.poke('Large', Buffer.alloc(32 * 2 ** 20)).catch(({ code }) => code);
   expect([outcome, sizes]).toBeOneOf([

@@ -13,7 +13,8 @@ const HANG = '[Hang 600000]';
 
 describeWith('raw-server', 'beside a hung program', () => {
   test('calls on other conversations go on through a call, a connect and a disconnect that it holds up', async () => {
-    const [hung, healthy] = [await dialRawServer(), await dialRawServer()];
+    const hung = await dialRawServer();
+    const healthy = await dialRawServer();
     await hung.client.execute(HANG);
     expect(await codeOf(hung.client.request('Price', { timeout: 200 }))).toBe('TIMEOUT');
     const connecting = codeOf(connect({ service: hung.service, topic: 'System', timeout: 2000 }));
@@ -36,7 +37,8 @@ describeWith('raw-server', 'beside a hung program', () => {
   });
 
   test('discovery leaves it out, and keeps its deadline', async () => {
-    const [hung, healthy] = [await dialRawServer(), await dialRawServer()];
+    const hung = await dialRawServer();
+    const healthy = await dialRawServer();
     await hung.client.execute(HANG);
     const services = (await listServers({ timeout: 5000 })).map(({ service }) => service);
     expect(services).toContain(healthy.service);

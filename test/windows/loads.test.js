@@ -38,7 +38,8 @@ test("a bridge's client cannot use up the names that its other clients need", as
   const dial = async () => owned(await connect({ ...route, service, topic: 'Data' }));
   const linkAll = (client, prefix, count) =>
     Promise.all(range(count).map((at) => client.startAdvise(`${prefix}${at}`)));
-  const [first, second] = [await dial(), await dial()];
+  const first = await dial();
+  const second = await dial();
   await linkAll(first, 'a', 9000);
   await linkAll(second, 'b', 5000);
   expect(await failure(second.startAdvise('c'))).toMatchObject({
@@ -78,8 +79,8 @@ describeWith('sheet-client', 'publishing to a client that links as Excel does', 
     const server = owned(await serve({ service: uniqueName(), topics: ['Live'] }));
     const long = 'too long for XlTable '.repeat(13);
     const publish = (round) => {
-      for (const at of range(2500))
-        server.set('Live', `item${at}`, at === 1 ? long : at === 2 ? `round ${round}` : at + round / 8);
+      const texts = { 1: long, 2: `round ${round}` };
+      for (const at of range(2500)) server.set('Live', `item${at}`, texts[at] ?? at + round / 8);
     };
     publish(0);
     const sheet = startPeer('sheet-client', server.address.service, 'live', 2500);

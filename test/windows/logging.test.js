@@ -9,7 +9,9 @@ test('a log that is open as Excel opens it, for itself alone to write, is a clea
   const CreateFileW = kernel32.func(
     'intptr_t __stdcall CreateFileW(str16, uint32, uint32, void *, uint32, uint32, intptr_t)',
   );
-  const [READ_AND_WRITE, SHARE_READ, OPEN_EXISTING] = [0xc0000000, 1, 3];
+  const READ_AND_WRITE = 0xc0000000;
+  const SHARE_READ = 1;
+  const OPEN_EXISTING = 3;
   const output = join(scratch(), 'log.csv');
   writeFileSync(output, 'time,service,topic,item,value\r\n');
   const handle = CreateFileW(output, READ_AND_WRITE, SHARE_READ, null, OPEN_EXISTING, 0, 0);

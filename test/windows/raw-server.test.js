@@ -37,7 +37,8 @@ describeWith('raw-server', 'as the client of a server on raw messages', () => {
 
   test('an update in the middle of a request or a poke, even of the same item, goes to its link', async () => {
     const { client } = await dialRawServer();
-    const [same, other] = [await client.subscribe('Mixed'), await client.subscribe('Other')];
+    const same = await client.subscribe('Mixed');
+    const other = await client.subscribe('Other');
     await unknownOnWindows.expectResult(client.requestText('Mixed'), 'reply');
     await unknownOnWindows.expectResult(client.poke('Mixed', 'x'), undefined);
     await unknownOnWindows.expectResult(client.requestText('Mixed'), 'reply');
@@ -93,7 +94,11 @@ describeWith('raw-server', 'as the client of a server on raw messages', () => {
     // A connect that is not accepted yet keeps the DDE thread from its messages, so that they pile up.
     const other = await startServer(DDE);
     let call;
-    other.server.onAcceptConnection = () => peer.done.then(() => ((call = codeOf(client.request('Price'))), null));
+    other.server.onAcceptConnection = async () => {
+      await peer.done;
+      call = codeOf(client.request('Price'));
+      return null;
+    };
     await client.execute('[Last 9000]');
     await codeOf(other.dial());
     expect(await texts(updates, 9000)).toEqual(numerals(9000));
@@ -135,7 +140,9 @@ describeWith('raw-server', 'as the client of a server on raw messages', () => {
   test('watch goes on through ten kills and restarts', async () => {
     const service = uniqueName();
     const states = [];
-    const onStatus = ({ state }) => state === 'waiting' || states.push(state);
+    const onStatus = ({ state }) => {
+      if (state !== 'waiting') states.push(state);
+    };
     const feed = owned(watch({ service, topic: 'Data', items: ['Pid'], reconnect: true, onStatus }));
     for (const round of range(11)) {
       const peer = await startServerPeer('raw-server', service);

@@ -208,7 +208,8 @@ describe.runIf(ON_WINE)('what Wine does to such links', () => {
   });
 
   test('a client that says goodbye, or that is killed at another server, is no cause for a warning', async () => {
-    const [server, another] = [await startServer(), await startServer()];
+    const server = await startServer();
+    const another = await startServer();
     const warned = warnings();
     const updates = await server.control.subscribe(server.item);
     const staying = await startForeignClient(server);
