@@ -111,9 +111,9 @@ function timeForOneWindow(deadline: number): number {
 }
 
 /**
- * Any number of programs can serve one name, and DdeConnect takes whichever answers first.
- * This runs a DdeConnect so that it hears of one server only: the first to answer, or with `processId` the first in that
- * process. The other servers that answer have their conversations ended.
+ * Any number of programs can serve one name, and DdeConnect takes whichever answers first. This runs a DdeConnect so
+ * that it hears of one server only: the first to answer, or with `processId` the first in that process. The other
+ * servers that answer have their conversations ended.
  * @param onWindow is given DDEML's new window, before any server hears of it.
  */
 export function connectToOneServer(

@@ -17,9 +17,6 @@ const BURST_TIME = 10;
 /** How soon a client that is hung, or whose queue is full, is tried again. */
 const RETRY = 50;
 
-/** Keyed by the id of the client's thread: all the conversations of a thread share its message queue. */
-const clientQueues = new Map<number, ClientQueue>();
-
 type QueuedUpdate = Pick<CommandOf<'advise'>, 'item' | 'format' | 'data'>;
 /** Has DDEML deliver the client's blocked call again, this time to be answered. */
 type GiveAnswer = () => void;
@@ -287,6 +284,9 @@ const ROOM = 2048;
 const PING_TIMEOUT = 50;
 /** How long an idle client takes to answer a ping. */
 const IDLE_PING_TIME = 0.05;
+
+/** Keyed by the id of the client's thread: all the conversations of a thread share its message queue. */
+const clientQueues = new Map<number, ClientQueue>();
 
 /**
  * An estimate of the updates in a client thread's message queue, since Windows does not say. Updates are posted, but a

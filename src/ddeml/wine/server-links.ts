@@ -29,15 +29,14 @@ function trueFormat(format: number): number {
 interface AcknowledgedLink {
   readonly item: string;
   readonly format: IpcFormat;
-  /** The last C.XTYP_ADVREQ whose value has not been acknowledged. */
+  /** The last XTYP_ADVREQ whose value has not been acknowledged. */
   waiting: Callback | undefined;
 }
 
 /**
- * The links of one server conversation.
- * A Wine server never asks for acknowledgements, so a slow client's queue grows without end. On a link that wants them,
- * this class posts each update itself, with DDE_FACKREQ. The next C.XTYP_ADVREQ then waits until the client has
- * acknowledged, as it does on Windows.
+ * The links of one server conversation. A Wine server never asks for acknowledgements, so a slow client's queue grows
+ * without end. On a link that wants them, this class posts each update itself, with DDE_FACKREQ. The next XTYP_ADVREQ
+ * then waits until the client has acknowledged, as it does on Windows.
  */
 export class ServerLinks {
   readonly #links = new LinkTable<AcknowledgedLink>(true);
@@ -45,21 +44,21 @@ export class ServerLinks {
    * Wine's own DDEML client leaves some updates unacknowledged, so waiting for its acknowledgements would stall the
    * link.
    */
-  readonly #possible: boolean;
+  readonly #mayAwaitAcks: boolean;
   #nextStartWantsAcks = false;
 
   constructor(
     private readonly wine: WineInstance,
     private readonly windows: Windows,
   ) {
-    this.#possible = !isDdemlClient(windows.partner);
+    this.#mayAwaitAcks = !isDdemlClient(windows.partner);
   }
 
   /** Reads the options of a WM_DDE_ADVISE, which the callback is not told, and disguises its format. */
   prepareStart(lParam: Handle): void {
     const [block] = unpack(C.WM_DDE_ADVISE, lParam);
     const { flags } = editHeader(block, (header) => ({ ...header, format: disguised(header.format) }));
-    this.#nextStartWantsAcks = this.#possible && (flags & (C.DDE_FACKREQ | C.DDE_FDEFERUPD)) === C.DDE_FACKREQ;
+    this.#nextStartWantsAcks = this.#mayAwaitAcks && (flags & (C.DDE_FACKREQ | C.DDE_FDEFERUPD)) === C.DDE_FACKREQ;
   }
 
   isWaiting(item: string, format: number): boolean {
