@@ -403,7 +403,7 @@ describe('rejectAll', () => {
   });
 });
 
-test('among random aborts and answers, calls go in order and within the window, and get their own replies', async () => {
+test('among random aborts, calls go in order and within the window, and get their own replies', async () => {
   const quarters = fc.nat(5).map((count) => (count * WINDOW_BYTES) / 4);
   const step = fc.record({ size: quarters, aborts: fc.nat(20), answers: fc.nat(2) });
   const property = fc.asyncProperty(fc.array(step, { maxLength: 12, size: 'max' }), async (steps) => {
