@@ -1,8 +1,8 @@
 export { connect, type ConnectOptions } from './connect.js';
 export { Client, Connection, listServers, Server } from './select.js';
 export type { ClientOptions, ListOptions, Options, ServerOptions } from './select.js';
-export { DdeClient, DdeConnection, DdeServer } from './ddeml/classes.js';
-export { TcpClient, TcpConnection, TcpServer } from './tcp/classes.js';
+export { DdeClient, DdeConnection, DdeServer } from './ddeml/backend.js';
+export { TcpClient, TcpConnection, TcpServer } from './tcp/backend.js';
 
 export { ClientBase } from './common/client.js';
 export { ConnectionBase } from './common/connection.js';
@@ -21,9 +21,7 @@ export { parseNumber } from './formats/numbers.js';
 export { formatRange, parseRange, type CellRange } from './formats/ranges.js';
 export { pokeTable, requestTable } from './formats/table-calls.js';
 export { formatTextTable, parseTextTable } from './formats/text-table.js';
-export { decodeXlTable } from './formats/xltable-decoder.js';
-export { encodeXlTable } from './formats/xltable-encoder.js';
-export type { XlTableOptions } from './formats/xltable.js';
+export { decodeXlTable, encodeXlTable, type XlTableOptions } from './formats/xltable.js';
 
 export type { Poke } from './feed/reader.js';
 export { serve, type Publisher, type ServeOptions } from './feed/serve.js';

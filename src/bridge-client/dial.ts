@@ -8,14 +8,14 @@ import { destroyingOnFailure } from '../tcp/wire.js';
 import type { Endpoint } from './endpoint.js';
 import { secureClient } from './tls.js';
 
-interface Route {
+interface BridgeRoute {
   readonly endpoint: Endpoint;
   readonly key: Buffer | undefined;
 }
 
 /** A bridge takes the far service and topic as one topic, split at the first `|`. */
 export async function connect(
-  route: Route,
+  route: BridgeRoute,
   { service, topic, processId }: Target,
   settings: Settings,
   abandoned: AbortSignal,
@@ -25,7 +25,7 @@ export async function connect(
 }
 
 export function list(
-  route: Route,
+  route: BridgeRoute,
   filter: ServerFilter,
   settings: Settings,
   abandoned: AbortSignal,
@@ -35,7 +35,7 @@ export function list(
 
 /** Runs `work` on a new socket to the bridge, which is inside TLS if there is a token. */
 async function withSocket<T>(
-  { endpoint, key }: Route,
+  { endpoint, key }: BridgeRoute,
   abandoned: AbortSignal,
   work: (on: Socket) => Promise<T>,
 ): Promise<T> {

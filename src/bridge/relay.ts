@@ -12,7 +12,7 @@ import { foldCase } from '../common/rules/names.js';
 import type { CallOptions } from '../common/rules/options.js';
 import { quote } from '../common/rules/printable.js';
 import { Connection } from '../select.js';
-import { TcpConnection } from '../tcp/classes.js';
+import { TcpConnection } from '../tcp/backend.js';
 import type { LinkedNames } from './linked-names.js';
 
 /** What all the relays of one bridge share. */

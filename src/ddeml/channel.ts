@@ -6,8 +6,7 @@ import { IpcError } from '../common/rules/errors.js';
 import { LINGER } from '../common/rules/limits.js';
 import type { Settings } from '../common/rules/options.js';
 import type { DdeThread } from './dde-thread.js';
-import { holdsHandle } from './gdi-formats.js';
-import { errorOf, type Event, type Peer } from './protocol.js';
+import { errorOf, holdsHandle, type Event, type Peer } from './protocol.js';
 import { GetACP, ON_WINE } from './win32/kernel32.js';
 import { checkMessageSize } from './wine/message-size.js';
 

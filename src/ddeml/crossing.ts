@@ -3,15 +3,17 @@
 
 import { Buffer } from 'node:buffer';
 import { asBuffer, shortAscii } from '../common/data/bytes.js';
-import type { Command, Event } from './protocol.js';
+import type { ThreadCommand, Event } from './protocol.js';
 
-type Message = Command | Event;
+type ThreadMessage = ThreadCommand | Event;
 type Fields = Record<string, unknown>;
 type Rest<M> = Exclude<keyof M, 'type' | 'id' | 'data'>;
 
 /** An entry of `ROWS`. The fields are the keys of an object, so that the type checker finds any that is left out. */
-const row = <T extends Message['type']>(type: T, fields: Record<Rest<Extract<Message, { type: T }>>, true>) =>
-  [type, Object.keys(fields)] as const;
+const row = <T extends ThreadMessage['type']>(
+  type: T,
+  fields: Record<Rest<Extract<ThreadMessage, { type: T }>>, true>,
+) => [type, Object.keys(fields)] as const;
 
 /** For each type of message that goes as a row, the fields that follow its type, its id and its data. */
 const ROWS = new Map<string, readonly string[]>([
@@ -24,7 +26,7 @@ const ROWS = new Map<string, readonly string[]>([
 ]);
 
 /** Adds a message to a batch. Data of no bytes arrives as `undefined`. */
-export function pack(batch: unknown[], message: Message): void {
+export function pack(batch: unknown[], message: ThreadMessage): void {
   const fields = ROWS.get(message.type);
   if (!fields) {
     batch.push(message);
@@ -34,7 +36,7 @@ export function pack(batch: unknown[], message: Message): void {
   for (const field of fields) batch.push((message as Fields)[field]);
 }
 
-export function unpack<M extends Message>(batch: readonly unknown[]): M[] {
+export function unpack<M extends ThreadMessage>(batch: readonly unknown[]): M[] {
   const messages: M[] = [];
   let at = 0;
   while (at < batch.length) {

@@ -2,18 +2,17 @@ import { isMainThread, MessageChannel, receiveMessageOnPort, Worker, type Messag
 import { ignore } from '../common/queues/waiting.js';
 import { IpcError, warn } from '../common/rules/errors.js';
 import { pack, unpack } from './crossing.js';
-import { stopAtExit } from './exit.js';
 import {
   cannotStartThread,
   failureOf,
   Phase,
   Slot,
   type Batch,
-  type Command,
+  type ThreadCommand,
   type Event,
   type ThreadData,
 } from './protocol.js';
-import { CloseHandle, CreateEventW, ON_WINE, SetEvent } from './win32/kernel32.js';
+import { CloseHandle, CreateEventW, GetCurrentProcess, ON_WINE, SetEvent, TerminateProcess } from './win32/kernel32.js';
 
 /** The build puts `thread/main.ts` here. */
 const ENTRY = new URL('./dde-thread.js', import.meta.url);
@@ -130,7 +129,7 @@ export class DdeThread {
   }
 
   /** Commands of one turn of the event loop cross together. */
-  send(command: Command): void {
+  send(command: ThreadCommand): void {
     if (this.#commands.length === 0) process.nextTick(this.#flush);
     pack(this.#commands, command);
   }
@@ -175,5 +174,37 @@ export class DdeThread {
       if (event.type === 'warning') warn(event.message);
       else this.#routes.get(event.id)?.(event);
     }
+  }
+}
+
+/** How long the threads get to say goodbye to their partners. */
+const PATIENCE = 500;
+
+const threads = new Set<DdeThread>();
+
+/**
+ * Has a thread stopped when the process exits. Node then waits for every worker thread, and cannot interrupt one that
+ * is in a native call. Returns a function that cancels this.
+ */
+function stopAtExit(thread: DdeThread): () => void {
+  if (threads.size === 0) process.on('exit', onExit);
+  threads.add(thread);
+  return () => {
+    const wasListed = threads.delete(thread);
+    if (wasListed && threads.size === 0) process.off('exit', onExit);
+  };
+}
+
+function onExit(code: number): void {
+  for (const thread of threads) thread.stop();
+  const deadline = performance.now() + PATIENCE;
+  const stopped = [...threads].every((thread) => thread.waitUntilStopped(Math.max(0, deadline - performance.now())));
+  if (stopped || !isMainThread) return;
+  // A thread is stuck behind a hung window, and Node would wait for it. So run the other listeners, and terminate.
+  const listeners = process.listeners('exit');
+  try {
+    for (const listener of listeners.slice(listeners.indexOf(onExit) + 1)) listener.call(process, code);
+  } finally {
+    TerminateProcess(GetCurrentProcess(), Number(process.exitCode ?? code) >>> 0);
   }
 }

@@ -2,7 +2,7 @@
 
 import type { MessagePort } from 'node:worker_threads';
 import type { Call, CallKind, ServerFilter, ServerInfo, Target } from '../common/backend.js';
-import type { Format } from '../common/data/format.js';
+import { IpcFormat, type Format } from '../common/data/format.js';
 import {
   accountOf,
   errorFromAccount,
@@ -121,7 +121,7 @@ export interface Accepted {
 }
 
 /** From the event loop to a thread. `id` names a conversation, or the operation that the answer belongs to. */
-export type Command = { readonly id: number } &
+export type ThreadCommand = { readonly id: number } &
   /**
    * `callStates` has a {@link CallState} for each call that can be on its way, at the call's `slot`. `patience` is how
    * long to wait for the desktop's windows to answer. `passes` says which silent windows need not be waited for.
@@ -170,8 +170,24 @@ export type Event = { readonly id: number } & (
   | { type: 'ended'; failure: Failure | undefined }
 );
 
-export type CommandOf<T extends Command['type']> = Extract<Command, { type: T }>;
+export type CommandOf<T extends ThreadCommand['type']> = Extract<ThreadCommand, { type: T }>;
 export type EventOf<T extends Event['type']> = Extract<Event, { type: T }>;
 
 /** Events cross in batches, since each wake-up is costly. */
 export type Batch = readonly [kib: number, packed: unknown[]];
+
+/** The last three are the private display formats: CF_DSPBITMAP, CF_DSPMETAFILEPICT and CF_DSPENHMETAFILE. */
+const HANDLES = new Set<string | number>([
+  IpcFormat.BITMAP,
+  IpcFormat.METAFILE,
+  IpcFormat.PALETTE,
+  IpcFormat.ENHMETAFILE,
+  0x82,
+  0x83,
+  0x8e,
+]);
+
+/** On DDE these formats carry a GDI handle, not a block of bytes. */
+export function holdsHandle(format: string | number): boolean {
+  return HANDLES.has(format);
+}

@@ -8,14 +8,14 @@ const ITEM_LIST = 'TopicItemList';
 const SYSTEM_ITEMS = ['SysItems', 'Topics', 'Formats', 'Status', 'Help'];
 const MAX_ITEMS = 1_000_000;
 
-interface Topic {
+interface PublishedTopic {
   readonly name: string;
   readonly items: Map<string, Published & { readonly name: string }>;
 }
 
 /** The published values, by topic and item in any case, and the standard items that describe them. */
 export class Catalog {
-  readonly #topics = new Map<string, Topic>();
+  readonly #topics = new Map<string, PublishedTopic>();
   readonly #hasFixedTopics: boolean;
   #size = 0;
 
@@ -70,7 +70,7 @@ export class Catalog {
   }
 
   /** The value of an item that DDE servers offer by convention. `item` is in folded case. */
-  #standard(topic: Topic | undefined, isSystem: boolean, item: string): string | undefined {
+  #standard(topic: PublishedTopic | undefined, isSystem: boolean, item: string): string | undefined {
     const own = (): string[] => [...(topic?.items.values() ?? [])].map(({ name }) => name);
     if (!isSystem) return item === foldCase(ITEM_LIST) ? own().join('\t') : undefined;
     switch (item) {

@@ -9,8 +9,7 @@ import { accountOf, errorFromAccount, IpcError, messageOf, warn } from '../commo
 import { quote } from '../common/rules/printable.js';
 import type { Cell, Table } from '../formats/cells.js';
 import { parseTextTable } from '../formats/text-table.js';
-import { decodeXlTable } from '../formats/xltable-decoder.js';
-import { XLTABLE } from '../formats/xltable.js';
+import { decodeXlTable, XLTABLE } from '../formats/xltable.js';
 import { Connection } from '../select.js';
 import type { Catalog } from './catalog.js';
 import { canRender, carriesCells, copyValue, render, type Published } from './values.js';

@@ -3,8 +3,7 @@ import { IpcFormat, isTextFormat, sameFormat, type Data, type Format } from '../
 import { invalidArgument } from '../common/rules/errors.js';
 import { cellText, checkCell, copyTable, type Cell, type Table } from '../formats/cells.js';
 import { formatTextTable } from '../formats/text-table.js';
-import { encodeXlTable } from '../formats/xltable-encoder.js';
-import { XLTABLE } from '../formats/xltable.js';
+import { encodeXlTable, XLTABLE } from '../formats/xltable.js';
 
 /** What an item can hold: one cell, a table, or bytes. */
 export type Value = Exclude<Cell, undefined> | Table | Uint8Array;

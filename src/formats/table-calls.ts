@@ -11,9 +11,7 @@ import { cellText, checkRows, copyTable, eachCell, type Cell, type Table } from 
 import { fitRange } from './ranges.js';
 import { inOrder } from './table-order.js';
 import { formatTextTable, isPlainText, parseTextTable, SEPARATOR, type TextTableOptions } from './text-table.js';
-import { decodeXlTable } from './xltable-decoder.js';
-import { encodeXlTable } from './xltable-encoder.js';
-import { XLTABLE } from './xltable.js';
+import { decodeXlTable, encodeXlTable, XLTABLE } from './xltable.js';
 
 /** Text that a spreadsheet would run: it starts a formula, or is signed and calls or links to something. */
 const FORMULA = /^(=.|[+\-@][^(|]*[(|])/s;

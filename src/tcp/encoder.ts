@@ -90,7 +90,6 @@ export class Encoder {
   }
 
   /** Makes a chunk of what has been written into the slab since the last chunk. */
-
   #cut(): void {
     if (this.#end === this.#start) return;
     this.#chunks.push(this.#slab.subarray(this.#start, this.#end));

@@ -1,6 +1,6 @@
 import type { Call, ServedLink } from '../backend.js';
 import { describeFormat, IpcFormat, isTextFormat, type Format } from '../data/format.js';
-import type { Route } from '../queues/outbox.js';
+import type { UpdateRoute } from '../queues/outbox.js';
 import { IpcError } from '../rules/errors.js';
 import { MAX_LINKS } from '../rules/limits.js';
 import { LinkTable } from './link-table.js';
@@ -42,7 +42,7 @@ export class ServedLinks extends LinkTable<ServedLink> {
   }
 
   /** Picks which of an item's links an `advise` goes to, and in which format. Throws if it suits none of them. */
-  routes(links: readonly ServedLink[], isString: boolean, format: Format | undefined): Route[] {
+  routes(links: readonly ServedLink[], isString: boolean, format: Format | undefined): UpdateRoute[] {
     const routes = this.#routesAmong(links, isString, format);
     if (routes.length === 0) {
       const asked = links.map((link) => describeFormat(link.format)).join(' and ');
@@ -61,8 +61,8 @@ export class ServedLinks extends LinkTable<ServedLink> {
   }
 
   /** While a start is being handled, the routes depend on its answer. Each is marked with the answer that it needs. */
-  #routesDuringStart(ifGranted: Route[], ifRefused: Route[]): Route[] {
-    const neededAnswer = (route: Route): Route['after'] => {
+  #routesDuringStart(ifGranted: UpdateRoute[], ifRefused: UpdateRoute[]): UpdateRoute[] {
+    const neededAnswer = (route: UpdateRoute): UpdateRoute['after'] => {
       if (!hasRoute(ifRefused, route)) return 'granted';
       if (!hasRoute(ifGranted, route)) return 'refused';
       const mustWait = route.link === this.#starting || this.#waiting.has(route.link);
@@ -76,14 +76,14 @@ export class ServedLinks extends LinkTable<ServedLink> {
     });
   }
 
-  #routesAmong(links: readonly ServedLink[], isString: boolean, format: Format | undefined): Route[] {
+  #routesAmong(links: readonly ServedLink[], isString: boolean, format: Format | undefined): UpdateRoute[] {
     const named = format !== undefined && this.match(links, format);
     if (named) return [{ link: named, format }];
     // As in the answer to a request, a string suits any text format, and bytes with no format suit any format.
     if (isString && links.length === 1 && isTextFormat(links[0]!.format)) {
       return [{ link: links[0]!, format: links[0]!.format }];
     }
-    const routes: Route[] = [];
+    const routes: UpdateRoute[] = [];
     for (const link of links) {
       const suitsLink = isString ? isTextFormat(link.format) : format === undefined;
       if (!suitsLink) continue;
@@ -94,6 +94,6 @@ export class ServedLinks extends LinkTable<ServedLink> {
   }
 }
 
-function hasRoute(routes: readonly Route[], { link, format }: Route): boolean {
+function hasRoute(routes: readonly UpdateRoute[], { link, format }: UpdateRoute): boolean {
   return routes.some((route) => route.link === link && route.format === format);
 }

@@ -7,7 +7,7 @@ import { Fifo } from './fifo.js';
 import { deferred, nextTurn, whileProgressing, within, type Deferred } from './waiting.js';
 
 /** Where an update goes: a link, and the format that the data has on it. */
-export interface Route {
+export interface UpdateRoute {
   readonly link: ServedLink;
   readonly format: Format;
   /**
@@ -17,7 +17,7 @@ export interface Route {
   readonly after?: 'answered' | 'granted' | 'refused' | undefined;
 }
 
-interface Entry extends Route {
+interface Entry extends UpdateRoute {
   readonly data: Buffer;
   /** For an update that waits for an acknowledgement: resolves when it is sent, or replaced by a newer value. */
   sentOrReplaced?: Deferred<void>;
@@ -98,7 +98,7 @@ export class Outbox {
     return this.#unacknowledged.length;
   }
 
-  send({ link, format, after }: Route, data: Buffer): void {
+  send({ link, format, after }: UpdateRoute, data: Buffer): void {
     if (this.abandoned) return;
     const bytes = this.#line.bytes + this.#aside.bytes;
     // Only the bytes limit the line. Entries are counted for callers that wait, and updates that wait for an answer.

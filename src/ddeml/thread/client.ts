@@ -1,7 +1,7 @@
 import type { Target } from '../../common/backend.js';
 import { IpcError } from '../../common/rules/errors.js';
 import { sameName } from '../../common/rules/names.js';
-import type { Command, CommandOf } from '../protocol.js';
+import type { ThreadCommand, CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { DdeGetLastError } from '../win32/user32.js';
@@ -24,7 +24,7 @@ export class ClientRole extends Role<ClientConversation> {
   /** There is one instance, except under Wine, where an instance cannot take every conversation. */
   readonly #instances = new Set<Instance>();
 
-  execute(command: Command): void {
+  execute(command: ThreadCommand): void {
     const { pump } = this;
     const conversation = this.byId.get(command.id);
     switch (command.type) {

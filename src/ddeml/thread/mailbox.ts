@@ -1,7 +1,7 @@
 import { receiveMessageOnPort } from 'node:worker_threads';
 import { KIB, MAX_QUEUED, MAX_QUEUED_BYTES } from '../../common/rules/limits.js';
 import { pack, unpack } from '../crossing.js';
-import { failureOf, Slot, type Batch, type Command, type Event, type ThreadData } from '../protocol.js';
+import { failureOf, Slot, type Batch, type ThreadCommand, type Event, type ThreadData } from '../protocol.js';
 
 /**
  * A DDE thread's end of its port: commands come in, and events go out in batches. The thread's own event loop never
@@ -10,7 +10,7 @@ import { failureOf, Slot, type Batch, type Command, type Event, type ThreadData 
 export class Mailbox {
   /** Whether the event loop may be waiting for an event that has not been sent. */
   urgent = false;
-  #commands: Command[] = [];
+  #commands: ThreadCommand[] = [];
   #packed: unknown[] = [];
   #eventCount = 0;
   #byteCount = 0;
@@ -35,7 +35,7 @@ export class Mailbox {
     return this.#commands.length > 0;
   }
 
-  takeAll(): Command[] {
+  takeAll(): ThreadCommand[] {
     this.#fetch();
     const commands = this.#commands;
     if (commands.length > 0) this.#commands = [];
@@ -43,7 +43,7 @@ export class Mailbox {
   }
 
   /** Takes one command out of turn. The others keep their order. */
-  takeFirst<C extends Command>(matches: (command: Command) => command is C): C | undefined {
+  takeFirst<C extends ThreadCommand>(matches: (command: ThreadCommand) => command is C): C | undefined {
     this.#fetch();
     const at = this.#commands.findIndex(matches);
     return at < 0 ? undefined : (this.#commands.splice(at, 1)[0] as C);
@@ -109,7 +109,7 @@ export class Mailbox {
     for (;;) {
       const received = receiveMessageOnPort(this.data.port);
       if (!received) return;
-      for (const command of unpack<Command>(received.message as unknown[])) this.#commands.push(command);
+      for (const command of unpack<ThreadCommand>(received.message as unknown[])) this.#commands.push(command);
     }
   }
 }

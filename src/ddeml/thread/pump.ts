@@ -1,4 +1,4 @@
-import type { Command, ThreadData } from '../protocol.js';
+import type { ThreadCommand, ThreadData } from '../protocol.js';
 import { handleArray, POINTER_SIZE, rethrowCaught, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { DispatchMessageW, MsgWaitForMultipleObjectsEx, PeekMessageW } from '../win32/user32.js';
@@ -72,7 +72,7 @@ export class Pump {
     if (this.#watched.delete(handle)) this.#handles = handleArray([this.data.wakeEvent, ...this.#watched.keys()]);
   }
 
-  run(execute: (command: Command) => void): void {
+  run(execute: (command: ThreadCommand) => void): void {
     while (!this.mailbox.stopping) {
       for (const command of this.mailbox.takeAll()) {
         execute(command);
@@ -88,7 +88,7 @@ export class Pump {
   }
 
   /** Waits inside a callback, for the one command that it needs. Sent messages are still taken, so no connect hangs. */
-  waitFor<T extends Command>(matches: (command: Command) => command is T, timeout: number): T | undefined {
+  waitFor<T extends ThreadCommand>(matches: (command: ThreadCommand) => command is T, timeout: number): T | undefined {
     this.mailbox.flush();
     const deadline = performance.now() + timeout;
     const message = Buffer.alloc(this.#message.length);

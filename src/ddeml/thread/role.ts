@@ -1,5 +1,5 @@
 import { IpcError, peerVanished } from '../../common/rules/errors.js';
-import type { Command, Peer } from '../protocol.js';
+import type { ThreadCommand, Peer } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import { XTYP_DISCONNECT, XTYP_ERROR } from '../win32/constants.js';
 import { CloseHandle } from '../win32/kernel32.js';
@@ -27,7 +27,7 @@ export abstract class Role<C extends ThreadConversation> implements Owner {
     protected readonly makeInstance: (owner: Owner) => Instance,
   ) {}
 
-  abstract execute(command: Command): void;
+  abstract execute(command: ThreadCommand): void;
   /** Ends every conversation, and the instance. */
   abstract close(): void;
   protected abstract handle(callback: Callback, conversation: C | undefined): Handle;

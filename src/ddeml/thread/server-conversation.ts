@@ -1,7 +1,6 @@
 import type { CallKind } from '../../common/backend.js';
 import { IpcFormat } from '../../common/data/format.js';
-import { holdsHandle } from '../gdi-formats.js';
-import type { CommandOf } from '../protocol.js';
+import { holdsHandle, type CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import type { Callback, Instance } from './instance.js';

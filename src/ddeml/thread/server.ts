@@ -2,7 +2,7 @@ import type * as Crypto from 'node:crypto';
 import { createRequire } from 'node:module';
 import { IpcError } from '../../common/rules/errors.js';
 import { foldCase, sameName } from '../../common/rules/names.js';
-import type { Accepted, Command, CommandOf } from '../protocol.js';
+import type { Accepted, ThreadCommand, CommandOf } from '../protocol.js';
 import { handleArray, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { CloseHandle, CreateMutexW, ReleaseMutex, WaitForSingleObject } from '../win32/kernel32.js';
@@ -25,7 +25,7 @@ export class ServerRole extends Role<ServerConversation> {
   #serving: { id: number; service: Name; maxPayload: number; unclaim: () => void } | undefined;
   #lastTicket = 0;
 
-  execute(command: Command): void {
+  execute(command: ThreadCommand): void {
     const conversation = this.byId.get(command.id);
     switch (command.type) {
       case 'serve':

@@ -1,18 +1,18 @@
-import type { Call, Conversation } from './link.js';
+import type { FeedCall, FeedConversation } from './link.js';
 
 /**
  * The I/O that a `Driver` does for a topic. Results come back later, through the topic's methods, never synchronously.
  */
 export interface Actions {
-  connect(conversation: Conversation): void;
-  send(call: Call): void;
-  disconnect(conversation: Conversation): void;
+  connect(conversation: FeedConversation): void;
+  send(call: FeedCall): void;
+  disconnect(conversation: FeedConversation): void;
 }
 
 /** The conversations of one topic. One is enough, unless a call goes unanswered. */
 export class Conversations {
   /** Oldest first. */
-  all: readonly Conversation[] = [];
+  all: readonly FeedConversation[] = [];
   /** The earliest time at which another conversation may be opened. */
   connectAt = 0;
   /** Whether the server has refused a second conversation. */
@@ -21,16 +21,16 @@ export class Conversations {
   constructor(private readonly actions: Actions) {}
 
   /** The conversation that new calls go to. */
-  get main(): Conversation | undefined {
+  get main(): FeedConversation | undefined {
     return this.all.find(({ state }) => state === 'open');
   }
 
-  count(state: Conversation['state']): number {
+  count(state: FeedConversation['state']): number {
     return this.all.filter((conversation) => conversation.state === state).length;
   }
 
   open(): void {
-    const conversation: Conversation = {
+    const conversation: FeedConversation = {
       state: 'opening',
       links: new Set(),
       suspended: [],
@@ -43,7 +43,7 @@ export class Conversations {
     this.actions.connect(conversation);
   }
 
-  send(call: Call, now: number): void {
+  send(call: FeedCall, now: number): void {
     const { conversation } = call;
     if (conversation.calls.length === 0) conversation.waitingSince = now;
     conversation.calls.push(call);
@@ -51,7 +51,7 @@ export class Conversations {
   }
 
   /** Undoes a start that was granted. */
-  stop(start: Call, now: number): void {
+  stop(start: FeedCall, now: number): void {
     if (start.conversation.state !== 'closed') this.send({ ...start, kind: 'stop', undoes: start }, now);
   }
 
@@ -59,7 +59,7 @@ export class Conversations {
    * Takes a call off its conversation, and returns whether it was the oldest. A server answers in order,
    * so an answer that overtakes an older call can only be a failure of this library's own checks.
    */
-  answered(call: Call, now: number): boolean {
+  answered(call: FeedCall, now: number): boolean {
     const { conversation } = call;
     const place = conversation.calls.indexOf(call);
     conversation.calls.splice(place, 1);
@@ -83,13 +83,13 @@ export class Conversations {
    * When the program last showed life on a conversation. A conversation that is jammed by a link's call cannot send a
    * heartbeat, so for that one a sign on any conversation counts.
    */
-  heardAt(conversation: Conversation): number {
+  heardAt(conversation: FeedConversation): number {
     if (conversation.state !== 'jammed' || conversation.calls[0]!.kind === 'heartbeat') return conversation.heardAt;
     const answering = this.all.filter(({ hasAnswered }) => hasAnswered);
     return Math.max(conversation.heardAt, ...answering.map(({ heardAt }) => heardAt));
   }
 
-  close(conversation: Conversation): void {
+  close(conversation: FeedConversation): void {
     conversation.state = 'closed';
     this.all = this.all.filter((other) => other !== conversation);
     this.actions.disconnect(conversation);
@@ -114,6 +114,6 @@ export class Conversations {
   }
 }
 
-export function isIdle({ state, calls }: Conversation): boolean {
+export function isIdle({ state, calls }: FeedConversation): boolean {
   return state === 'open' && calls.length === 0;
 }

@@ -1,7 +1,7 @@
 import { coreOf } from '../../common/connection.js';
 import { EMPTY } from '../../common/data/bytes.js';
 import { IpcFormat, type Format } from '../../common/data/format.js';
-import type { SharedDeadline } from '../../common/queues/shared-deadline.js';
+import type { SharedDeadline } from '../../common/queues/deadlines.js';
 import { deferred, ignore, nextTurn } from '../../common/queues/waiting.js';
 import { failedTo, hasCode, type IpcError } from '../../common/rules/errors.js';
 import { MAX_TIMEOUT } from '../../common/rules/limits.js';
@@ -10,7 +10,7 @@ import { pickOptions } from '../../common/rules/unknown-options.js';
 import type { Link } from '../../formats/links.js';
 import { Client, CLIENT_OPTIONS, Connection, type ClientOptions } from '../../select.js';
 import type { Actions } from './conversations.js';
-import type { Answer, Call, Conversation } from './link.js';
+import type { Answer, FeedCall, FeedConversation } from './link.js';
 import { advance } from './planner.js';
 import { Topic, type FeedContext } from './topic.js';
 import { readValue } from './value.js';
@@ -28,7 +28,7 @@ export class Driver implements Actions {
   readonly #ended = deferred();
   /** Resolves when the topic has finished, and its conversations have closed. */
   readonly ended = this.#ended.promise;
-  readonly #open = new Map<Conversation, { connection: Connection; abandon: AbortController }>();
+  readonly #open = new Map<FeedConversation, { connection: Connection; abandon: AbortController }>();
   readonly #closing = new Set<Promise<void>>();
   #timer: NodeJS.Timeout | undefined;
   #timerAt = Infinity;
@@ -48,7 +48,7 @@ export class Driver implements Actions {
     this.#woken = true;
   }
 
-  connect(conversation: Conversation): void {
+  connect(conversation: FeedConversation): void {
     void this.#converse(conversation).then((failure) => {
       if (conversation.state === 'closed') return;
       this.topic.closed(conversation, failure, performance.now());
@@ -56,7 +56,7 @@ export class Driver implements Actions {
     });
   }
 
-  send(call: Call): void {
+  send(call: FeedCall): void {
     const { connection } = this.#open.get(call.conversation)!;
     const answered = (answer: Answer): void => {
       // A call that fails because its conversation ends is not its link's fault. A bridge fails the call first.
@@ -72,7 +72,7 @@ export class Driver implements Actions {
     else this.#request(call, connection).then(answered, answered);
   }
 
-  disconnect(conversation: Conversation): void {
+  disconnect(conversation: FeedConversation): void {
     const { connection, abandon } = this.#open.get(conversation)!;
     this.#open.delete(conversation);
     abandon.abort();
@@ -105,7 +105,7 @@ export class Driver implements Actions {
   };
 
   /** Opens a conversation, and resolves when it has ended or failed to open: to the failure, if there was one. */
-  async #converse(conversation: Conversation): Promise<IpcError | undefined> {
+  async #converse(conversation: FeedConversation): Promise<IpcError | undefined> {
     const { options } = this.feed;
     const { service, topic } = this.topic.name;
     const connection = new Connection();
@@ -138,7 +138,7 @@ export class Driver implements Actions {
   }
 
   /** The server's answer is taken in a callback: a promise would bring it after the updates that follow it. */
-  async #start(call: Call, connection: Connection, answered: (answer: Answer) => void): Promise<void> {
+  async #start(call: FeedCall, connection: Connection, answered: (answer: Answer) => void): Promise<void> {
     const { options } = this.feed;
     const { item } = call.link;
     const { client } = coreOf(connection);
@@ -162,11 +162,11 @@ export class Driver implements Actions {
     }
   }
 
-  async #stop({ link, format, undoes }: Call, connection: Connection): Promise<undefined> {
+  async #stop({ link, format, undoes }: FeedCall, connection: Connection): Promise<undefined> {
     await coreOf(connection).client.stopAdvise(link.item, { format, timeout: NO_DEADLINE }, undoes);
   }
 
-  async #request({ kind, link, format: asked }: Call, connection: Connection): Promise<Answer> {
+  async #request({ kind, link, format: asked }: FeedCall, connection: Connection): Promise<Answer> {
     const { client } = coreOf(connection);
     const format = asked ?? (client.traits.isStockWx ? IpcFormat.TEXT : client.traits.stringFormat);
     const reply = await client.request(link.item, { format, timeout: NO_DEADLINE });
@@ -174,7 +174,7 @@ export class Driver implements Actions {
   }
 
   /** Takes an update as a sign of life. Returns false if its conversation is closed, so that it no longer counts. */
-  #noteUpdate(conversation: Conversation): boolean {
+  #noteUpdate(conversation: FeedConversation): boolean {
     if (conversation.state === 'closed') return false;
     if (!this.feed.options.heartbeat) return true;
     // A jammed conversation has no timer that would notice its next silence.

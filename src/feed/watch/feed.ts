@@ -1,7 +1,7 @@
 import { isTextFormat } from '../../common/data/format.js';
 import { unreadable, UpdateQueue, type Step } from '../../common/links/subscription.js';
 import { Fifo } from '../../common/queues/fifo.js';
-import { SharedDeadline } from '../../common/queues/shared-deadline.js';
+import { SharedDeadline } from '../../common/queues/deadlines.js';
 import { aborted, attempt, ignore, onAbort } from '../../common/queues/waiting.js';
 import { IpcError, warn } from '../../common/rules/errors.js';
 import { DEFAULT_TIMEOUT } from '../../common/rules/limits.js';
@@ -12,7 +12,7 @@ import { Driver } from './driver.js';
 import { restate } from './link.js';
 import type { FeedOptions, LinkState, WatchStatus, WatchUpdate } from './options.js';
 import type { Ending, FeedContext } from './topic.js';
-import type { Value } from './value.js';
+import type { Reading } from './value.js';
 
 type Writable<T> = { -readonly [K in keyof T]: T[K] };
 
@@ -93,7 +93,7 @@ export class RunningFeed implements FeedContext {
     return removed;
   }
 
-  onValue(name: Link, { format, data, text, time, table, fault }: Value): void {
+  onValue(name: Link, { format, data, text, time, table, fault }: Reading): void {
     const { service, topic, item } = name;
     const update: Writable<WatchUpdate> = { service, topic, item, format, data, text, time };
     if (this.options.table) update.table = table;

@@ -4,18 +4,18 @@ import { quote } from '../../common/rules/printable.js';
 import type { Link } from '../../formats/links.js';
 import { XLTABLE } from '../../formats/xltable.js';
 import type { FeedOptions, LinkState } from './options.js';
-import type { Value } from './value.js';
+import type { Reading } from './value.js';
 
 /** Hears what happens to links. These methods never call a user's handler synchronously. */
 export interface LinkListener {
   readonly options: FeedOptions;
-  onValue(name: Link, value: Value): void;
+  onValue(name: Link, value: Reading): void;
   onState(name: Link, state: LinkState, error: IpcError | undefined, resumed?: boolean): void;
   onFailure(name: Link, error: IpcError): void;
 }
 
 /** What a feed knows of a conversation. Replies have no id, so a call that is not answered holds up all later ones. */
-export interface Conversation {
+export interface FeedConversation {
   /**
    * - `open`: it takes calls.
    * - `trial`: it is retrying a link whose last call got no answer, and takes no other call meanwhile.
@@ -26,7 +26,7 @@ export interface Conversation {
   /** The links that are down only because this conversation shows no sign of life. */
   suspended: FollowedLink[];
   /** The calls that have not been answered, oldest first. */
-  readonly calls: Call[];
+  readonly calls: FeedCall[];
   /** Whether the server has answered any call on it. */
   hasAnswered: boolean;
   /** When the timeout of the oldest call began: when it was sent, or when the call before it was answered. */
@@ -36,17 +36,17 @@ export interface Conversation {
 }
 
 /** One call of a feed. A poll, a snapshot and a heartbeat are all requests. */
-export interface Call {
+export interface FeedCall {
   readonly kind: 'start' | 'stop' | 'poll' | 'snapshot' | 'heartbeat';
   readonly link: FollowedLink;
-  readonly conversation: Conversation;
+  readonly conversation: FeedConversation;
   readonly format: Format | undefined;
   /** For a stop, the start that it undoes. */
-  readonly undoes?: Call;
+  readonly undoes?: FeedCall;
 }
 
 /** The reply to a request, nothing for a start that was granted, or the failure. */
-export type Answer = Value | undefined | IpcError;
+export type Answer = Reading | undefined | IpcError;
 
 /**
  * How far a link has come in choosing between XlTable and text. This applies with `table`, unless `format` is set.
@@ -67,11 +67,11 @@ export class FollowedLink {
   readonly names: Link[] = [];
 
   /** The conversation that the link belongs to. Values that arrive on any other are ignored. */
-  conversation: Conversation | undefined;
+  conversation: FeedConversation | undefined;
   /** The start that the server has granted on that conversation. */
-  grant: Call | undefined;
+  grant: FeedCall | undefined;
   /** The link's latest start or request, until it is answered. */
-  call: Call | undefined;
+  call: FeedCall | undefined;
   /** When the next start or request is to be made. `Infinity` if none is planned. */
   dueAt = 0;
   /** How many attempts have failed in a row. */
@@ -81,13 +81,13 @@ export class FollowedLink {
   /** With `snapshot`: whether the link has started, and has had no value yet. */
   needsSnapshot = false;
   /** The last value that a poll gave. */
-  polled: Value | undefined;
+  polled: Reading | undefined;
   /** Whether an update has come since its last poll began. That poll's reply may be older, so it is dropped. */
   isPollOvertaken = false;
 
   #formatStep: FormatStep = 'settled';
   /** The text that a poll has got, kept during `recheck xltable`. */
-  #textReply: Value | undefined;
+  #textReply: Reading | undefined;
   /** The code of the failure that was reported last, so that the user hears of each failure once. */
   #lastReported: IpcErrorCode | undefined;
 
@@ -163,7 +163,7 @@ export class FollowedLink {
     for (const name of this.names) this.listener.onFailure(name, error);
   }
 
-  give(value: Value): void {
+  give(value: Reading): void {
     const { onItemError, reconnect } = this.listener.options;
     // `onItemError` hears of every value that cannot be read. A warning is not repeated until a good value has come.
     if (!value.fault || onItemError) this.#lastReported = undefined;
@@ -202,7 +202,7 @@ export class FollowedLink {
 }
 
 /** Whether XlTable could surely carry this text: every cell is ASCII, and has at most 255 characters. */
-function fitsXlTable({ text = '' }: Value): boolean {
+function fitsXlTable({ text = '' }: Reading): boolean {
   return text.split(/[\t\r\n]/).every((cell) => /^[ -~]{0,255}$/.test(cell));
 }
 

@@ -4,7 +4,7 @@ import { timedOut } from '../../common/queues/waiting.js';
 import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { isIdle } from './conversations.js';
-import type { Call, Conversation, FollowedLink } from './link.js';
+import type { FeedCall, FeedConversation, FollowedLink } from './link.js';
 import type { Topic } from './topic.js';
 
 /** The most calls in flight on one conversation. */
@@ -60,7 +60,7 @@ class Planner {
   }
 
   /** Whether the oldest call's time is up. Each call gets the whole timeout, counted from the answer before it. */
-  #isOverdue({ calls, waitingSince }: Conversation): boolean {
+  #isOverdue({ calls, waitingSince }: FeedConversation): boolean {
     const { timeout } = this.topic.feed;
     if (calls.length === 0) return false;
     // A timer that fires late shows that the event loop was blocked, and that time is not held against the server.
@@ -72,20 +72,20 @@ class Planner {
   /**
    * Only the oldest call is to blame. The calls behind it are made again on another conversation, if the server allows.
    */
-  #checkDeadline(conversation: Conversation): void {
+  #checkDeadline(conversation: FeedConversation): void {
     if (conversation.state === 'jammed' || conversation.state === 'closed' || !this.#isOverdue(conversation)) return;
     const { rounds, feed } = this.topic;
     const [oldest, ...behind] = conversation.calls;
     conversation.state = 'jammed';
     rounds.cancel();
-    const mayRepeat = ({ kind }: Call): boolean => kind !== 'start' || feed.options.reconnect === true;
+    const mayRepeat = ({ kind }: FeedCall): boolean => kind !== 'start' || feed.options.reconnect === true;
     for (const call of behind) if (call.link.call === call && mayRepeat(call)) rounds.schedule(call.link, 0);
     if (feed.options.poll) for (const link of conversation.links) rounds.schedule(link, 0);
     this.topic.unanswered(oldest!, timedOut(feed.timeout), this.now);
   }
 
   /** With `heartbeat`: requests an item on a quiet conversation, and suspends its links if the silence goes on. */
-  #checkHeartbeat(conversation: Conversation): void {
+  #checkHeartbeat(conversation: FeedConversation): void {
     const { feed, rounds, conversations } = this.topic;
     const { heartbeat, reconnect, poll } = feed.options;
     if (!heartbeat) return;
@@ -110,7 +110,7 @@ class Planner {
   /**
    * Without `reconnect`, a start that waits behind an overdue call may not be sent again. Its link ends after a while.
    */
-  #checkStartsBehindJam({ state, calls, waitingSince }: Conversation): void {
+  #checkStartsBehindJam({ state, calls, waitingSince }: FeedConversation): void {
     const { options, timeout } = this.topic.feed;
     if (state !== 'jammed' || options.reconnect) return;
     const stranded = calls.filter((call) => call.kind === 'start' && call.link.call === call).map(({ link }) => link);
@@ -171,7 +171,7 @@ class Planner {
    * place a second order. So starts overlap only with `reconnect`, which allows repeats, or where a timeout would end
    * the feed. They never overlap on DDE, which would queue them anyway.
    */
-  #hasRoom({ calls }: Conversation): boolean {
+  #hasRoom({ calls }: FeedConversation): boolean {
     const { options, onDde } = this.topic.feed;
     const last = calls.at(-1);
     if (!last) return true;
@@ -201,12 +201,12 @@ class Planner {
     if (this.#hasCome(conversations.connectAt)) conversations.open();
   }
 
-  #nextCallOf(link: FollowedLink): Call['kind'] {
+  #nextCallOf(link: FollowedLink): FeedCall['kind'] {
     if (this.topic.feed.options.poll) return 'poll';
     return link.state === 'running' ? 'snapshot' : 'start';
   }
 
-  #ask(link: FollowedLink, conversation: Conversation): void {
+  #ask(link: FollowedLink, conversation: FeedConversation): void {
     const { topic, now } = this;
     const kind = this.#nextCallOf(link);
     if (kind !== 'snapshot') {

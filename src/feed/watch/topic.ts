@@ -4,11 +4,11 @@ import { hasCode, IpcError } from '../../common/rules/errors.js';
 import { foldCase } from '../../common/rules/names.js';
 import type { Link } from '../../formats/links.js';
 import { Conversations, type Actions } from './conversations.js';
-import { FollowedLink, restate, type Answer, type Call, type Conversation, type LinkListener } from './link.js';
+import { FollowedLink, restate, type Answer, type FeedCall, type FeedConversation, type LinkListener } from './link.js';
 import type { WatchStatus } from './options.js';
 import { Rounds } from './rounds.js';
 import { backoff, isWorthRetrying, TopicStatus } from './status.js';
-import { sameValue, type Value } from './value.js';
+import { sameValue, type Reading } from './value.js';
 
 /** What the topics of one feed share. */
 export interface FeedContext extends LinkListener {
@@ -94,7 +94,7 @@ export class Topic {
 
   // What the server does. The driver reports nothing more about a conversation once its state is `closed`.
 
-  opened(conversation: Conversation, ignoresCase: boolean, now: number): void {
+  opened(conversation: FeedConversation, ignoresCase: boolean, now: number): void {
     conversation.state = 'open';
     conversation.heardAt = now;
     this.rounds.startedAt = now;
@@ -102,7 +102,7 @@ export class Topic {
   }
 
   /** A conversation could not be opened, or has ended. With no `failure`, the server disconnected in good order. */
-  closed(conversation: Conversation, failure: IpcError | undefined, now: number): void {
+  closed(conversation: FeedConversation, failure: IpcError | undefined, now: number): void {
     const { reconnect, poll } = this.feed.options;
     const wasOpen = conversation.state !== 'opening';
     const others = this.conversations.all.filter((other) => other !== conversation && other.state !== 'opening');
@@ -123,7 +123,7 @@ export class Topic {
     this.conversations.connectAt = now + this.status.attemptFailed(unreported);
   }
 
-  answered(call: Call, answer: Answer, now: number): void {
+  answered(call: FeedCall, answer: Answer, now: number): void {
     const { link } = call;
     const isInOrder = this.conversations.answered(call, now);
     // This library itself refuses a format that the server cannot be asked for.
@@ -154,7 +154,7 @@ export class Topic {
   }
 
   /** A call's time is up. It remains the link's call, so a late answer still counts. */
-  unanswered(call: Call, error: IpcError, now: number): void {
+  unanswered(call: FeedCall, error: IpcError, now: number): void {
     const { link } = call;
     if (link.call !== call) return;
     if (call.kind === 'snapshot') return link.report(error);
@@ -164,7 +164,7 @@ export class Topic {
   }
 
   /** The program has shown a sign of life, so the links that were suspended for its silence run again. */
-  heard(conversation: Conversation, now: number): void {
+  heard(conversation: FeedConversation, now: number): void {
     conversation.heardAt = now;
     this.#leftJamAt = undefined;
     for (const link of conversation.suspended.splice(0)) {
@@ -173,14 +173,14 @@ export class Topic {
   }
 
   /** An update on the link that this call started. */
-  updated(start: Call, value: Value): void {
+  updated(start: FeedCall, value: Reading): void {
     if (start.link.grant === start) this.#give(start.link, value);
   }
 
   /**
    * A stock wxWidgets server sends an update to all its conversations, with or without a link. Only one copy counts.
    */
-  updatedWithoutLink(conversation: Conversation, item: string, value: Value): void {
+  updatedWithoutLink(conversation: FeedConversation, item: string, value: Reading): void {
     const { all } = this.conversations;
     const link = this.links.get(this.#keyOf(item));
     if (link) {
@@ -227,7 +227,7 @@ export class Topic {
     this.rounds.schedule(link, link.needsSnapshot ? 0 : this.rounds.startedAt + poll);
   }
 
-  #give(link: FollowedLink, value: Value): void {
+  #give(link: FollowedLink, value: Reading): void {
     if (this.feed.options.poll) {
       if (link.polled && sameValue(link.polled, value)) return;
       link.polled = value;

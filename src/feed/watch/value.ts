@@ -4,13 +4,12 @@ import { textBytes } from '../../common/data/text.js';
 import { IpcError } from '../../common/rules/errors.js';
 import type { Cell } from '../../formats/cells.js';
 import { isPlainText, parseTextTable } from '../../formats/text-table.js';
-import { decodeXlTable } from '../../formats/xltable-decoder.js';
-import { XLTABLE } from '../../formats/xltable.js';
+import { decodeXlTable, XLTABLE } from '../../formats/xltable.js';
 import type { Connection } from '../../select.js';
 import type { FeedOptions } from './options.js';
 
 /** What a server sent for an item, read as the options ask. */
-export interface Value {
+export interface Reading {
   readonly format: Format;
   readonly data: Buffer;
   readonly time: number;
@@ -20,12 +19,12 @@ export interface Value {
   fault?: IpcError;
 }
 
-export function readValue(from: Connection, label: Format, data: Buffer, options: FeedOptions): Value {
+export function readValue(from: Connection, label: Format, data: Buffer, options: FeedOptions): Reading {
   const { warm, table } = options;
   // Some servers answer every format with text.
   const isText = table && options.format === undefined && label === XLTABLE && data.length > 0 && isPlainText(data);
   const format = isText ? IpcFormat.TEXT : label;
-  const value: Value = { format, data, time: Date.now() };
+  const value: Reading = { format, data, time: Date.now() };
   try {
     if (!warm && isTextFormat(format)) value.text = from.decodeText(data, format);
     if (table) value.table = tableOf(value, from.encoding);
@@ -35,19 +34,19 @@ export function readValue(from: Connection, label: Format, data: Buffer, options
   return value;
 }
 
-function tableOf({ format, data, text }: Value, encoding: string): Cell[][] {
+function tableOf({ format, data, text }: Reading, encoding: string): Cell[][] {
   if (text !== undefined) return parseTextTable(text);
   if (sameFormat(format, XLTABLE)) return decodeXlTable(data, { encoding });
   throw new IpcError('INVALID_DATA', `${describeFormat(format)} cannot be read as a table`);
 }
 
 /** Whether two replies say the same. A DDE server may leave any bytes after the end of a text or a table. */
-export function sameValue(a: Value, b: Value): boolean {
+export function sameValue(a: Reading, b: Reading): boolean {
   if (a.text !== undefined || b.text !== undefined) return a.text === b.text;
   return a.data.equals(b.data) || isDeepStrictEqual(contentOf(a), contentOf(b));
 }
 
-function contentOf({ format, data }: Value): unknown {
+function contentOf({ format, data }: Reading): unknown {
   if (isTextFormat(format)) return textBytes(data, format);
   if (!sameFormat(format, XLTABLE)) return data;
   try {

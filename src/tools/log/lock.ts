@@ -14,7 +14,7 @@ import { IpcError } from '../../index.js';
  */
 export async function lockForLogging(path: string): Promise<void> {
   const address = addressOf(await realPathOf(path));
-  const { checkVacant } = await import('../../tcp/unix-socket.js');
+  const { checkVacant } = await import('../../tcp/bind.js');
   try {
     await checkVacant(address);
     if (address.startsWith('/')) await rm(address, { force: true });

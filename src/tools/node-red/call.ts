@@ -8,8 +8,8 @@ import { readLink } from '../../formats/links.js';
 import { IpcError, requestTable, type ClientOptions } from '../../index.js';
 import { forFlow } from './advice.js';
 import { KeptConversation } from './kept-conversation.js';
-import { commandOf, outputOf, payloadOfText, pokeOf, type Call, type Output } from './payloads.js';
-import type { Message, Node, Status } from './red.js';
+import { commandOf, outputOf, payloadOfText, pokeOf, type PreparedCall, type Output } from './payloads.js';
+import type { FlowMessage, Node, Status } from './red.js';
 import { choiceIn, filledIn, type CallSettings } from './settings.js';
 import { failedStatus, StatusDot } from './status.js';
 
@@ -60,7 +60,7 @@ class Caller {
   }
 
   /** Makes the message's call. A request's answer becomes its payload. */
-  async handle(message: Message): Promise<void> {
+  async handle(message: FlowMessage): Promise<void> {
     this.#pending++;
     this.#dot.refresh();
     try {
@@ -105,7 +105,7 @@ class Caller {
     throw invalidArgument(`give a link in the node's settings, or in msg.topic, which is ${describe(link)}`);
   }
 
-  #callOf(item: string, payload: unknown): Call {
+  #callOf(item: string, payload: unknown): PreparedCall {
     if (this.#action === 'poke') return pokeOf(item, payload, this.settings);
     if (this.#action === 'execute') {
       const command = commandOf(payload);

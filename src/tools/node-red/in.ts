@@ -14,7 +14,7 @@ import { isAboutOneValue, keepWatching } from '../../feed/watch/watch.js';
 import { LinkMap } from '../lists/links.js';
 import { forFlow, reasonForFlow } from './advice.js';
 import { outputOf, payloadOfText, type Output } from './payloads.js';
-import type { Message, Node, Status } from './red.js';
+import type { FlowMessage, Node, Status } from './red.js';
 import { linksOf, millisecondsIn, type InSettings } from './settings.js';
 import { StatusDot } from './status.js';
 
@@ -88,7 +88,11 @@ class Follower {
     const link = this.#links.get(update);
     // A stock wxWidgets server also sends items that nobody asked for.
     if (!link) return;
-    const message: Message = { ...link.names, payload: update.table ?? update.text ?? update.data, time: update.time };
+    const message: FlowMessage = {
+      ...link.names,
+      payload: update.table ?? update.text ?? update.data,
+      time: update.time,
+    };
     try {
       if (!update.table) message.payload = this.#payloadOf(update);
     } catch (error) {

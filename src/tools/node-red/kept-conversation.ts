@@ -1,9 +1,9 @@
 import { ignore } from '../../common/queues/waiting.js';
 import { hasCode } from '../../common/rules/errors.js';
 import { connect, IpcError, type ClientOptions, type Connection, type Link } from '../../index.js';
-import type { Call } from './payloads.js';
+import type { PreparedCall } from './payloads.js';
 
-type Names = Omit<Link, 'item'>;
+type TopicNames = Omit<Link, 'item'>;
 
 /** A call that has waited this many milliseconds for its turn is not made: a write that late could do harm. */
 const MAX_WAIT = 60_000;
@@ -23,7 +23,7 @@ export class KeptConversation {
     return this.#lastCall;
   }
 
-  async call(names: Names, call: Call): Promise<unknown> {
+  async call(names: TopicNames, call: PreparedCall): Promise<unknown> {
     const queuedAt = performance.now();
     const result = this.#lastCall.then(() => this.#make(names, call, queuedAt));
     this.#lastCall = result.then(ignore, ignore);
@@ -44,7 +44,7 @@ export class KeptConversation {
     await this.#connection?.disconnect();
   }
 
-  async #make(names: Names, call: Call, queuedAt: number): Promise<unknown> {
+  async #make(names: TopicNames, call: PreparedCall, queuedAt: number): Promise<unknown> {
     this.#checkOpen();
     const maxWait = Math.max(MAX_WAIT, this.options.timeout ?? 0);
     if (performance.now() - queuedAt > maxWait) {
@@ -61,7 +61,7 @@ export class KeptConversation {
     }
   }
 
-  async #connect(names: Names): Promise<Connection> {
+  async #connect(names: TopicNames): Promise<Connection> {
     const kept = this.#connection;
     // On sockets, another spelling of a topic may be another topic.
     if (kept?.connected && kept.topic === names.topic) return kept;

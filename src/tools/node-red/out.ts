@@ -5,7 +5,7 @@ import { asError, invalidArgument } from '../../common/rules/errors.js';
 import { describe } from '../../common/rules/printable.js';
 import { formatLink, IpcError, type ClientOptions, type Link, type Value } from '../../index.js';
 import { forFlow } from './advice.js';
-import type { Message, Node, Status } from './red.js';
+import type { FlowMessage, Node, Status } from './red.js';
 import { DEFAULT_TOPIC, filledIn, linkIn, NO_BRIDGE, type OutSettings } from './settings.js';
 import { SharedServer } from './shared-server.js';
 import { failedStatus, StatusDot } from './status.js';
@@ -50,7 +50,7 @@ class NodePublisher {
     void this.#startServing();
   }
 
-  async publish(message: Message): Promise<void> {
+  async publish(message: FlowMessage): Promise<void> {
     this.#pending++;
     try {
       this.#checkRoom();
@@ -108,7 +108,7 @@ class NodePublisher {
   }
 
   /** The settings count first. The message's topic gives the item, or if it is a link, the topic and the item. */
-  #linkOf(message: Message): Link {
+  #linkOf(message: FlowMessage): Link {
     const service = this.#service;
     const topic = filledIn(this.settings.topic);
     const item = filledIn(this.settings.item);

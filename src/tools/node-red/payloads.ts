@@ -25,7 +25,7 @@ export interface Output {
 }
 
 /** One call, ready to be made. It resolves to the new payload, if there is one. */
-export type Call = (connection: Connection) => Promise<unknown>;
+export type PreparedCall = (connection: Connection) => Promise<unknown>;
 
 export function outputOf({ output, decimal }: OutputSettings): Output {
   return {
@@ -45,7 +45,7 @@ export function payloadOfText(text: string, { kind, decimal }: Output): string |
 }
 
 /** The payload is checked and copied now, as its turn may come much later. */
-export function pokeOf(item: string, payload: unknown, settings: CallSettings): Call {
+export function pokeOf(item: string, payload: unknown, settings: CallSettings): PreparedCall {
   const sendAs = choiceIn('way to send', settings.sendAs, ['auto', 'text', 'table']);
   if (payload === undefined) throw invalidArgument('the message has no payload');
   if (payload instanceof Uint8Array) {
@@ -55,10 +55,10 @@ export function pokeOf(item: string, payload: unknown, settings: CallSettings): 
   const isTable = Array.isArray(payload);
   const rows = isTable ? copyTable(payload as Table) : [[checkCell(payload)]];
   const texts = rows.map((row) => row.map((cell) => withDecimalMark(cell, settings.decimal)));
-  const asPlainText: Call = (connection) => connection.poke(item, plainText(texts[0]![0]));
-  const asTextCells: Call = (connection) => pokeTable(connection, item, texts, { format: IpcFormat.TEXT });
+  const asPlainText: PreparedCall = (connection) => connection.poke(item, plainText(texts[0]![0]));
+  const asTextCells: PreparedCall = (connection) => pokeTable(connection, item, texts, { format: IpcFormat.TEXT });
   // The second try that `pokeTable` would make by itself knows nothing of the decimal mark.
-  const asCells: Call = (connection) =>
+  const asCells: PreparedCall = (connection) =>
     pokeTable(connection, item, rows, { format: XLTABLE }).catch((error: unknown) => {
       if (!isPlainNo(error)) throw error;
       return asTextCells(connection);

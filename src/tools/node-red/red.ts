@@ -1,7 +1,7 @@
 // The part of Node-RED's runtime that these nodes use. It is written out here, so that the package needs no more types.
 
 /** What travels along a wire. */
-export type Message = Record<string, unknown>;
+export type FlowMessage = Record<string, unknown>;
 
 export interface Status {
   readonly fill: 'green' | 'yellow' | 'red';
@@ -9,7 +9,11 @@ export interface Status {
   readonly text: string;
 }
 
-export type InputHandler = (message: Message, send: (message: Message) => void, done: (error?: Error) => void) => void;
+export type InputHandler = (
+  message: FlowMessage,
+  send: (message: FlowMessage) => void,
+  done: (error?: Error) => void,
+) => void;
 
 export interface Node {
   readonly type: string;
@@ -17,11 +21,11 @@ export interface Node {
   on(event: 'input', handler: InputHandler): void;
   /** Node-RED waits for `done` before it starts the new flow. */
   on(event: 'close', handler: (done: () => void) => void): void;
-  send(message: Message): void;
+  send(message: FlowMessage): void;
   status(status: Status): void;
   warn(text: string): void;
   /** It reaches Catch nodes only if it has a message. */
-  error(error: Error, message: Message): void;
+  error(error: Error, message: FlowMessage): void;
 }
 
 export interface HttpRequest {

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { SharedDeadline } from '../../../src/common/queues/shared-deadline.ts';
+import { SharedDeadline } from '../../../src/common/queues/deadlines.ts';
 import { aborted } from '../../../src/common/queues/waiting.ts';
 import { pass, track, useFakeTime } from './support.js';
 

@@ -1,8 +1,16 @@
 import type { Command } from 'commander';
 import { invalidArgument } from '../../../common/rules/errors.js';
 import { examples } from '../shell.js';
-import { addTargetFlags, linkAndValue, namesOf, withConnection, type TargetFlags } from '../flags/target.js';
-import { addValueFlags, valueOf, type ValueFlags } from '../flags/value.js';
+import {
+  addTargetFlags,
+  addValueFlags,
+  linkAndValue,
+  namesOf,
+  valueOf,
+  withConnection,
+  type TargetFlags,
+  type ValueFlags,
+} from '../flags/target.js';
 
 export function addExecute(program: Command): void {
   const command = program

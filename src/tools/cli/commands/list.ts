@@ -6,7 +6,7 @@ import { print, printJson, tell } from '../terminal/output.js';
 import { examples } from '../shell.js';
 import { serverName } from '../flags/target.js';
 
-interface Flags extends ClientFlags {
+interface ListFlags extends ClientFlags {
   service?: string;
   topic?: string;
   processes?: true;
@@ -23,7 +23,7 @@ export function addList(program: Command): void {
     .option('--json', 'print a JSON array');
   addClientFlags(command)
     .addHelpText('after', examples('dde list', 'dde list --service MT4 --processes', 'dde list --service Excel --json'))
-    .action(async (flags: Flags) => {
+    .action(async (flags: ListFlags) => {
       const servers = await listServers({
         ...(await clientOptions(flags)),
         service: flags.service,

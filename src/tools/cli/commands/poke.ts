@@ -9,8 +9,16 @@ import { openInput, readText } from '../../lists/input.js';
 import type { PokedTableOptions } from '../../lists/poked-table.js';
 import { examples } from '../shell.js';
 import { tell } from '../terminal/output.js';
-import { addTargetFlags, linkAndValue, oneLinkOf, withConnection, type TargetFlags } from '../flags/target.js';
-import { addValueFlags, valueOf, type ValueFlags } from '../flags/value.js';
+import {
+  addTargetFlags,
+  addValueFlags,
+  linkAndValue,
+  oneLinkOf,
+  valueOf,
+  withConnection,
+  type TargetFlags,
+  type ValueFlags,
+} from '../flags/target.js';
 
 type PokeFlags = TargetFlags & ValueFlags & Omit<PokedTableOptions, 'warn'>;
 

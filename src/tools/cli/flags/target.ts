@@ -2,6 +2,7 @@
 
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
+import { encodeString } from '../../../common/data/code-pages.js';
 import { hasCode, invalidArgument, messageOf } from '../../../common/rules/errors.js';
 import { sameName } from '../../../common/rules/names.js';
 import { quote } from '../../../common/rules/printable.js';
@@ -9,18 +10,22 @@ import { pickOptions } from '../../../common/rules/unknown-options.js';
 import { readLink } from '../../../formats/links.js';
 import {
   connect,
+  Connection,
   IpcError,
   listServers,
   type ClientOptions,
-  type Connection,
   type ConnectOptions,
+  type Data,
   type Format,
   type Link,
   type ServerInfo,
 } from '../../../index.js';
 import { CLIENT_OPTIONS } from '../../../select.js';
-import { openInput, readLines } from '../../lists/input.js';
+import { openInput, readBytes, readLines, readText } from '../../lists/input.js';
 import type { LabelledLink } from '../../lists/links.js';
+import { COMMAND_WORDING } from '../advice.js';
+import { forShell } from '../shell.js';
+import { tell } from '../terminal/output.js';
 import {
   addClientFlags,
   addInputFlag,
@@ -31,10 +36,6 @@ import {
   wholeNumber,
   type ClientFlags,
 } from './flags.js';
-import { COMMAND_WORDING } from '../advice.js';
-import { forShell } from '../shell.js';
-import { tell } from '../terminal/output.js';
-import type { ValueFlags } from './value.js';
 
 const SUGGESTION_TIMEOUT = 2000;
 const MAX_SUGGESTIONS = 8;
@@ -194,4 +195,26 @@ export async function throwWithRunningServers(error: unknown, options: Route, wa
   const more = names.length > MAX_SUGGESTIONS ? ', and more: see "dde list"' : '';
   const running = `Running now: ${names.slice(0, MAX_SUGGESTIONS).join(', ')}${more}`;
   throw new IpcError(error.code, `${messageOf(error, COMMAND_WORDING)}. ${running}`);
+}
+
+export interface ValueFlags {
+  format?: Format;
+  inputEncoding?: string;
+  file?: string;
+  table?: true;
+}
+
+export function addValueFlags(command: Command, what: string): Command {
+  return addInputFlag(command.option('--file <file>', `read the ${what} from a file`));
+}
+
+/**
+ * Reads the value of a poke or an execute. Its bytes may depend on the connection's encoding, so this gives a function.
+ */
+export async function valueOf(argument: string, flags: ValueFlags): Promise<(connection: Connection) => Data> {
+  const isText = flags.format === undefined || Connection.isTextFormat(flags.format);
+  if (argument !== '-') return ({ encoding }) => (isText ? argument : encodeString(argument, encoding));
+  const input = await openInput(flags.file ?? '-');
+  const value = await (isText ? readText(input, flags.inputEncoding) : readBytes(input));
+  return () => value;
 }

@@ -17,7 +17,7 @@ type Stream = typeof process.stdout | typeof process.stderr;
 type Written = Error | null | undefined;
 
 /** Texts for one stream, which are written together. */
-interface Batch {
+interface PendingText {
   readonly stream: Stream;
   text: string;
   readonly written: Deferred<Written>;
@@ -38,7 +38,7 @@ const CONSOLE_WRITER = `
   });`;
 
 /** The first batch of each queue is being written. There are two, so a blocked terminal holds up no file or pipe. */
-const queues = { terminal: [] as Batch[], other: [] as Batch[] };
+const queues = { terminal: [] as PendingText[], other: [] as PendingText[] };
 
 let neverBlocks = false;
 let consoleWriter: Worker | undefined;
@@ -103,7 +103,7 @@ function writeOnThisThread(stream: Stream, data: string | Uint8Array): Promise<W
   return new Promise((resolve) => stream.write(data, resolve));
 }
 
-async function writeAll(queue: Batch[]): Promise<void> {
+async function writeAll(queue: PendingText[]): Promise<void> {
   while (queue.length > 0) {
     const { stream, text, written } = queue[0]!;
     const error = await writeOnAnotherThread(stream, text).then(() => undefined, asError);

@@ -24,12 +24,12 @@ import {
   validator,
   whenEdited,
 } from './form.js';
-import type { Field } from './red.js';
+import type { EditorField } from './red.js';
 
 const LOOK = { category: 'network', color: '#a9d3ab', icon: 'bridge.svg' };
 const COMMON_FIELDS = { name: { value: '' }, endpoint: { value: '', type: 'dde-endpoint', required: false } };
 const OUTPUT_FIELDS = { output: { value: 'text' }, decimal: { value: '' } };
-const MILLISECONDS: Field<unknown> = {
+const MILLISECONDS: EditorField<unknown> = {
   value: '',
   validate: validator('Give a whole number of milliseconds', (value) => millisecondsIn('time', value)),
 };

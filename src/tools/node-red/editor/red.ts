@@ -1,7 +1,7 @@
 // The part of Node-RED's editor, and of the jQuery in it, that these nodes use.
 
 /** A field of a node, with its first value. */
-export interface Field<S> {
+export interface EditorField<S> {
   value: unknown;
   /** For a field that names a configuration node. */
   type?: string;
@@ -12,7 +12,7 @@ export interface Field<S> {
 
 export interface Definition<S> {
   category: string;
-  defaults: Record<keyof S, Field<S>>;
+  defaults: Record<keyof S, EditorField<S>>;
   credentials?: Record<string, { type: 'password' }>;
   color?: string;
   icon?: string;
