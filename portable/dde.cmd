@@ -1,7 +1,7 @@
 @echo off
 rem Runs the dde command with the Node that lies beside this file.
 if not exist "%~dp0node.exe" goto packed
-"%~dp0node.exe" "%~dp0node_modules\dde-bridge\dist\command\cli.js" %*
+"%~dp0node.exe" "%~dp0node_modules\dde-bridge\dist\cli.js" %*
 exit /b %errorlevel%
 
 :packed

@@ -52,9 +52,7 @@ function addTexts(folder, processor) {
   }
   // The packages of Windows Node hold no licence.
   const nodeLicence = readFileSync(join(nodeFolder('linux-x64', node), 'LICENSE'), 'utf8');
-  const commanderLicence = readFileSync(join(ROOT, 'dist/command/LICENSE-commander.txt'), 'utf8');
-  const others = { [`Node.js ${node}`]: nodeLicence, 'commander (built into the command)': commanderLicence };
-  write('LICENSES.txt', licencesOf(folder, others));
+  write('LICENSES.txt', licencesOf(folder, { [`Node.js ${node}`]: nodeLicence }));
 }
 
 function zip(folder, name) {

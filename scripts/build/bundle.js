@@ -1,24 +1,31 @@
 import { isAbsolute, join } from 'node:path';
-import { rollup } from 'rollup';
-import { CACHE, ROOT } from '../lib/paths.js';
-
-export const COMPILED = join(CACHE, 'compiled');
-export const DIST = join(ROOT, 'dist');
+import { build } from 'rolldown';
+import { ROOT } from '../lib/paths.js';
 
 export const isPackage = (id) => !id.startsWith('.') && !isAbsolute(id);
 
-export function failOnWarning(warning) {
-  throw new Error(warning.message);
+/** Rolldown, with the options that all our bundles share. A warning fails the build. */
+export function bundle({ output, ...options }) {
+  return build({
+    cwd: ROOT,
+    platform: 'node',
+    external: isPackage,
+    checks: { pluginTimings: false, bundlerTimings: false },
+    onLog: (level, log, report) => report(level === 'warn' ? 'error' : level, log),
+    ...options,
+    output: {
+      sourcemap: true,
+      // Users see the names of classes and functions, in what they print and in stack traces.
+      keepNames: true,
+      minifyInternalExports: false,
+      // Node would have to read them at every start. The source maps and the types keep theirs.
+      comments: false,
+      ...output,
+    },
+  });
 }
 
-/** Joins compiled files. `entries` has a file for each name in dist/, and the rest is for Rollup. */
-export async function bundle(entries, { extension = 'js', output, ...input } = {}) {
-  const built = await rollup({
-    input: Object.fromEntries(Object.entries(entries).map(([name, file]) => [name, join(COMPILED, file)])),
-    external: isPackage,
-    onwarn: failOnWarning,
-    ...input,
-  });
-  const names = { entryFileNames: `[name].${extension}`, chunkFileNames: 'chunks/[name].js' };
-  await built.write({ dir: DIST, ...names, minifyInternalExports: false, hoistTransitiveImports: false, ...output });
+/** The DDE thread is CommonJS, since each thread would otherwise have to start Node's loader of ES modules. */
+export function bundleThread(dist, options) {
+  return bundle({ ...options, output: { file: join(dist, 'chunks/dde-thread.cjs'), format: 'cjs', strict: true } });
 }

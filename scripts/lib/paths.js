@@ -2,9 +2,11 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+export const DIST = join(ROOT, 'dist');
 
 /** Everything that the scripts make for themselves. It is safe to delete. */
 export const CACHE = join(ROOT, '.cache');
+export const TYPES = join(CACHE, 'types');
 export const PEERS = process.env.DDE_PEERS ?? join(CACHE, 'peers');
 
 export const WINDOWS = process.platform === 'win32';

@@ -15,7 +15,7 @@ import {
 import { CloseHandle, CreateEventW, GetCurrentProcess, ON_WINE, SetEvent, TerminateProcess } from './win32/kernel32.js';
 
 /** The build puts `thread/main.ts` here. */
-const ENTRY = new URL('./dde-thread.js', import.meta.url);
+const ENTRY = new URL('./dde-thread.cjs', import.meta.url);
 
 const lock = new Int32Array(new SharedArrayBuffer(8));
 /** Room for this many suspended programs. Each one more would cost a thread for each connect. */

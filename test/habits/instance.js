@@ -1,9 +1,9 @@
 // What the thread takes for Windows' DDEML: Wine's, with only the repairs that make it work as documented.
 
-import { Instance as Plain } from 'compiled/ddeml/thread/instance.js';
-import { XTYP_DISCONNECT } from 'compiled/ddeml/win32/constants.js';
-import { WineClient } from 'compiled/ddeml/wine/client.js';
-import { WineServer } from 'compiled/ddeml/wine/server.js';
+import { Instance as Plain } from '../../src/ddeml/thread/instance.ts';
+import { XTYP_DISCONNECT } from '../../src/ddeml/win32/constants.ts';
+import { WineClient } from '../../src/ddeml/wine/client.ts';
+import { WineServer } from '../../src/ddeml/wine/server.ts';
 
 /** The system ends a dead program's conversations, and only XTYP_DISCONNECT arrives. */
 const toldNothingMore = (owner) => ({

@@ -1,11 +1,11 @@
 // user32 with the habits that Windows has and Wine lacks. Each function still makes the real call. Where the evidence
 // on Windows is open, the habit is the one that is harder on us. docs/development.md says what this can show.
 
-import { library } from 'compiled/ddeml/win32/binding.js';
-import * as C from 'compiled/ddeml/win32/constants.js';
-import * as real from 'compiled/ddeml/win32/user32.js';
+import { library } from '../../src/ddeml/win32/binding.ts';
+import * as C from '../../src/ddeml/win32/constants.ts';
+import * as real from '../../src/ddeml/win32/user32.ts';
 
-export * from 'compiled/ddeml/win32/user32.js';
+export * from '../../src/ddeml/win32/user32.ts';
 
 const SendMessageW = library('user32.dll')('SendMessageW', 'intptr_t', ['intptr_t', 'uint32', 'intptr_t', 'intptr_t']);
 const FindWindowW = library('user32.dll')('FindWindowW', 'intptr_t', ['str16', 'str16']);

@@ -87,17 +87,8 @@ describe('the packed package', () => {
     );
     expect([links.length > 13, links.filter((link) => !existsSync(link))]).toEqual([true, []]);
     expect(
-      files.filter((file) => !/^(dist(\/chunks|\/command)?(\/[\w-]+\.js)?$|docs|examples)/.test(file)).sort(),
-    ).toEqual([
-      'CONTRIBUTING.md',
-      'LICENSE',
-      'README.md',
-      'dist/command/LICENSE-commander.txt',
-      'dist/command/package.json',
-      'dist/index.d.ts',
-      'dist/node-red.html',
-      'package.json',
-    ]);
+      files.filter((file) => !/^(dist(\/chunks|\/command)?(\/[\w-]+\.c?js(\.map)?)?$|docs|examples)/.test(file)).sort(),
+    ).toEqual(['CONTRIBUTING.md', 'LICENSE', 'README.md', 'dist/index.d.ts', 'dist/node-red.html', 'package.json']);
   });
 
   test('passes publint and arethetypeswrong', async () => {
@@ -176,7 +167,7 @@ describeIf(hasWine(), 'Wine', 'the packed package on Windows', () => {
     const report = new RegExp(`Node v${version}.*DDE\\n[^]*14 of 14 checks passed`);
     expect(await output('node_modules/dde-bridge/dist/cli.js', 'doctor')).toEqual([0, expect.stringMatching(report)]);
     // As in a bundle, the thread's file is not where the package looks for it.
-    rmSync(join(cwd, 'node_modules/dde-bridge/dist/chunks/dde-thread.js'));
+    rmSync(join(cwd, 'node_modules/dde-bridge/dist/chunks/dde-thread.cjs'));
     expect(await output('esm.mjs')).toEqual([1, expect.stringContaining('leave dde-bridge external')]);
   });
 });

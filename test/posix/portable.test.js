@@ -94,7 +94,7 @@ describeIf(hasWine() && onPath('unzip'), 'Wine and unzip', 'the portable build',
       expect(programs.map((file) => processorOf(join(top, file)))).toEqual([processor, processor]);
       expect(sha256(join(top, 'node.exe'))).toBe(PORTABLE[processor].sha256);
       const licences = readFileSync(join(top, 'LICENSES.txt'), 'utf8');
-      for (const name of ['Node.js', 'dde-bridge', 'commander', ...Object.keys(dependencies)])
+      for (const name of ['Node.js', 'dde-bridge', ...Object.keys(dependencies)])
         expect(licences).toContain(`=\r\n${name} `);
       for (const file of readdirSync(top).filter((name) => /\.(txt|cmd)$/.test(name) && name !== 'LICENSES.txt')) {
         expect(readFileSync(join(top, file), 'latin1'), file).not.toMatch(/[^\r]\n|\{\w+\}|undefined|[\x80-\xff]/);

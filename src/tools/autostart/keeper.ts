@@ -13,7 +13,7 @@ import { passStopOn, runUntilStopped, stopping } from '../cli/stopping.js';
 import type { Job } from './job.js';
 
 /** Where the build puts the command. */
-const CLI = fileURLToPath(new URL('./command/cli.js', import.meta.url));
+const CLI = fileURLToPath(new URL('./cli.js', import.meta.url));
 
 /** The wait before a restart doubles each time, up to `LONGEST_WAIT`. A run that lasts that long resets the wait. */
 const FIRST_WAIT = 1000;

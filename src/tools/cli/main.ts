@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { addRequest } from './commands/request.js';
 import { EXIT_HELP, exitCodeOf, USAGE } from './exit-codes.js';
@@ -77,11 +76,16 @@ async function addCommands(): Promise<void> {
   }
 }
 
-async function main(): Promise<void> {
-  await addCommands();
-  await program.parseAsync();
-  const hint = process.platform === 'win32' && quotingHint();
-  if (hint) tell(hint);
+export async function main(): Promise<void> {
+  guardOutput();
+  try {
+    await addCommands();
+    await program.parseAsync();
+    const hint = process.platform === 'win32' && quotingHint();
+    if (hint) tell(hint);
+  } catch (error) {
+    fail(error);
+  }
 }
 
 function fail(error: unknown): void {
@@ -93,6 +97,3 @@ function fail(error: unknown): void {
   complain(error, quotingHint() ?? backslashHint());
   process.exitCode = exitCodeOf(error);
 }
-
-guardOutput();
-main().catch(fail);

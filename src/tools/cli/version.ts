@@ -1,2 +1,3 @@
-/** The build puts the package's version here. */
-export const VERSION = 'VERSION_OF_THE_PACKAGE';
+import { createRequire } from 'node:module';
+
+export const { version: VERSION } = createRequire(import.meta.url)('dde-bridge/package.json') as { version: string };
