@@ -338,7 +338,7 @@ describe('a call that is not answered', () => {
     const items = numerals(10);
     const options = { reconnect: true, onItemError, timeout: MINUTE };
     const feed = started(['good', ...items], options, { takes: silentOn(...items) });
-    feed.wait(10 * MINUTE);
+    feed.wait(20 * MINUTE);
     // Each attempt lasts the whole timeout, so those that begin within one timeout overlap.
     expect(only('start', feed.wait(MINUTE))).toHaveLength(8);
     expect(feed.states.good).toBe('running');
