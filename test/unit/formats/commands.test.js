@@ -52,3 +52,36 @@ test.each([
 ])('%j is malformed at %i', async (text, position) => {
   expect(await failure(() => parseCommands(text))).toMatchObject({ code: 'INVALID_DATA', position });
 });
+
+test.each([
+  ['[]', 'a command has no name'],
+  ['[a', 'expected "]", not the end'],
+  ['[a(b]', 'expected ")", not "]"'],
+  ['[a "b]', 'a quote is never closed'],
+  ['[a"b"]', 'expected "]"'],
+  ['[a(b"c")]', 'expected ")"'],
+])('the fault of %j is named', async (text, reason) => {
+  const { message } = await failure(() => parseCommands(text));
+  expect(message).toMatch(/^the command string is malformed at offset \d+: /);
+  expect(message).toContain(reason);
+});
+
+test.each([
+  ['[a "b" c ]', ['"b" c']],
+  ["[a 'b']", ["'b'"]],
+  ["[a('b,c' ,'d,e'f)]", ["'b,c'", "'d", "e'f"]],
+  ['[a(x,x)]', ['x', 'x']],
+  ['a (b)', ['b']],
+])('%j has the arguments %j', (text, args) => {
+  expect(parseCommands(text)).toEqual([{ name: 'a', args }]);
+});
+
+test('doubled brackets are undone after a space too', () => {
+  expect(parseCommands('[a "[[b]]"]', { doubledBrackets: true })).toEqual([{ name: 'a', args: ['[b]'] }]);
+});
+
+test('formatCommand leaves out undefined, and names what it refuses', async () => {
+  expect(formatCommand('a', undefined, '[b]')).toBe('[a(,"[b]")]');
+  expect((await failure(() => formatCommand('a', 1, NaN))).message).toMatch(/^argument 2 must be .*NaN$/);
+  expect((await failure(() => formatCommand({ name: 7 }))).message).toMatch(/^7 is not a command name/);
+});

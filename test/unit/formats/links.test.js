@@ -50,3 +50,36 @@ test('an array formula is read as a manual prints it', () => {
   const odd = { service: '{ =a', topic: 'b', item: 'c' };
   expect(parseLink(formatLink(odd))).toEqual(odd);
 });
+
+test.each([
+  ['Excel', 'expected "|" and the topic'],
+  ['A|B', 'expected "!" and the item'],
+  ['|B!C', 'the service is missing'],
+  ["A|'B!C", 'the quote before the topic is never closed'],
+  [`A|B!${'c'.repeat(70_000)}`, 'the item has over'],
+  ["A|B!'C' ", '" " follows the link'],
+  ['{=A|B!C', 'expected "}"'],
+  ['=A|B!C}', '"}" follows the link'],
+  ['=DDE("a" "b")', 'expected ";" and the topic'],
+  ['=DDE("a";"b";"")', 'expected the item in double quotes'],
+  ["=DDE('a';'b';'c')", 'expected the service in double quotes'],
+  ['=DDE("a";"b";"c";x)', 'expected ")"'],
+  ["'|A|B'!C", 'expected "|" and the topic'],
+])('the fault of link %# is named', async (text, reason) => {
+  expect((await failure(() => parseLink(text))).message).toContain(reason);
+});
+
+test.each([
+  ['DDE(a|b!c', 'DDE(a', 'b', 'c'],
+  ['= +DDE ( "a" ; "b" ; "c" ;1)', 'a', 'b', 'c'],
+  ['=A|Sheet 1-2 !C', 'A', 'Sheet 1-2', 'C'],
+  ["'A|B'|C!D", 'A|B', 'C', 'D'],
+])('%j has these names', (text, service, topic, item) => {
+  expect(parseLink(text)).toEqual({ service, topic, item });
+});
+
+test('a name is quoted only where it could be misread', () => {
+  expect(formatLink({ service: "a'=", topic: "b'|", item: "c'!" })).toBe("a'=|b'|!c'!");
+  expect(formatLink({ service: 'Rc', topic: 'Arc', item: 'RCA' }, { formula: true })).toBe("='Rc'|Arc!RCA");
+  expect(formatLink({ service: 'A', topic: '1ab', item: 'ab1' }, { formula: true })).toBe("='A'|'1ab'!'ab1'");
+});

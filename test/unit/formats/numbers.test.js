@@ -53,3 +53,28 @@ test("a balance's reading is a number", () => {
     undefined,
   ]);
 });
+
+test.each([
+  ['1,234,567.25', '.', 1234567.25],
+  ['123,456.', '.', 123456],
+  ['-123.456,25', ',', -123456.25],
+  ['1.234,', ',', 1234],
+  ['1.', undefined, 1],
+  ['.25e-10', undefined, 0.25e-10],
+  ['-0009007199254740992', undefined, -(2 ** 53)],
+  ['0.12345678901234567891', undefined, 0.12345678901234568],
+])('%j with the mark %j has all its groups and digits read', (text, decimal, number) => {
+  expect(parseNumber(text, { decimal })).toBe(number);
+});
+
+test.each([
+  ['9007199254740993', undefined],
+  ['-9007199254740993', undefined],
+  ['1e- 2', undefined],
+  ['1234,567', '.'],
+  ['0,123', '.'],
+  ['1,234 567', '.'],
+  ['1,2345', '.'],
+])('%j with the mark %j is nearly a number', (text, decimal) => {
+  expect(parseNumber(text, { decimal })).toBeUndefined();
+});

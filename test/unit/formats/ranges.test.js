@@ -62,6 +62,7 @@ describe('pokeTable', () => {
     ['R1C1:R2C3', 'R1C1:R2C3'],
     ['r1c1:r9c9', 'r1c1:r9c9'],
     ['Prices', 'Prices'],
+    ['R0C1', 'R0C1'],
     ['Q1Y2024', 'Q1Y2024'],
   ])('to Excel sends %s as %s', async (item, sent) => {
     expect([await poked('EXCEL', item), await poked('Excel', item, { acknowledged: false })]).toEqual([sent, sent]);
@@ -72,9 +73,36 @@ describe('pokeTable', () => {
     expect(await poked('Excel', item)).toEqual({ error, items: [] });
   });
 
+  test.each(['FC', 'RK', 'WK', 'RS', 'SO'])('to Excel knows the letters %s', async ([row, column]) => {
+    expect(await poked('Excel', `${row}1${column}1`)).toBe(`${row}1${column}1:${row}2${column}3`);
+  });
+
+  test('to Excel gives the size of a range that is too small', async () => {
+    expect((await poked('Excel', 'R1C1:R1C1')).error).toContain('the range has 1 row and 1 column, so');
+  });
+
   test('does not pass the edge of the sheet, and leaves one cell and other programs alone', async () => {
     expect(await poked('Excel', 'R1048576C1')).toEqual({ error: expect.stringContaining('edge'), items: [] });
     expect(await poked('Excel', 'r1c1', { rows: [[1]] })).toBe('r1c1');
     expect([await poked('Plant', 'R1C1'), await poked('Plant', 'R1C1:R1C2')]).toEqual(['R1C1', 'R1C1:R1C2']);
   });
+});
+
+test.each([
+  ['B2:x', 3, 'expected a cell'],
+  ['B2:R9C4', 3, 'both corners must be written in one way'],
+  ['B2:C10:D4', 7, 'only two corners'],
+  ['R1C0', 0, 'rows 1 to 1048576, and columns 1 to 16384'],
+])('%j is malformed at %i', async (text, position, reason) => {
+  const error = await failure(() => parseRange(text));
+  expect(error).toMatchObject({ position, message: expect.stringContaining(reason) });
+  expect(error.message).toContain(`the range "${text}"`);
+});
+
+test('formatRange takes a range up to the edge of the sheet, and letters in any case', async () => {
+  const range = { row: 1_048_575, column: 16_383, rows: 2, columns: 2 };
+  expect(formatRange(range, { letters: 'zs' })).toBe('Z1048575S16383:Z1048576S16384');
+  expect((await failure(() => formatRange({ ...range, columns: 3 }))).message).toContain('columns must');
+  expect((await failure(() => formatRange({ ...range, column: 0 }))).message).toContain('column must');
+  expect(await codeOf(() => formatRange(range, { letters: ['RC'] }))).toBe('INVALID_ARGUMENT');
 });

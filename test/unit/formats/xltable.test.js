@@ -85,3 +85,31 @@ test('bytes that are not in the encoding name their cell', async () => {
   ]);
   expect(await failure(() => decodeXlTable(table, { encoding: 'utf8' }))).toMatchObject(naming('ENCODING', 'R2C1'));
 });
+
+test.each([
+  ['1000 0400 0100', 0, 'does not begin with a table block'],
+  ['1000 0400 0200 0100  0500 0200 0100', 14, 'it ends in row 2 of 2'],
+  ['1000 0400 0100 0100  0000 0000', 8, 'no block of type 0'],
+  ['1000 0400 0100 0100  0600 0100 07 00', 12, 'a value is cut short'],
+])('the fault of %s is named', async (hex, position, reason) => {
+  expect(await failure(() => decodeXlTable(bytes(hex)))).toMatchObject({ ...naming('INVALID_DATA', reason), position });
+});
+
+test('a string may have 255 bytes, and a table 65 535 rows or columns', async () => {
+  for (const rows of [[['x'.repeat(255)]], [Array(65_535).fill(null)], Array(65_535).fill([null])]) {
+    expect(decodeXlTable(encodeXlTable(rows))).toEqual(rows);
+  }
+  expect(await failure(() => encodeXlTable([Array(65_536).fill(null)]))).toMatchObject(
+    naming('TOO_LARGE', '1 by 65536'),
+  );
+});
+
+test.each([
+  ['a,b', 'INVALID_DATA', 'a table is an array of rows'],
+  [[[1n]], 'INVALID_DATA', 'Pass String(value)'],
+  [[[new Date(0)]], 'INVALID_DATA', 'date.toISOString()'],
+  [[[{ error: ['#N/A'] }]], 'INVALID_DATA', 'is no cell value'],
+  [Array(2001).fill(Array(2000)), 'TOO_LARGE', '4002000 cells'],
+])('what is wrong with table %# is named', async (rows, code, cause) => {
+  expect(await failure(() => encodeXlTable(rows))).toMatchObject(naming(code, cause));
+});
