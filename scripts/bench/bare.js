@@ -15,21 +15,31 @@ async function listen(path, onSocket) {
 
 /** Strings on a socket, each after its length, with one write for each turn. Returns how to send one. */
 function strings(socket, receive) {
-  let [slab, start, end] = [Buffer.alloc(0), 0, 0];
-  const flush = () => start < end && socket.write(slab.subarray(start, (start = end)));
+  let slab = Buffer.alloc(0);
+  let start = 0;
+  let end = 0;
+  function flush() {
+    if (start < end) socket.write(slab.subarray(start, end));
+    start = end;
+  }
   let rest = slab;
   socket.on('data', (chunk) => {
     const bytes = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk;
     let at = 0;
-    for (let next; at + 4 <= bytes.length && (next = at + 4 + bytes.readUInt32LE(at)) <= bytes.length; at = next) {
+    while (at + 4 <= bytes.length) {
+      const next = at + 4 + bytes.readUInt32LE(at);
+      if (next > bytes.length) break;
       receive(bytes.toString('utf8', at + 4, next));
+      at = next;
     }
     rest = bytes.subarray(at);
   });
   return (text) => {
     if (end + 4 + 3 * text.length > slab.length) {
       flush();
-      [slab, start, end] = [Buffer.allocUnsafeSlow(65_536), 0, 0];
+      slab = Buffer.allocUnsafeSlow(65_536);
+      start = 0;
+      end = 0;
     }
     if (start === end) process.nextTick(flush);
     const size = slab.write(text, end + 4);
@@ -40,9 +50,14 @@ function strings(socket, receive) {
 /** One promise for each call, with no deadline. Replies come in order, and at most `width` are due. */
 function caller(width, send) {
   const waiting = new Array(Number(width));
-  let [sent, answered] = [0, 0];
+  let sent = 0;
+  let answered = 0;
   return {
-    call: () => new Promise((resolve) => ((waiting[sent++ % waiting.length] = resolve), send())),
+    call: () =>
+      new Promise((resolve) => {
+        waiting[sent++ % waiting.length] = resolve;
+        send();
+      }),
     answer: (value) => waiting[answered++ % waiting.length](value),
   };
 }
@@ -64,13 +79,15 @@ await playRole({
     let at = 0;
     return listen(path, (socket) =>
       socket.on('data', (chunk) => {
-        assert(chunk.equals(expected.subarray(at, (at += chunk.length))));
-        if ((at %= expected.length) === 0) socket.write('k');
+        assert(chunk.equals(expected.subarray(at, at + chunk.length)));
+        at = (at + chunk.length) % expected.length;
+        if (at === 0) socket.write('k');
       }),
     );
   },
   pokes(path) {
-    const [socket, value] = [connect(path), large()];
+    const socket = connect(path);
+    const value = large();
     const { call, answer } = caller(1, () => socket.write(value));
     socket.on('data', (chunk) => answer(chunk.toString()));
     return takeTurns(inFlight(1, call, 'k'));

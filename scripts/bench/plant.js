@@ -74,7 +74,10 @@ async function chartTenMillion(bench) {
 
 /** One run gives all three figures. */
 let charted;
-const ofChart = (figure) => async (bench) => [(await (charted ??= chartTenMillion(bench)))[figure]];
+const ofChart = (figure) => async (bench) => {
+  charted ??= await chartTenMillion(bench);
+  return [charted[figure]];
+};
 
 export const PLANT_COSTS = [
   { name: 'dde log of 2000 links at a value a second, peak MB', measure: loggerMemory, digits: 3 },

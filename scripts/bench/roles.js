@@ -31,7 +31,10 @@ async function flooding(client) {
 class Served extends Connection {
   #expected;
   onRequest = () => PRICE;
-  onPoke = (topic, item, data) => data.equals((this.#expected ??= large()));
+  onPoke = (topic, item, data) => {
+    this.#expected ??= large();
+    return data.equals(this.#expected);
+  };
   onExec = (topic, text) => this.#flood('Tick', text);
   onStartAdvise = (topic, item) => this.#flood(item, item);
 
@@ -122,7 +125,8 @@ await playRole({
   /** The 99th percentile of the event loop's delay in each of five floods. It includes the 1 ms between samples. */
   delay: (service) =>
     asClient(service, async (client) => {
-      const [flood, samples] = [await flooding(client), []];
+      const flood = await flooding(client);
+      const samples = [];
       await flood(3000);
       while (samples.length < 5) {
         const histogram = monitorEventLoopDelay({ resolution: 1 });

@@ -1,11 +1,12 @@
 // npm run bench [-- WORD]: measures the cases whose names hold the word, each in turn with its peers.
-// BENCH_ROUNDS sets how often.
+// BENCH_ROUNDS sets how often. BENCH_PACKAGE names the folder of another build to measure, such as an unpacked release.
 
 import { cpus, release } from 'node:os';
 import { onPath } from '../lib/commands.js';
 import { CORES, pin } from '../lib/cores.js';
 import { INSTALL_HINT } from '../lib/paths.js';
 import { buildPeers } from '../lib/peers.js';
+import { useOtherPackage } from '../lib/programs.js';
 import { fetchRealPeers } from '../lib/real-peers.js';
 import { hasWine, withWine } from '../lib/wine.js';
 import { COSTS, ON_ONE_CORE, ON_SOCKETS } from './cases.js';
@@ -34,8 +35,12 @@ function summary(samples, digits = 3) {
 /** Runs `work` with a bench, and then stops what that has kept. */
 async function onBench(cores, work) {
   const kept = [];
+  function keep(program) {
+    kept.unshift(program);
+    return program;
+  }
   try {
-    return await work({ ...cores, keep: (program) => (kept.unshift(program), program) });
+    return await work({ ...cores, keep });
   } finally {
     for (const program of kept) await program.stop();
   }
@@ -92,6 +97,7 @@ if (!Number.isInteger(ROUNDS) || ROUNDS < 1 || ![...ON_SOCKETS, ...ON_ONE_CORE, 
   );
   process.exit(2);
 }
+if (process.env.BENCH_PACKAGE) useOtherPackage();
 buildPeers();
 fetchRealPeers();
 pin(ONE_CORE.client);

@@ -1,5 +1,8 @@
 // How long `dde request` takes from start to end, as a multiple of a Node that does nothing.
 
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { PACKAGE } from '../lib/paths.js';
 import { startNode, startPeer, startWindowsNode } from '../lib/programs.js';
 import { serving, uniqueName } from './contenders.js';
 import { check, PRICE } from './timing.js';
@@ -8,12 +11,13 @@ const PAIRS = 15;
 /** Node 20 reads these at every start if it is told to, as on many company networks. That slows the empty Node too. */
 const CERTIFICATES = '/etc/ssl/certs/ca-certificates.crt';
 
+const { bin } = JSON.parse(readFileSync(join(PACKAGE, 'package.json'), 'utf8'));
 const startLinuxNode = (args) => startNode(...args);
 
 async function request(bench, start, startServer) {
   const service = uniqueName();
   await serving(bench, () => startServer(service));
-  return { start, args: ['dist/command/cli.js', 'request', `${service}|Data!Price`], output: PRICE };
+  return { start, args: [bin.dde, 'request', `${service}|Data!Price`], output: PRICE };
 }
 
 /** Each resolves to how its program is started, and what that must print. */

@@ -2,8 +2,9 @@
 
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { cpSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { PEERS, ROOT, WINDOWS } from './paths.js';
+import { CACHE, PACKAGE, PEERS, ROOT, WINDOWS } from './paths.js';
 import { PYTHON, REAL_PEERS_PATH } from './real-peers.js';
 import { spawnWindowsNode, windowsPath, wineEnv } from './wine.js';
 
@@ -13,7 +14,10 @@ const PATIENCE = 10 * 60_000;
 function tracked(start) {
   let output = '';
   let onChange = () => {};
-  const { child, exited } = start((bytes) => ((output += bytes), onChange()));
+  const { child, exited } = start((bytes) => {
+    output += bytes;
+    onChange();
+  });
   const timer = setTimeout(() => child.kill('SIGKILL'), PATIENCE);
   const ended = exited.finally(() => clearTimeout(timer));
   /** Waits for it to succeed, and gives what it printed. */
@@ -36,20 +40,34 @@ function tracked(start) {
     /** Resolves when it has ended by itself. */
     ended,
     child,
-    stop: () => (child.kill('SIGKILL'), ended),
+    stop() {
+      child.kill('SIGKILL');
+      return ended;
+    },
   };
 }
 
-function startProgram(command, args, env) {
+function startProgram(command, args, env, cwd = ROOT) {
   return tracked((onOutput) => {
-    const child = spawn(command, args.map(String), { cwd: ROOT, env });
+    const child = spawn(command, args.map(String), { cwd, env });
     child.stdout.on('data', onOutput);
     child.stderr.on('data', onOutput);
     return { child, exited: once(child, 'close').then(([code]) => code) };
   });
 }
 
-export const startNode = (...args) => startProgram(process.execPath, args);
+/** Where Node programs start. They import the package by its name, which Node resolves to the dist/ beside them. */
+let nodeFolder = ROOT;
+
+/** Has Node programs run from a copy of our scripts, with the dist/ of `PACKAGE`. */
+export function useOtherPackage() {
+  nodeFolder = join(CACHE, 'other-package');
+  rmSync(nodeFolder, { recursive: true, force: true });
+  cpSync(join(ROOT, 'scripts'), join(nodeFolder, 'scripts'), { recursive: true });
+  for (const name of ['dist', 'package.json']) cpSync(join(PACKAGE, name), join(nodeFolder, name), { recursive: true });
+}
+
+export const startNode = (...args) => startProgram(process.execPath, args, process.env, nodeFolder);
 
 export const startWindowsNode = (args) =>
   WINDOWS ? startNode(...args) : tracked((onOutput) => spawnWindowsNode(args.map(String), { onOutput }));

@@ -6,7 +6,7 @@ import { closeSync, cpSync, existsSync, mkdirSync, openSync, readSync, rmSync, s
 import { join } from 'node:path';
 import { announce, npm, onPath, run, whenChanged } from './commands.js';
 import { nodeForWine, OLDEST } from './nodes.js';
-import { CACHE, PEERS, ROOT } from './paths.js';
+import { CACHE, PACKAGE, PEERS, ROOT } from './paths.js';
 import { MINGW } from './peers.js';
 import { useWine10 } from './wine10.js';
 
@@ -136,7 +136,7 @@ function stage() {
   const folders = ['dist', 'docs', 'examples', 'scripts', 'src', 'test'];
   for (const name of [...manifests, 'tsconfig.json', 'vitest.config.js', 'README.md', ...folders]) {
     rmSync(join(STAGE, name), { recursive: true, force: true });
-    cpSync(join(ROOT, name), join(STAGE, name), { recursive: true });
+    cpSync(join(name === 'dist' ? PACKAGE : ROOT, name), join(STAGE, name), { recursive: true });
   }
   whenChanged(join(STAGE, 'node_modules/.stamp'), [join(ROOT, 'package-lock.json')], () => {
     announce('installing the Windows builds of the packages');
@@ -163,7 +163,10 @@ export function spawnInWine(args, { onOutput = (bytes) => process.stdout.write(b
   const child = spawn('wine', args, options);
   closeSync(writer);
   const relay = () => {
-    for (let bytes, size; (size = readSync(reader, (bytes = Buffer.allocUnsafe(65536)))) > 0;) {
+    for (;;) {
+      const bytes = Buffer.allocUnsafe(65536);
+      const size = readSync(reader, bytes);
+      if (size === 0) return;
       onOutput(bytes.subarray(0, size));
     }
   };

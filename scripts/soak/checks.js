@@ -13,7 +13,10 @@ export const scaled = (load) => load / SCALE;
 /** Numbers from 0 to 1 that are the same in every run with the same SOAK_SEED. */
 export function seededRandom() {
   let state = Number(process.env.SOAK_SEED ?? 20261220);
-  return () => (state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32;
+  return () => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return state / 2 ** 32;
+  };
 }
 
 /** MiB in use after a collection: by JavaScript, and by the whole process. */
@@ -33,7 +36,8 @@ export async function atTenfold(load, work, gauges = () => ({})) {
     await work(count);
     return { time: performance.now() - start, memory: await memory(), counts: await gauges() };
   };
-  const [tenth, whole] = [await measure(load / 10), await measure(load)];
+  const tenth = await measure(load / 10);
+  const whole = await measure(load);
   const ratio = whole.time / tenth.time;
   const [heap, total] = ['heap', 'process'].map((kind) => whole.memory[kind] - tenth.memory[kind]);
   assert(ratio < MAX_TIME_RATIO, `ten times the load took ${ratio.toFixed(1)} times as long`);

@@ -26,7 +26,11 @@ function atoms(getName) {
 /** A process has 65 536 movable handles. This takes all that are left, and gives them back. */
 function memoryHandles() {
   const taken = [];
-  for (let handle; taken.length < 65_536 && (handle = GlobalAlloc(2, 1));) taken.push(handle);
+  while (taken.length < 65_536) {
+    const handle = GlobalAlloc(2, 1);
+    if (!handle) break;
+    taken.push(handle);
+  }
   taken.forEach((handle) => GlobalFree(handle));
   return 65_536 - taken.length;
 }

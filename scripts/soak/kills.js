@@ -39,7 +39,9 @@ export async function hammer(service, tally) {
 }
 
 export async function killServers(rounds, startServer) {
-  const [service, random, tally] = [uniqueService(), seededRandom(), { calls: 0, updates: 0 }];
+  const service = uniqueService();
+  const random = seededRandom();
+  const tally = { calls: 0, updates: 0 };
   await warmUp();
   for (let round = 0; round < rounds; round++) {
     let lanes;
@@ -54,19 +56,29 @@ export async function killServers(rounds, startServer) {
 }
 
 export async function killClients(rounds) {
-  const [service, random, accepted, floods] = [uniqueService(), seededRandom(), [], []];
+  const service = uniqueService();
+  const random = seededRandom();
+  const accepted = [];
+  const floods = [];
   class Served extends Connection {
     onRequest = (topic, item) => sleep(0, item);
     onPoke = () => true;
     onStartAdvise = () => true;
     onError = (error) => assert.fail(error);
-    onExec = () => floods.push(this.#flood().catch(expectLoss)) > 0;
+    onExec = () => {
+      floods.push(this.#flood().catch(expectLoss));
+      return true;
+    };
 
     async #flood() {
       for (let value = 0; value < 200; value++) await this.advise('Tick', String(value));
     }
   }
-  const server = Object.assign(new Server(), { onAcceptConnection: () => accepted[accepted.push(new Served()) - 1] });
+  const server = new Server();
+  server.onAcceptConnection = () => {
+    accepted.push(new Served());
+    return accepted.at(-1);
+  };
   await server.create(service);
   for (let round = 0; round < rounds; round++) {
     await withServer(startNode('scripts/soak/client.js', service), () => sleep(random() ** 2 * 900));

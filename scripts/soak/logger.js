@@ -20,16 +20,17 @@ const PROBE = `data:text/javascript,let count = 0; process.stdin.on('data', () =
 
 async function inFolder(work) {
   const folder = mkdtempSync(join(tmpdir(), 'dde-soak-'));
-  const [list, log] = [join(folder, 'links.txt'), join(folder, 'log.csv')];
+  const list = join(folder, 'links.txt');
+  const log = join(folder, 'log.csv');
   const rows = () =>
     readFileSync(log, 'utf8')
       .split('\r\n')
       .slice(1, -1)
       .map((row) => row.split(','));
-  const flags = (links) => (
-    writeFileSync(list, links.join('\r\n')),
-    ['dist/cli.js', 'watch', '--links', list, '--csv', '--output', log]
-  );
+  const flags = (links) => {
+    writeFileSync(list, links.join('\r\n'));
+    return ['dist/cli.js', 'watch', '--links', list, '--csv', '--output', log];
+  };
   return work(flags, rows).finally(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
 }
 
@@ -79,7 +80,11 @@ export async function logManyLinks() {
     const links = range(count).map((at) => `${server.address.service}|Data!item${at}`);
     for (let round = 0; round < 20; round++) {
       let next = 0;
-      for await (const { text } of watch({ links })) if ((assert.equal(text, String(next)), ++next === count)) break;
+      for await (const { text } of watch({ links })) {
+        assert.equal(text, String(next));
+        next++;
+        if (next === count) break;
+      }
     }
   }
   try {

@@ -71,7 +71,10 @@ export const SCENARIOS = {
       }
     });
     let tail = '';
-    reader.on('data', (chunk) => (tail = (tail + chunk.toString('latin1')).slice(-20))).resume();
+    reader.on('data', (chunk) => {
+      tail = (tail + chunk.toString('latin1')).slice(-20);
+    });
+    reader.resume();
     await Promise.all([server.close(), once(reader, 'close')]);
     assert.equal(tail.trim(), `${value}\0\v`.trim());
     return report;
@@ -85,7 +88,9 @@ export const SCENARIOS = {
     const socket = await stockClient(server.address.port);
     const report = await atTenfold(65_536, async (pieces) => {
       const sent = Buffer.alloc(Math.floor(pieces) * 1024, 'dde-bridge');
-      const received = new Promise((resolve) => (arrived = resolve));
+      const received = new Promise((resolve) => {
+        arrived = resolve;
+      });
       socket.write(
         Buffer.concat([
           Buffer.of(3),

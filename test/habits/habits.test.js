@@ -41,7 +41,8 @@ test('a window that never pumps strands one thread, none with conversations, and
 });
 
 test('watch waits for such a window to go', async () => {
-  const [service, onStatus] = [uniqueName(), vi.fn()];
+  const service = uniqueName();
+  const onStatus = vi.fn();
   await startServerPeer('raw-server', service);
   const deaf = await startServerPeer('oddities', 'deaf');
   const feed = owned(watch({ service, topic: 'Data', items: ['Pid'], reconnect: true, timeout: 1500, onStatus }));
@@ -81,7 +82,11 @@ test('a killed server makes dde watch fail, and a killed client is a loss to its
 
 test('a command that Windows would garble is ENCODING, and is not sent', async () => {
   const seen = [];
-  const { client } = await converse(DDE, { onExec: (topic, text) => seen.push(text) > 0 });
+  function onExec(topic, text) {
+    seen.push(text);
+    return true;
+  }
+  const { client } = await converse(DDE, { onExec });
   for (const command of ['日本.txt', '‘a’', '…', '😀']) expect(await codeOf(client.execute(command))).toBe('ENCODING');
   for (const command of ['abc酒', 'é酒']) await client.execute(command);
   expect(seen).toEqual(['abc酒', 'é酒']);

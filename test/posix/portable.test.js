@@ -48,7 +48,9 @@ describeIf(hasWine() && onPath('unzip'), 'Wine and unzip', 'the portable build',
     const batch = `typed-${performance.now()}.cmd`;
     writeFileSync(join(folder, batch), `@${line}\r\n`);
     let output = '';
-    const onOutput = (bytes) => (output += bytes);
+    const onOutput = (bytes) => {
+      output += bytes;
+    };
     const { exited } = spawnInWine(['cmd', '/c', batch], { cwd: folder, env: wine, onOutput });
     return {
       done: exited.then((code) => ({ code, output })),
@@ -78,7 +80,9 @@ describeIf(hasWine() && onPath('unzip'), 'Wine and unzip', 'the portable build',
     run(process.execPath, [join(ROOT, 'scripts/portable.js'), home]);
     folder = unzipForWine('Mes données');
   });
-  beforeEach(() => void (wine = startAnotherWine('portable')));
+  beforeEach(() => {
+    wine = startAnotherWine('portable');
+  });
   afterEach(() => {
     stopWine(wine);
     rmSync(jobsFolder(), { recursive: true, force: true });
