@@ -9,6 +9,15 @@ const { Client, connect, Connection, DdeClient, DdeConnection, IpcFormat, Server
 
 afterEach(() => vi.unstubAllEnvs());
 
+test('a subclass of ClientBase or ServerBase is told which class to extend', () => {
+  class OwnClient extends dde.ClientBase {}
+  class OwnServer extends dde.ServerBase {}
+  for (const options of [{ timeout: 5 }, undefined]) {
+    expect(() => new OwnClient(options)).toThrow('Extend Client, DdeClient or TcpClient');
+    expect(() => new OwnServer(options)).toThrow('Extend Server, DdeServer or TcpServer');
+  }
+});
+
 test('the exports are these, and a released one is never removed', () => {
   const classes = ['Client', 'Connection', 'Server'].flatMap((name) => [
     name,

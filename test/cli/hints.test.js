@@ -1,11 +1,11 @@
 // Commands as people mistype them, and as cmd.exe passes them on.
 
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { connect, IpcFormat, serve } from 'dde-bridge';
 import { expect, test } from 'vitest';
 import { WINDOWS } from '../../scripts/lib/paths.js';
-import { agreeing, bytes } from '../support/helpers.js';
+import { agreeing, bytes, never } from '../support/helpers.js';
 import { cli, launch, scratch, startCli } from '../support/processes.js';
 import { BACKENDS, owned, startServer, uniqueName } from '../support/transports.js';
 
@@ -53,6 +53,35 @@ test('poke and execute take --file, as it was saved', async () => {
   }
   const text = '[Open("é")]';
   expect(received).toMatchObject([{ text }, { data: Buffer.from(`\ufeff${text}`, 'utf16le') }, { text }]);
+});
+
+test.each(['IpcFormat.Level', 'Use the bytes', "wire: 'framed'"])(
+  'an error shows the item %j as typed',
+  async (item) => {
+    const { service } = await startServer(LOCAL);
+    const { stderr } = await cli(['request', `${service}|Data!${item}`]);
+    expect(stderr).toContain(`Cannot request "${item}" on`);
+  },
+);
+
+if (!WINDOWS) {
+  test.each(['request', 'watch', 'log'])('dde %s --dde names --sockets where there is no DDE', async (command) => {
+    const folder = scratch();
+    const { stderr } = await cli([command, 'A|B!C', '--dde', ...(command === 'log' ? ['--to', folder] : [])]);
+    const events = command === 'log' ? readFileSync(join(folder, 'events.csv'), 'utf8') : '';
+    expect(stderr).toContain('Use --sockets');
+    expect(stderr + events).not.toContain('useDdeForIpc');
+  });
+}
+
+test('times and sizes take a unit', async () => {
+  const { service } = await startServer(LOCAL, { onRequest: (topic, item) => (item === 'Slow' ? never() : '5') });
+  const times = ['--poll', '1s', '--heartbeat', '1m', '--timeout', '0.5m'];
+  expect(await cli(['watch', `${service}|Data!a`, '--count', '1', ...times])).toMatchObject({ code: 0, lines: ['5'] });
+  const { stderr } = await cli(['request', `${service}|Data!Slow`, '--timeout', '3s']);
+  expect(stderr).toContain('within 3000 ms');
+  const bridge = startCli(['bridge', '--listen', '127.0.0.1:0', '--allow', service, '--max-buffered', '32MiB']);
+  expect(await bridge.said(/listening/)).toBeTruthy();
 });
 
 test('a refused link names --poll', async () => {

@@ -96,6 +96,26 @@ describe('a row for each value', () => {
     await folder.gets('a a');
   });
 
+  test('goes on when every link has been denied, and is allowed again', async () => {
+    const { service } = await startServer(LOCAL, { onStartAdvise: greet });
+    const first = await createBridge({ listen: '127.0.0.1:0', allow: [service] });
+    const listen = String(first.address);
+    const folder = logFolder();
+    const logger = folder.start([...labelled(service, 'a'), '--bridge', listen]);
+    await folder.gets('a a');
+    await first.close();
+
+    const denying = await createBridge({ listen, allow: ['Other'] });
+    await logger.said(/Trying again \[DENIED\]/);
+    await denying.close();
+
+    owned(await createBridge({ listen, allow: [service] }));
+    const values = () => folder.story().filter((words) => words === 'a a');
+    await expect.poll(values, { timeout: 40_000 }).toHaveLength(2);
+    expect(await logger.stop()).toMatchObject({ code: 0 });
+    expect(folder.events('failed')).toHaveLength(1);
+  });
+
   test('tries a denied link again, and says so only once', async () => {
     const { service } = await startServer(LOCAL, { onStartAdvise: greet });
     const token = newToken();

@@ -3,7 +3,7 @@
 
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { connect, IpcError, IpcFormat, TcpClient, watch } from 'dde-bridge';
+import { connect, IpcError, IpcFormat, requestTable, TcpClient, watch } from 'dde-bridge';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { agreeing, bytes, codeOf, failure, latch, sleep, texts } from '../support/helpers.js';
 import { counted, rawClient, rawServer } from '../support/raw-sockets.js';
@@ -266,6 +266,13 @@ describe('a framed server', () => {
   test("is found by 'auto', and the label of its reply counts", async () => {
     const client = owned(await connect(await framedServer()));
     expect(await client.requestText('Price', { format: IpcFormat.UTF16TEXT })).toBe('12.5');
+  });
+
+  test('has that label count in a table, even through an override that copies the options', async () => {
+    const client = owned(await connect(await framedServer()));
+    const request = client.request.bind(client);
+    client.request = (item, options) => request(item, { ...options, format: IpcFormat.UTF16TEXT });
+    expect(await requestTable(client, 'Price', { format: 'XlTable' })).toEqual([['12.5']]);
   });
 
   test('has that label count in a poll too', async () => {

@@ -1,6 +1,7 @@
 // The logger: it follows links, and records their values and states in a folder.
 
-import { messageOf } from '../../common/rules/errors.js';
+import type { Wording } from '../../common/rules/advice.js';
+import { messageOf, reasonOf } from '../../common/rules/errors.js';
 import { isAboutOneValue, keepWatching } from '../../feed/watch/watch.js';
 import { formatLink } from '../../index.js';
 import type { IpcError, LinkChange, LinkState, WatchLinksOptions, WatchStatus, WatchUpdate } from '../../index.js';
@@ -19,8 +20,8 @@ interface LoggerOptions extends FolderOptions {
   /** How the links are reached and read. */
   readonly feed: Omit<WatchLinksOptions, 'links'>;
   readonly signal: AbortSignal;
-  /** Words an error for events.csv, in a row that has the link's name already. */
-  readonly reasonOf: (error: IpcError) => string;
+  /** The terms in which events.csv gives advice. */
+  readonly wording: Wording;
   /** Every link has ended, and they will be tried again. */
   readonly onRetry: (error: unknown) => void;
 }
@@ -80,7 +81,7 @@ export class Logger {
   async close(reason: string): Promise<void> {
     const { signal } = this.#failed;
     this.#arrivals.close();
-    const closing = this.folder.close(signal.aborted ? messageOf(signal.reason) : reason);
+    const closing = this.folder.close(signal.aborted ? messageOf(signal.reason, this.options.wording) : reason);
     await closing.catch((error: unknown) => this.#failed.abort(error));
     signal.throwIfAborted();
   }
@@ -105,7 +106,7 @@ export class Logger {
   /** A failure before any link has run, as with a wrong token, ends the logger. Later failures are retried. */
   #onOutage(error: IpcError): void {
     if (!this.#hasAnyLinkRun) return this.#failed.abort(error);
-    this.folder.events.add('failed', messageOf(error));
+    this.folder.events.add('failed', messageOf(error, this.options.wording));
     this.options.onRetry(error);
   }
 
@@ -124,7 +125,7 @@ export class Logger {
   }
 
   #reasonFor({ state, error }: LinkChange): string | undefined {
-    if (error) return `${error.code}: ${this.options.reasonOf(error)}`;
+    if (error) return `${error.code}: ${reasonOf(error, this.options.wording)}`;
     if (state === 'waiting') return undefined;
     return state === 'running' ? 'the program answers' : 'the program disconnected';
   }
@@ -135,7 +136,7 @@ export class Logger {
     listener.onItemError(error);
     if (place === undefined || !isAboutOneValue(error)) return;
     const isNews = this.#arrivals.noteUnreadable(error);
-    this.folder.status(place, 'unreadable', isNews ? this.options.reasonOf(error) : undefined, Date.now());
+    this.folder.status(place, 'unreadable', isNews ? reasonOf(error, this.options.wording) : undefined, Date.now());
   }
 }
 

@@ -7,12 +7,13 @@ import { quote } from '../../../common/rules/printable.js';
 import type { FolderOptions } from '../../log/folder.js';
 import { DAY, parseDuration } from '../../log/format/times.js';
 import { Logger, nameLinks } from '../../log/logger.js';
+import { COMMAND_WORDING } from '../advice.js';
 import { decimalOption, timeFlag } from '../flags/flags.js';
 import { addLinksFlags, allLinksOf, routeOf, type LinksFlags } from '../flags/target.js';
 import { examples } from '../shell.js';
 import { runUntilStopped, stopping, stopReason } from '../stopping.js';
 import { LiveTable } from '../terminal/live-table.js';
-import { complain, reasonWithFlags, tell, tellWithTime } from '../terminal/output.js';
+import { complain, tell, tellWithTime } from '../terminal/output.js';
 import { Reporter } from '../terminal/reporter.js';
 
 const SHORTEST_INTERVAL = 10;
@@ -79,7 +80,7 @@ async function log(texts: readonly string[], flags: LogFlags): Promise<void> {
     links,
     feed: { ...route, ...requestOptions, format },
     signal: stopping,
-    reasonOf: reasonWithFlags,
+    wording: COMMAND_WORDING,
     onNote: tell,
     onTrouble: tellWithTime,
     onRetry: (error) => complain(error, 'Trying again'),
