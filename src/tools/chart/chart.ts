@@ -39,7 +39,7 @@ export async function chart(paths: readonly string[], options: ChartOptions): Pr
   const until = momentOf('until', options.until, zones);
   if (from > until) throw invalidArgument('--from is later than --until');
 
-  const collection = new Collection({ from, until, only, decimal });
+  const collection = new Collection(from, until, only, decimal);
   const needed = sources.filter((source) => source.start <= until && !isOutdated(source, sources, from));
   const notes = await readAll(needed, collection, onProgress);
   if (sources.some(({ start }) => start > until)) collection.noteTime(until);

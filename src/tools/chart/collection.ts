@@ -15,17 +15,8 @@ const CONVERTED = /^[+-]?(\d{1,300},\d*|,\d+)(e[+-]?\d\d?)?$/i;
 /** A number such as 1,234, which is over a thousand in English, and just over one in German. */
 const TWO_WAYS = /^\s*[+-]?[1-9]\d{0,2},\d{3}\s*$/;
 
-interface Selection {
-  readonly from: number;
-  readonly until: number;
-  readonly only: readonly string[] | undefined;
-  readonly decimal: '.' | ',' | undefined;
-}
-
 /** The series of a chart, by name. */
 export class Collection implements Frame {
-  readonly from: number;
-  readonly until: number;
   maxPoints = 0;
   maxChanges = 0;
   readonly series: Series[] = [];
@@ -43,17 +34,19 @@ export class Collection implements Frame {
   /** The series by a log's origin, together with the link's name in that log. */
   readonly #byOrigin = new Map<string, Series>();
 
-  constructor(private readonly selection: Selection) {
-    this.from = selection.from;
-    this.until = selection.until;
-  }
+  constructor(
+    readonly from: number,
+    readonly until: number,
+    private readonly only: readonly string[] | undefined,
+    private readonly decimal: '.' | ',' | undefined,
+  ) {}
 
   /**
    * The series for a name that a file first has at this time, or `null` if `--only` leaves that name out. Logs that
    * follow each other share a series. Logs that overlap, as those of two loggers or a copy do, are kept apart.
    */
   seriesFor(name: string, { origin, path, kind }: Source, time: number): Series | null {
-    const isWanted = this.selection.only?.some((wanted) => isCalled(name, wanted)) ?? true;
+    const isWanted = this.only?.some((wanted) => isCalled(name, wanted)) ?? true;
     if (isWanted || this.names.size < MAX_SERIES) this.names.add(name);
     if (!isWanted) return null;
     const key = `${origin}\0${name}`;
@@ -78,7 +71,7 @@ export class Collection implements Frame {
 
   /** @param mayBeConverted whether the logger may have put a comma in place of a number's point. */
   numberIn(text: string, series: Series, mayBeConverted: boolean): number | undefined {
-    const { decimal } = this.selection;
+    const { decimal } = this;
     if (mayBeConverted && CONVERTED.test(text)) return Number(text.replace(',', '.'));
     if (decimal) return parseNumber(text, { decimal }) ?? parseNumber(text);
     if (!text.includes(',')) return SIMPLE_NUMBER.test(text) ? Number(text) : parseNumber(text);

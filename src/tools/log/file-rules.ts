@@ -30,8 +30,8 @@ export class DayFiles implements PartRules {
     return day;
   }
 
-  follows(part: OpenPart, batch: RowBatch): boolean {
-    return batch.offset === part.offset && batch.first >= part.last;
+  follows(part: OpenPart, last: number, batch: RowBatch): boolean {
+    return batch.day === part.stem && batch.offset === part.offset && batch.first >= last;
   }
 
   resume(name: string, old: OldRows, batch: RowBatch): Resumption | undefined {

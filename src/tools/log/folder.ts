@@ -47,7 +47,6 @@ export class LogFolder {
   readonly events: Events;
   /** Is called if the very first write is not permitted, since waiting would not help. */
   onForbidden: (error: Error) => void = ignore;
-  readonly #onTrouble: (message: string) => void;
   readonly #layout: RowLayout;
   readonly #valueWriter: Writer;
   readonly #eventWriter: Writer;
@@ -67,16 +66,16 @@ export class LogFolder {
 
   private constructor(
     private readonly names: readonly string[],
-    { to, every, utc, decimal, onTrouble }: FolderOptions,
+    private readonly options: FolderOptions,
     notes: ReadonlyMap<string, FileNote>,
   ) {
+    const { to, every, utc = false, decimal, onTrouble } = options;
     const csv = new Csv({ decimal });
-    const stamps = new Stamps(utc ?? false, csv.decimal);
+    const stamps = new Stamps(utc, csv.decimal);
     const queue = new RowQueue(MAX_WAITING, stamps);
     const setup = { names, csv, stamps, queue };
     const events = new Events(csv, stamps);
     this.events = events;
-    this.#onTrouble = onTrouble;
     this.#layout = every === undefined ? new ValueRows(setup) : new IntervalRows(setup, every);
     const dayFiles = new DayFiles(this.#layout, events, notes, onTrouble);
     this.#valueWriter = new Writer(queue, new Parts(to, dayFiles), {
@@ -143,19 +142,19 @@ export class LogFolder {
 
   #onFailure(reason: string): void {
     this.events.add('write failed', reason);
-    this.#onTrouble(`${reason}. Trying again, with up to ${MAX_WAITING / MIB} MiB of rows kept in memory`);
+    this.options.onTrouble(`${reason}. Trying again, with up to ${MAX_WAITING / MIB} MiB of rows kept in memory`);
   }
 
   #onRecovery(): void {
     this.events.add('writing again', 'the rows that were kept in memory are being written');
-    this.#onTrouble('writing again');
+    this.options.onTrouble('writing again');
   }
 
   #onLosses(losses: ReadonlyMap<string, Lost>): void {
     const reason = `more than ${MAX_WAITING / MIB} MiB of rows were waiting for the disk`;
     for (const [name, lost] of losses) this.events.add('lost', reason, { name, ...lost });
     const total = sumOf([...losses.values()]);
-    if (total) this.#onTrouble(`${reason}. ${describeLoss(total)}`);
+    if (total) this.options.onTrouble(`${reason}. ${describeLoss(total)}`);
     this.#layout.afterLoss(this.#now);
   }
 }

@@ -39,8 +39,8 @@ export interface PartRules {
   readonly header: string;
   /** The name of the batch's file, without the part's number and the extension. */
   stemOf(batch: RowBatch): string;
-  /** Whether the batch may follow the rows of that file. */
-  follows(part: OpenPart, batch: RowBatch): boolean;
+  /** Whether the batch may follow the rows of that file, the last of which has this time. */
+  follows(part: OpenPart, last: number, batch: RowBatch): boolean;
   /** Returns nothing if the log cannot go on in this file of an earlier run. */
   resume(name: string, old: OldRows, batch: RowBatch): Resumption | undefined;
   /** The rows after the header of a new file. */
@@ -110,11 +110,10 @@ export class Parts {
   #fitting(part: OpenPart, batches: readonly RowBatch[]): RowBatch[] {
     const fitting: RowBatch[] = [];
     // Room is kept for the closing row.
-    let grown = { ...part, rows: part.rows + 1 };
+    let rows = part.rows + 1;
     for (const batch of batches) {
-      const fits = this.rules.stemOf(batch) === part.stem && this.rules.follows(grown, batch);
-      if (!fits || grown.rows + batch.rows >= MAX_ROWS) break;
-      grown = { ...grown, rows: grown.rows + batch.rows, last: batch.last };
+      rows += batch.rows;
+      if (rows >= MAX_ROWS || !this.rules.follows(part, fitting.at(-1)?.last ?? part.last, batch)) break;
       fitting.push(batch);
     }
     return fitting;

@@ -62,7 +62,7 @@ export function addLog(program: Command): void {
 
 async function log(texts: readonly string[], flags: LogFlags): Promise<void> {
   await checkFlags(flags);
-  const { to, every, utc, decimal, format, poll, requests, heartbeat = HEARTBEAT } = flags;
+  const { every, decimal, format, poll, requests, heartbeat = HEARTBEAT } = flags;
   const links = nameLinks(await allLinksOf(texts, flags), tell);
   if (every !== undefined && links.length > MAX_COLUMNS) {
     throw invalidArgument(`--every makes a column for each link, and a spreadsheet has room for ${MAX_COLUMNS}`);
@@ -73,10 +73,7 @@ async function log(texts: readonly string[], flags: LogFlags): Promise<void> {
   keepHeapSmall();
   await runUntilStopped();
   const logger = await Logger.open({
-    to,
-    every,
-    utc,
-    decimal,
+    ...flags,
     links,
     feed: { ...route, ...requestOptions, format },
     signal: stopping,
