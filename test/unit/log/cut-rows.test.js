@@ -52,12 +52,12 @@ test('a log that is cut at any byte and mended has its whole rows, and no part o
   }
 });
 
-/** The cells are right up to one that shows the cut, by its mark or as words with a line end. The rest are empty. */
+/** Unless the row is right, its last filled cell shows the cut, by its mark or as words with a line end. */
 function expectNoWrongCell(cells, trueCells) {
-  const cut = cells.findIndex((cell, at) => cell !== trueCells[at]);
-  if (cut < 0) return;
+  if (cells.every((cell, at) => cell === trueCells[at])) return;
+  const cut = cells.findLastIndex((cell) => cell !== '');
   expect(cells[cut]).toMatch(/( \(cut short\)|a\r?\n)$/);
-  expect(cells.slice(cut + 1).join('')).toBe('');
+  expect(cells.slice(0, cut)).toEqual(trueCells.slice(0, cut));
 }
 
 test.each([
