@@ -1,4 +1,5 @@
 import { Command, CommanderError } from 'commander';
+import { ignore } from '../../common/queues/waiting.js';
 import { addRequest } from './commands/request.js';
 import { EXIT_HELP, exitCodeOf, USAGE } from './exit-codes.js';
 import { complain, guardOutput, tell } from './terminal/output.js';
@@ -22,26 +23,6 @@ ${examples(
 
 ${EXIT_HELP}`;
 
-/** Rewords an error of Commander's as one line. Commander would repeat an option's value, which may be a secret. */
-function usageError(text: string): string {
-  if (/unknown option '[^'=]*token/i.test(text)) return 'the token comes from DDE_BRIDGE_TOKEN or --token-file';
-  const [name, ...rest] = process.argv.slice(2);
-  const negative = /unknown option '-[\d.,]/.test(text) && rest.find((argument) => /^-[\d.,]+$/.test(argument));
-  if (negative) return `a value that starts with "-" goes last, after "--", as in: dde ${name} LINK -- ${negative}`;
-  const withoutValue = text.replace(/(unknown option '(?:--[^=']*|-.)).*'/, "$1'");
-  return withoutValue
-    .replace(/^error: /, '')
-    .trim()
-    .replace(/\.$/, '')
-    .replaceAll('\n', ' ');
-}
-
-/** Advice for too many arguments: either the names were typed apart, or a value with spaces has no quotes. */
-function spellingHint(text: string): string | undefined {
-  if (!text.includes('too many arguments') || !/'(poke|execute)'/.test(text)) return undefined;
-  return oneLinkHint(program.args.slice(1))?.replace('the', 'The') ?? 'Quote an argument that has spaces';
-}
-
 /** Adds a command to the program. */
 type AddCommand = (program: Command) => void;
 
@@ -64,7 +45,8 @@ const program = new Command('dde')
   .description("Reads, writes and logs the values of other programs, by DDE on Windows or by wxWidgets' socket IPC.")
   .version(VERSION)
   .addHelpText('after', HELP)
-  .configureOutput({ outputError: (text) => complain(usageError(text), quotingHint() ?? spellingHint(text)) })
+  // `fail` prints the errors.
+  .configureOutput({ outputError: ignore })
   .exitOverride();
 
 /** Adds the command that was typed. The help, and the advice for a misspelt name, need them all. */
@@ -88,12 +70,41 @@ export async function main(): Promise<void> {
   }
 }
 
+/** Commander throws these too, when it has printed the help or the version. */
+const ALREADY_PRINTED = ['commander.help', 'commander.helpDisplayed', 'commander.version'];
+
 function fail(error: unknown): void {
-  // Commander has printed its own error, or the help.
   if (error instanceof CommanderError) {
+    if (!ALREADY_PRINTED.includes(error.code)) complain(describeUsage(error), quotingHint() ?? spellingHint(error));
     process.exitCode = error.exitCode === 0 ? 0 : USAGE;
-    return;
+  } else {
+    complain(error, quotingHint() ?? backslashHint());
+    process.exitCode = exitCodeOf(error);
   }
-  complain(error, quotingHint() ?? backslashHint());
-  process.exitCode = exitCodeOf(error);
+}
+
+function describeUsage({ code, message }: CommanderError): string {
+  if (code !== 'commander.unknownOption') return asOneLine(message);
+  const command = program.commands.find((each) => each.name() === program.args[0]) ?? program;
+  const typed = command.parseOptions(command.args).unknown[0]!;
+  const beforeValue = typed.split('=')[0]!;
+  if (/token/i.test(beforeValue)) return 'the token comes from DDE_BRIDGE_TOKEN or --token-file';
+  const [name, ...rest] = process.argv.slice(2);
+  const negative = /^-[\d.,]/.test(typed) && rest.find((argument) => /^-[\d.,]+$/.test(argument));
+  if (negative) return `a value that starts with "-" goes last, after "--", as in: dde ${name} LINK -- ${negative}`;
+  // Commander repeats the option with its value, which may be a secret.
+  const flag = typed.startsWith('--') ? beforeValue : typed.slice(0, 2);
+  return asOneLine(message.replace(typed, () => flag));
+}
+
+/** Gives a message of Commander's the shape of ours. */
+function asOneLine(message: string): string {
+  return message.replace(/^error: |\.$/g, '').replaceAll('\n', ' ');
+}
+
+/** Advice for too many arguments: either the names were typed apart, or a value with spaces has no quotes. */
+function spellingHint({ code }: CommanderError): string | undefined {
+  const [name = '', ...typed] = program.args;
+  if (code !== 'commander.excessArguments' || !['poke', 'execute'].includes(name)) return undefined;
+  return oneLinkHint(typed)?.replace('the', 'The') ?? 'Quote an argument that has spaces';
 }
