@@ -50,6 +50,7 @@ test.each(['ab\0c', 'abc\0', '\0\0ab', 'é\0\0'])('%j is not taken for wide text
 
 test.each([
   ['', []],
+  ['\na\ufeff', ['', 'a\ufeff']],
   ['a', ['a']],
   ['a\nb', ['a', 'b']],
   ['\ufeffa\n\ufeffb\ufeff\n', ['a', 'b\ufeff']],
@@ -63,7 +64,7 @@ test('a line is given before the input goes on, even if its LF may be still to c
   const lines = readLines(input);
   input.push('abc\r');
   expect((await lines.next()).value).toBe('abc');
-  input.push('\nd\n');
+  input.push('\nd\ne');
   expect((await lines.next()).value).toBe('d');
   await lines.return();
 });

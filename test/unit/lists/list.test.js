@@ -67,6 +67,9 @@ describe('a list with a link on each line', () => {
       TOPIC,
     ],
     ['an item called Tag, below the second line', 'a\nb\nTag\n', ['P|L!a', 'P|L!b', 'P|L!Tag'], TOPIC],
+    ['links among items', 'a\nPlant|Line!b\n', ['P|L!a', 'Plant|Line!b'], TOPIC],
+    ['a # inside an item', 'P|L!a#1\nP|L!b#\tOven', ['P|L!a#1', 'P|L!b# as Oven']],
+    ['a label after an item in quotes that has words', '"P|L!a,Oven top",', ['P|L!a,Oven top']],
     ['an item called Name', 'Name\nb\n', ['P|L!Name', 'P|L!b'], TOPIC],
   ])('is read with %s', (_, text, links, settings) => {
     expect(read(text, settings)).toEqual({ links, said: [] });
@@ -121,6 +124,8 @@ describe('a table of links', () => {
     ['one other column, and links in quotes', 'Was,Wo\nOfen,"=DDE(""P"";""L"";""a"")"\n', ['P|L!a as Ofen']],
     ['one other column that has no heading', ',Link,\nOven,P|L!a,\n,P|L!b,\n', ['P|L!a as Oven', 'P|L!b']],
     ['one other column that is empty', 'Link,Unit,\nP|L!a,,x\n', ['P|L!a']],
+    ['a column of links that is mostly empty', 'Link,Spare\nP|L!a,P|L!x\nP|L!b,\n', ['P|L!a as P|L!x', 'P|L!b']],
+    ['a note with no space before it', 'Link,Label\n# P|L!x,Off\nP|L!a,Oven\n', ['P|L!a as Oven']],
     ['two other columns', 'Link,Unit,Rate\nP|L!a,C,100\n', ['P|L!a']],
     [
       'labels that are empty or repeated',
@@ -180,6 +185,7 @@ test.each([
   ['Plant\nLine 1\nP|L!a\n', ['P|L!a'], [heading(1, 'Plant'), heading(2, 'Line 1')]],
   ['Plant\nName\nP|L!a\n', ['P|L!a'], [heading(1, 'Plant')]],
   ['Plant\nLine 1\nWas,Wo\nOfen,P|L!a\n', ['P|L!a as Ofen'], [heading(1, 'Plant'), heading(2, 'Line 1')]],
+  ['Plant\nWas,Wo\nOfen,"=DDE(""P"";""L"";""a"")"\n', ['P|L!a as Ofen'], [heading(1, 'Plant')]],
   ['P L!a,Oven\nP|L!b,Level\n', ['P|L!b as Level'], [heading(1, 'P L!a,Oven')]],
 ])(
   '%j has lines that are taken as headings, though they may be items or mistyped links',
@@ -196,6 +202,10 @@ test.each([
   ['Service,Tag\nP,a\n', /^line 1 .*Add --service and --topic/],
   ['Foo;;Bar\na;;C\n', /^line 1 .*columns are "Foo", "Bar", and none holds links. .*call the column of items Item/],
   ['Address,Label\na,Oven\n', /^line 1 .*call the column of items Item/, TOPIC],
+  ['Bid,Ask\nP|B!a,P|A!a\nP|B!b,\nP|B!c,\n', /^line 1 .*"Bid" and "Ask" hold links/],
+  ['"Link,Label"\na,Oven\n', /^line 1 .*its columns are "Link,Label"/],
+  [`${'Title\n'.repeat(11)}Link,Label\nP|L!a,Oven\n`, /^line 1 .*"Title" is not a link/],
+  [`${'Title\n'.repeat(10)}#,Link\na\n`, /^line 1 .*"Title" is not a link/],
   ['Bid,Ask\nP|B!a,P|A!a\n', /^line 1 .*"Bid" and "Ask" hold links/],
   ['Link,Label\nP|L!T4:0,L5,Timer\n', /^line 2 .*3 cells, and the header has 2.*double quotes/],
   ['Link,Label\nP|L!T4:0,L5,Timer,\n', /^line 2 .*4 cells/],

@@ -43,6 +43,8 @@ test.each([
   ['+4930123,12E3,1541815603606036480,=1+1, 5 \n', '[["+4930123","12E3","1541815603606036480","=1+1",5]]'],
   [' 01;-01;-12e34 ;1234567890123456;0;0.5;100;1.5e3', '[[" 01","-01","-12e34 ","1234567890123456",0,0.5,100,1500]]'],
   ['[Book1]Sheet1\n\n5', '[["[Book1]Sheet1"],[null],[5]]'],
+  ['["a[[1]]"]', '[["a[[1]]"]]'],
+  ['[12345678901234567000, "a 12345678901234567001"]', '[[12345678901234567000,"a 12345678901234567001"]]'],
   ['a[1],b', '[["a[1]","b"]]'],
   ['a,b;c\nd,e\n', '[["a","b;c"],["d","e"]]'],
   ['yes, no;a\n', '[["yes, no","a"]]'],
@@ -96,10 +98,15 @@ test.each([
   ['[1]\n[2\n[3]', /^line 2 of the table/],
   ['[{"a":1}]', /^line 1 .*row 1 must be an array/],
   ['{ "a":1}', /^line 1 .*row 1 must be an array/],
+  ['{"a":1}', /^line 1 .*row 1 must be an array/],
   ['[1]\n2', /^line 2 .*row 2 must be an array/],
 ])('%j is refused', async (text, cause) => {
   expect(await failure(() => read(text))).toMatchObject({
     code: 'INVALID_DATA',
     message: expect.stringMatching(cause),
   });
+});
+
+test('a decimal comma rules out the comma, but no other separator', () => {
+  expect(() => read('a;b\n2,5', COMMA)).toThrow('line 2 of the table: it has 1 cell, and line 1 has 2');
 });
