@@ -6,9 +6,8 @@ import { printable, quote } from '../../common/rules/printable.js';
 import { exitCodeOf } from '../cli/exit-codes.js';
 import { complain, guardOutput, print, tell } from '../cli/terminal/output.js';
 import { backslashHint } from '../cli/shell.js';
-import { describe, jobOf, replaces, type Job } from './job.js';
+import { describe, jobOf, prepareForLogon, replaces, type Job } from './job.js';
 import { keepRunning, runOnce } from './keeper.js';
-import { prepareForLogon } from './logon.js';
 import { jobNumbers, readJobs, removeJob, saveJob } from './saved-jobs.js';
 
 const HELP = `Runs a command now, each time that you log on, and again after a crash.
