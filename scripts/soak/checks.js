@@ -20,7 +20,7 @@ export function seededRandom() {
 }
 
 /** MiB in use after a collection: by JavaScript, and by the whole process. */
-export async function memory() {
+async function memory() {
   for (let round = 0; round < 3; round++) await sleep(50, globalThis.gc());
   const { heapUsed, arrayBuffers, rss } = process.memoryUsage();
   return { heap: (heapUsed + arrayBuffers) / 2 ** 20, process: rss / 2 ** 20 };

@@ -1,3 +1,4 @@
+import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { ignore } from '../../common/queues/waiting.js';
 import { addRequest } from './commands/request.js';
@@ -5,7 +6,6 @@ import { EXIT_HELP, exitCodeOf, USAGE } from './exit-codes.js';
 import { complain, guardOutput, tell } from './terminal/output.js';
 import { backslashHint, examples, quotingHint } from './shell.js';
 import { oneLinkHint } from './flags/target.js';
-import { VERSION } from './version.js';
 
 const HELP = `
 A service is a program (Excel), a topic is a document or a group of values in it ([Book1]Sheet1), and an item is one
@@ -41,9 +41,11 @@ const COMMANDS = new Map<string, () => Promise<AddCommand>>([
   ['doctor', async () => (await import('./commands/doctor.js')).addDoctor],
 ]);
 
+const { version } = createRequire(import.meta.url)('dde-bridge/package.json') as { version: string };
+
 const program = new Command('dde')
   .description("Reads, writes and logs the values of other programs, by DDE on Windows or by wxWidgets' socket IPC.")
-  .version(VERSION)
+  .version(version)
   .addHelpText('after', HELP)
   // `fail` prints the errors.
   .configureOutput({ outputError: ignore })

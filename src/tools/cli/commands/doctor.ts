@@ -14,7 +14,6 @@ import { FAILURE } from '../exit-codes.js';
 import { addBackendChoice, backendOptions, type BackendFlags } from '../flags/flags.js';
 import { print } from '../terminal/output.js';
 import { examples } from '../shell.js';
-import { VERSION } from '../version.js';
 
 const CHECK_TIMEOUT = 30_000;
 /** The stable releases of Wine on which our tests run. */
@@ -28,7 +27,7 @@ export function addDoctor(program: Command): void {
     .addHelpText('after', examples('dde doctor'))
     .action(async (flags: BackendFlags) => {
       const useDdeForIpc = localBackend(backendOptions(flags)).name === 'dde';
-      const hasPassed = await examine(useDdeForIpc);
+      const hasPassed = await examine(program.version()!, useDdeForIpc);
       if (!hasPassed) process.exitCode = FAILURE;
     });
 }
@@ -75,11 +74,11 @@ class ServerProcess implements TestServer {
 }
 
 /** Prints the report, and returns whether all is well. */
-async function examine(useDdeForIpc: boolean): Promise<boolean> {
+async function examine(version: string, useDdeForIpc: boolean): Promise<boolean> {
   const server = new ServerProcess(useDdeForIpc);
   const system = `${type()} ${release()}${await windowsNotes()}`;
   const backend = useDdeForIpc ? 'DDE' : 'sockets';
-  await print(`dde-bridge ${VERSION}, Node ${process.version} ${process.arch}, ${system}, ${backend}\n`);
+  await print(`dde-bridge ${version}, Node ${process.version} ${process.arch}, ${system}, ${backend}\n`);
 
   const windowsResults: boolean[] = [];
   if (useDdeForIpc) windowsResults.push(await report('Windows: no window holds up a connect', checkDesktop));

@@ -6,7 +6,7 @@ import { messageOf } from '../../../common/rules/errors.js';
 import { Connection, IpcError, Server, type Data } from '../../../index.js';
 import { SLOW } from './checks.js';
 
-class Conversation extends Connection {
+class DoctorConnection extends Connection {
   #stored: Data | null = null;
   #isLinked = false;
 
@@ -63,7 +63,7 @@ class DoctorServer extends Server {
   }
 
   override onAcceptConnection(topic: string): Connection | null {
-    return topic === 'Main' ? new Conversation() : null;
+    return topic === 'Main' ? new DoctorConnection() : null;
   }
 }
 
