@@ -85,3 +85,15 @@ test('formatCommand leaves out undefined, and names what it refuses', async () =
   expect((await failure(() => formatCommand('a', 1, NaN))).message).toMatch(/^argument 2 must be .*NaN$/);
   expect((await failure(() => formatCommand({ name: 7 }))).message).toMatch(/^7 is not a command name/);
 });
+
+test('any number of spaces is passed over, and brackets in a bare argument must pair up', async () => {
+  expect(parseCommands('  [  a(  [b][c]  )]')).toEqual([{ name: 'a', args: ['[b][c]'] }]);
+  expect(await failure(() => parseCommands('[a([b]]c)]'))).toMatchObject({ position: 6 });
+});
+
+test('there is a limit on commands and arguments', async () => {
+  expect(await failure(() => parseCommands(`[a(${','.repeat(4_000_000)})]`))).toMatchObject({
+    position: 4_000_002,
+    message: expect.stringContaining('more than 4000000 commands and arguments'),
+  });
+});

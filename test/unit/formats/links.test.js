@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { readLink } from '../../../src/formats/links.ts';
 import { formatLink, parseLink } from '../../../src/index.ts';
 import { failure } from '../../support/helpers.js';
 
@@ -82,4 +83,10 @@ test('a name is quoted only where it could be misread', () => {
   expect(formatLink({ service: "a'=", topic: "b'|", item: "c'!" })).toBe("a'=|b'|!c'!");
   expect(formatLink({ service: 'Rc', topic: 'Arc', item: 'RCA' }, { formula: true })).toBe("='Rc'|Arc!RCA");
   expect(formatLink({ service: 'A', topic: '1ab', item: 'ab1' }, { formula: true })).toBe("='A'|'1ab'!'ab1'");
+});
+
+test('readLink lets the item be left out', () => {
+  expect(readLink('A|B', false)).toEqual({ service: 'A', topic: 'B', item: undefined });
+  expect(readLink("=A|'B'  ", false)).toEqual({ service: 'A', topic: 'B', item: undefined });
+  expect(readLink("=A  |  'B'!C", false)).toEqual({ service: 'A', topic: 'B', item: 'C' });
 });

@@ -81,6 +81,10 @@ describe('pokeTable', () => {
     expect((await poked('Excel', 'R1C1:R1C1')).error).toContain('the range has 1 row and 1 column, so');
   });
 
+  test('to Excel leaves the item of a table with no cells alone', async () => {
+    expect(await poked('Excel', 'R1C1', { rows: [[], []] })).toBe('R1C1');
+  });
+
   test('does not pass the edge of the sheet, and leaves one cell and other programs alone', async () => {
     expect(await poked('Excel', 'R1048576C1')).toEqual({ error: expect.stringContaining('edge'), items: [] });
     expect(await poked('Excel', 'r1c1', { rows: [[1]] })).toBe('r1c1');

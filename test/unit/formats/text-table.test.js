@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { isPlainText, withoutLastLineEnd } from '../../../src/formats/text-table.ts';
 import { formatTextTable, parseTextTable } from '../../../src/index.ts';
 import { failure } from '../../support/helpers.js';
 
@@ -47,4 +48,27 @@ test('there is a limit on cells', async () => {
     code: 'INVALID_DATA',
     position: 4_000_000,
   });
+});
+
+test('quotes count only around a whole cell, which may end the text', () => {
+  expect(parseTextTable('"a\tb"')).toEqual([['a\tb']]);
+  expect(parseTextTable('"a\tb"c')).toEqual([['"a', 'b"c']]);
+});
+
+test('rows may differ in width, and an opening quote that reads back is written as it is', () => {
+  expect(formatTextTable([['"a"', 'b'], ['c']])).toBe('"a"\tb\r\nc\r\n');
+});
+
+test('an opening quote in the first column is found, though it is closed rows later', async () => {
+  const error = await failure(() => formatTextTable([['"a'], ['b"']]));
+  expect(error).toMatchObject(naming('INVALID_DATA', 'R1C1 (row 1, column 1), the opening quote would join it'));
+});
+
+test('an XlTable is not plain text, and one letter with a wide terminator is', () => {
+  expect(isPlainText(Buffer.from('\x10\0\x04\0\0\0\0\x01', 'latin1'))).toBe(false);
+  expect(isPlainText(Buffer.from('7\0\0\0'))).toBe(true);
+});
+
+test('only the last line end is no part of a value', () => {
+  expect(['a\r\n\r\n', 'a\n', 'a\nb'].map(withoutLastLineEnd)).toEqual(['a\r\n', 'a', 'a\nb']);
 });

@@ -89,6 +89,11 @@ test('bytes that are not in the encoding name their cell', async () => {
 test.each([
   ['1000 0400 0100', 0, 'does not begin with a table block'],
   ['1000 0400 0200 0100  0500 0200 0100', 14, 'it ends in row 2 of 2'],
+  ['1000 0400 d107 d007', 4, 'it claims 4002000 cells'],
+  ['1000 0400 0100 0100  0100 0800 00', 8, 'a block runs past the end'],
+  ['1000 0400 0100 0100  0100 0400 00000000', 12, 'a number is cut short'],
+  ['1000 0400 0100 0100  0200 0200 05 41 42434445', 12, 'a string runs past its block'],
+  ['1000 0400 0100 0100  0400 0200 6300', 12, 'Excel has no error number 99'],
   ['1000 0400 0100 0100  0000 0000', 8, 'no block of type 0'],
   ['1000 0400 0100 0100  0600 0100 07 00', 12, 'a value is cut short'],
 ])('the fault of %s is named', async (hex, position, reason) => {
@@ -112,4 +117,15 @@ test.each([
   [Array(2001).fill(Array(2000)), 'TOO_LARGE', '4002000 cells'],
 ])('what is wrong with table %# is named', async (rows, code, cause) => {
   expect(await failure(() => encodeXlTable(rows))).toMatchObject(naming(code, cause));
+});
+
+test('zero keeps its sign', () => {
+  expect(decodeXlTable(encodeXlTable([[-0, 0]]))).toEqual([[-0, 0]]);
+});
+
+test('a table of strings of any length comes back, wherever its buffer has to grow', () => {
+  for (const length of range(256)) {
+    const rows = [['x'.repeat(length), 1, true, 'y'.repeat(length), null]];
+    expect(decodeXlTable(encodeXlTable(rows))).toEqual(rows);
+  }
 });
