@@ -97,6 +97,12 @@ describe('a running feed', () => {
     expect(feed.states).toEqual({ a: 'ended', b: 'running', c: 'running' });
   });
 
+  test('lets a link that is added during the connect share that conversation', () => {
+    const feed = following(['a'], {}, { connectTakes: 50 });
+    feed.add('b');
+    expect(feed.wait(MINUTE)).toEqual(['0 connect #1', '50 start a #1', '50 start b #1']);
+  });
+
   test('reports an added link that cannot start, and goes on', () => {
     const feed = started(['a'], {}, { fails: failingOn('b', 'REFUSED') });
     feed.add('b');
@@ -132,6 +138,12 @@ describe('snapshot', () => {
     expect(feed.wait(MINUTE)).toEqual(['0 connect #1', '0 start a #1', '10 request a #1']);
     feed.update('a', '2');
     expect(feed.values).toEqual(['a=1', 'a=2']);
+  });
+
+  test('without reconnect has no start sent behind it, where that start could be held up', () => {
+    const feed = started(['a'], { snapshot: true }, { takes: () => 10 });
+    feed.add('b');
+    expect(feed.wait(20)).toEqual(['10 request a #1', '20 start b #1']);
   });
 
   test('drops the requested value if an update has come first', () => {
@@ -170,6 +182,7 @@ describe('poll', () => {
 
   test.each([
     [20, [0, 0, 100, 100, 200, 200, 300, 300]],
+    [120, [0, 0, 240, 240]],
     [80, [0, 0, 160, 160]],
   ])('whose requests take %i ms starts a round on time, but only after the last has ended', (milliseconds, times) => {
     const feed = following(['a', 'b'], { poll: 100, onDde: true }, { takes: () => milliseconds });
@@ -334,6 +347,14 @@ describe('a call that is not answered', () => {
     expect(feed.states).toEqual({ a: 'running', b: 'running', c: 'running', d: 'running' });
   });
 
+  test('with reconnect, is not tried again if its link is removed while a conversation opens for it', () => {
+    const feed = started(['a', 'b'], { reconnect: true, onItemError }, { takes: silentOn('b') });
+    feed.server.connectTakes = 50;
+    expect(feed.wait(1100)).toEqual(['1100 connect #2']);
+    feed.remove('b');
+    expect(feed.wait(MINUTE)).toEqual(['1150 disconnect #2']);
+  });
+
   test('with reconnect, is retried for at most 8 links at once', () => {
     const items = numerals(10);
     const options = { reconnect: true, onItemError, timeout: MINUTE };
@@ -375,6 +396,38 @@ describe('a call that is not answered, at a server that takes one conversation',
     const feed = started(['a', 'b', 'c'], { onItemError }, { conversations: 1, takes });
     expect(only('start', feed.wait(MINUTE))).toEqual(['5900 start c #1']);
     expect(feed.states).toMatchObject({ a: 'running', c: 'running' });
+  });
+
+  test('lets the links that it holds up start, if the server takes a second conversation after all', () => {
+    const feed = started(['a', 'b', 'c', 'd'], { onItemError, timeout: 5000 }, stuckOn('b'));
+    feed.wait(7000);
+    feed.server.conversations = 2;
+    feed.server.takes = ({ item }) => (item === 'b' ? Infinity : 4000);
+    feed.wait(MINUTE);
+    expect(feed.states).toEqual({ a: 'running', b: 'ended TIMEOUT', c: 'running', d: 'running' });
+  });
+
+  test('does not end a running link of which it holds up only the snapshot', () => {
+    const takes = ({ kind }) => (kind === 'request' ? Infinity : 0);
+    const feed = started(['a', 'b'], { onItemError, snapshot: true }, { conversations: 1, takes });
+    feed.wait(MINUTE);
+    expect(feed.states).toEqual({ a: 'running', b: 'running' });
+  });
+
+  test('without reconnect, keeps a conversation whose links may resume', () => {
+    const feed = started(['a'], { onItemError, heartbeat: 500 }, { conversations: 1 });
+    feed.server.takes = () => Infinity;
+    feed.wait(1500);
+    feed.add('b');
+    expect(only('disconnect', feed.wait(MINUTE))).toEqual([]);
+    expect(feed.states).toEqual({ a: 'down TIMEOUT', b: 'ended TIMEOUT' });
+  });
+
+  test('with reconnect, costs the running links no gap once it holds up no link', () => {
+    const feed = started(['a', 'b'], { onItemError, reconnect: true }, stuckOn('b'));
+    feed.wait(2000);
+    feed.remove('b');
+    expect([only('disconnect', feed.wait(MINUTE)), feed.states.a]).toEqual([[], 'running']);
   });
 
   test('with reconnect, has the whole topic started again after those 5 s, with its own link last', () => {

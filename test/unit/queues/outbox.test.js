@@ -127,10 +127,12 @@ describe('OVERFLOW', () => {
     expect(sent).toHaveLength(1);
   });
 
-  test('counts callers that wait and updates that wait for an answer, and no other updates', () => {
+  test('counts callers that wait and updates that wait for an answer, and no other updates', async () => {
     const { send, advise } = sending();
     const link = linkTo('a');
     for (let count = 0; count < MAX_QUEUED; count++) send(link, 'x');
+    advise(link, 'given up');
+    await pass(TIMEOUT);
     advise(link, 'x');
     for (let count = 1; count < MAX_QUEUED; count++) send(link, 'x', 'answered');
     expect(() => send(link, 'x')).toThrow(failingWith('OVERFLOW'));
@@ -155,6 +157,7 @@ describe('a link with acknowledgements', () => {
     const { outbox, sent, send } = sending();
     const link = linkTo('a', { ack: true });
     for (const value of ['1', '2', '3']) send(link, value);
+    expect(outbox.empty).toBe(false);
     outbox.updatesSent(1);
     expect([sent, outbox.unacknowledged, outbox.empty]).toEqual([['a=1'], 1, false]);
     outbox.acknowledge();
@@ -296,11 +299,14 @@ describe('an offer', () => {
     const [a, b, c] = ['a', 'b', 'c'].map((item) => linkTo(item));
     send(a, dataOfSize(4 * MIB));
     for (const [value, link] of [a, b, c, a].entries()) offer(link, String(value));
+    const sendStopped = vi.fn();
+    outbox.offer(b, sendStopped);
     b.state = 'stopped';
     outbox.updatesSent(0);
     expect(sent).toHaveLength(1);
     outbox.updatesSent(1);
     expect(sent.slice(1)).toEqual(['a=3', 'c=2']);
+    expect(sendStopped).not.toHaveBeenCalled();
     outbox.updatesSent(2);
     expect(outbox.empty).toBe(true);
   });
@@ -309,6 +315,7 @@ describe('an offer', () => {
     const { outbox, sent, send, offer } = sending();
     send(linkTo('a'), dataOfSize(4 * MIB), 'granted');
     offer(linkTo('b'), '1');
+    expect(outbox.empty).toBe(false);
     outbox.linkAnswered(false);
     expect(outbox.empty).toBe(false);
     offer(linkTo('c'), '2');

@@ -294,8 +294,8 @@ describe('a reservation', () => {
     await pass(249);
     expect(sent).toEqual(['Table']);
     await pass(1);
-    reservation.end();
     expect(sent).toEqual(['Table', 'Later']);
+    expect(() => reservation.end()).not.toThrow();
   });
 
   test("of another connection's queue holds nothing back", () => {

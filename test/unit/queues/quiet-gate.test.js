@@ -50,7 +50,7 @@ test('says once for each wait that it may have opened, however often it was aske
   const gate = new QuietGate(QUIET, onQuiet);
   for (const waits of [1, 2]) {
     exchange(gate);
-    expect([gate.opens(), gate.opens()]).toEqual([false, false]);
+    for (let asked = 0; asked < waits; asked++) expect(gate.opens()).toBe(false);
     vi.advanceTimersByTime(QUIET - 1);
     expect(onQuiet).toHaveBeenCalledTimes(waits - 1);
     vi.runAllTimers();
