@@ -91,6 +91,27 @@ describe('the packed package', () => {
     ).toEqual(['CONTRIBUTING.md', 'LICENSE', 'README.md', 'dist/index.d.ts', 'dist/node-red.html', 'package.json']);
   });
 
+  test('has source maps that hold the source, and lead a stack trace to it', async () => {
+    const cwd = install('mapped', tarball);
+    const chunks = join(cwd, 'node_modules/dde-bridge/dist/chunks');
+    for (const name of ['core.js', 'command.js', 'dde-thread.cjs']) {
+      const { sources, sourcesContent } = JSON.parse(readFileSync(join(chunks, `${name}.map`), 'utf8'));
+      const written = sources.map((source) => readFileSync(join(copy, 'dist/chunks', source), 'utf8'));
+      expect(sourcesContent).toEqual(written);
+    }
+    const { stderr } = await node(['--enable-source-maps', '-e', "require('dde-bridge').parseLink('')"], { cwd }).done;
+    expect(stderr).toMatch(/dde-bridge\/src\/formats\/links\.ts:\d+/);
+  });
+
+  test('keeps the names of its classes and functions, and the command where release 7e2922e had it', async () => {
+    const cwd = install('named', tarball);
+    const renamed = `Object.entries(require('dde-bridge')).filter(([key, { name = key }]) => name !== key).join()`;
+    expect(await node(['-p', renamed], { cwd }).done).toMatchObject({ code: 0, stdout: '\n' });
+    const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+    const command = launch(join(cwd, 'node_modules/dde-bridge/dist/command/cli.js'), ['--version']);
+    expect(await command.done).toMatchObject({ code: 0, lines: [version] });
+  });
+
   test('passes publint and arethetypeswrong', async () => {
     expect(await tool('publint', 'run', tarball, '--strict')).toMatchObject({ code: 0 });
     // That rule is for a Node that cannot require() an ES module, which `engines` rules out.
