@@ -135,7 +135,7 @@ export class ValueRows implements RowLayout {
   /** A file can be read alone: it names its time zone, and how the logger and each link stood when it began. */
   opening({ first, offset }: RowBatch): string {
     const rows = [...this.#written].map(([name, standing]) => {
-      const status = name === LOGGER && isAtWork(standing.status) ? 'continued' : standing.status;
+      const status = isAtWork(standing.status) ? 'continued' : standing.status;
       return this.#row(name, status, first) + this.#heldRow(name, standing, first);
     });
     return this.#row(LOGGER, zoneText(offset), first) + rows.join('');

@@ -1,6 +1,6 @@
 // The files of a log, by a clock that the test sets.
 
-import { appendFileSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { LogFolder } from '../../../src/tools/log/folder.ts';
@@ -152,6 +152,7 @@ test.each([
   expect(folder.rows(TODAY).length > rowCount).toBe(name === TODAY);
   expect(folder.rows(TODAY).join()).not.toContain('interrupted');
   expect(folder.events('interrupted')).toEqual([]);
+  expect(folder.rows('events.csv').filter((row) => !row.startsWith('2026-12-21 '))).toEqual([]);
 });
 
 test.each([
@@ -165,6 +166,27 @@ test.each([
   expect(readFileSync(folder.path(TODAY), 'utf8')).toBe(isLeftAlone ? content : `${content}2026-12-21 12:00:02,1\r\n`);
   expect(existsSync(folder.path(SECOND_PART))).toBe(isLeftAlone);
 });
+
+test('a file of values names its own zone, so it needs no events to be told from a run in another', async () => {
+  const folder = newFolder();
+  await folder.run(NOON);
+  rmSync(folder.path('events.csv'));
+  await folder.run(NOON + 2 * HOUR, { utc: true });
+  expect(folder.names()).toEqual([SECOND_PART, TODAY, 'events.csv']);
+});
+
+// A folder stands in for a locked file. test/log/files.test.js uses a real lock on Windows.
+test.skipIf(process.platform === 'win32')(
+  'files that cannot be opened are passed over, and the events say why',
+  async () => {
+    const folder = newFolder();
+    for (const name of [TODAY, 'events.csv']) mkdirSync(folder.path(name));
+    await folder.run(NOON);
+    const failures = folder.rows('events-2.csv').filter((row) => row.includes(',write failed,'));
+    expect(failures.map((row) => row.split(',')[2]).sort()).toEqual([TODAY, 'events.csv']);
+    expect(folder.rows(SECOND_PART)).toContain('2026-12-21 12:00:00.000,a,1,');
+  },
+);
 
 test('a file that a spreadsheet has saved is left alone', async () => {
   const saved = '\ufefftime,name,value,status\r\n12/21/2026 6:00,,,UTC+01:00\r\n';

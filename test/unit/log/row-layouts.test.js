@@ -111,6 +111,15 @@ describe('a row for each value', () => {
     expect(opening().slice(2)).toEqual(['a,,running', ...rows]);
   });
 
+  test('does not repeat a value from before the link was started again', () => {
+    const { layout, write, opening } = started();
+    layout.value(0, 'old', MIDNIGHT);
+    layout.status(0, 'down', MIDNIGHT);
+    layout.status(0, 'running', MIDNIGHT);
+    write();
+    expect(opening().slice(2)).toEqual(['a,,running']);
+  });
+
   test('a file continues only while the logger is at work', () => {
     const { layout, write, opening } = started();
     expect(layout.closing(MIDNIGHT, HOUR)).toBe('');

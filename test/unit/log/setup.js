@@ -31,4 +31,4 @@ export function layoutSetup(names, { utc = true, decimal = '.', limit = Infinity
   return { names, csv: new Csv({ decimal }), stamps, queue, take };
 }
 
-export const linesOf = (text) => text.split('\r\n').slice(0, -1);
+export const linesOf = (text) => (text === '' ? [] : text.replace(/\r\n$/, '').split('\r\n'));

@@ -5,14 +5,14 @@ import { join } from 'node:path';
 import { parse } from 'csv-parse/sync';
 import { expect, test } from 'vitest';
 import { parseNumber } from '../../../src/index.ts';
+import { Csv, WATCH_COLUMNS } from '../../../src/tools/log/format/csv.ts';
 import { WatchFile } from '../../../src/tools/log/watch-file.ts';
 import { scratch } from '../../support/processes.js';
 
-const COLUMNS = 'time,service,topic,item,value\r\n';
-const HEADER = `\ufeff${COLUMNS}`;
+const HEADER = '\ufefftime,service,topic,item,value\r\n';
 const ROW = '2026-12-21T09:00:00.000Z,A,B,Tag1,';
 const NEW_ROW = `${ROW}new\r\n`;
-const CSV = { header: COLUMNS, row: NEW_ROW };
+const CSV = { header: new Csv({}).row(WATCH_COLUMNS), row: NEW_ROW };
 const JSON_LINES = { header: undefined, row: '{}\n' };
 
 async function appendTo(content, { header, row } = CSV) {
