@@ -17,6 +17,8 @@ export function bundle({ output, ...options }) {
       sourcemap: true,
       // Users see the names of classes and functions, in what they print and in stack traces.
       keepNames: true,
+      // Node reads a file sooner if it is all ASCII.
+      charset: 'ascii',
       minifyInternalExports: false,
       // Node would have to read them at every start. The source maps and the types keep theirs.
       comments: false,

@@ -10,19 +10,19 @@ export const SLOW_TO_IMPORT = [
   'node:buffer',
   'node:crypto',
   'node:fs',
+  'node:module',
   'node:os',
   'node:perf_hooks',
   'node:util',
 ];
 
 const PREFIX = '\0quick-import ';
+const REQUIRE = "process.getBuiltinModule('node:module').createRequire(import.meta.url)";
 
 function standInFor(name) {
-  const fetch = isBuiltin(name) ? 'process.getBuiltinModule' : 'createRequire(import.meta.url)';
   const keys = Object.keys(createRequire(import.meta.url)(name));
   return [
-    "import { createRequire } from 'node:module';",
-    `const fetched = /* @__PURE__ */ ${fetch}('${name}');`,
+    `const fetched = /* @__PURE__ */ ${isBuiltin(name) ? 'process.getBuiltinModule' : REQUIRE}('${name}');`,
     'export default fetched;',
     // The mark lets the bundler leave out each export that is not used.
     ...keys.map((key) => `export const ${key} = /* @__PURE__ */ Reflect.get(fetched, '${key}');`),
