@@ -11,7 +11,8 @@ import { quote } from './common/rules/printable.js';
 import { warnOfUnknown, warnOfUnknownIn, type OptionNames } from './common/rules/unknown-options.js';
 import { LISTEN_OPTIONS, ServerBase, type ListenOptions } from './common/server.js';
 import { ddeBackend } from './ddeml/backend.js';
-import { socketBackend, TCP_OPTIONS, type TcpOptions } from './tcp/backend.js';
+import { socketBackend } from './tcp/backend.js';
+import { TCP_OPTIONS, type TcpOptions } from './tcp/options.js';
 
 /** What selects and sets up a backend. */
 export interface Options extends TcpOptions {

@@ -1,6 +1,6 @@
 // Ranges of cells: `B2:D9` as a sheet shows them, and `R2C2:R9C4` as Excel takes them over DDE.
 
-import { invalidArgument, IpcError } from '../common/rules/errors.js';
+import { invalidArgument, type IpcError } from '../common/rules/errors.js';
 import { checkCount, checkObject, checkText } from '../common/rules/options.js';
 import { describe, quote } from '../common/rules/printable.js';
 import { warnOfUnknown } from '../common/rules/unknown-options.js';
@@ -86,9 +86,8 @@ function excelCorners(item: string): Corner[] | undefined {
   try {
     const corners = readCorners(item);
     return EXCEL_LETTERS.includes(corners[0]!.letters ?? '') && isInSheet(rangeOf(corners)) ? corners : undefined;
-  } catch (error) {
-    if (error instanceof IpcError) return undefined;
-    throw error;
+  } catch {
+    return undefined;
   }
 }
 

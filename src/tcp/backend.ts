@@ -3,36 +3,12 @@ import { ClientBase } from '../common/client.js';
 import { ConnectionBase, ONLY_ON, showPeerFacts } from '../common/connection.js';
 import { IpcFormat } from '../common/data/format.js';
 import type { Awaitable } from '../common/queues/waiting.js';
-import { invalidArgument } from '../common/rules/errors.js';
 import { MAX_SOCKET_NAME } from '../common/rules/names.js';
-import { BASE_OPTIONS, checkObject, type BaseOptions } from '../common/rules/options.js';
-import { describe } from '../common/rules/printable.js';
-import { warnOfUnknownIn, type OptionNames } from '../common/rules/unknown-options.js';
+import { checkObject } from '../common/rules/options.js';
+import { warnOfUnknownIn } from '../common/rules/unknown-options.js';
 import { LISTEN_OPTIONS, ServerBase, type ListenOptions } from '../common/server.js';
-
-export const WIRE_OPTIONS = ['auto', 'classic', 'framed'] as const;
-
-/** Which of wxWidgets' two layouts a client speaks. */
-export type WireOption = (typeof WIRE_OPTIONS)[number];
-
-/** Options of a client on sockets. */
-export interface TcpOptions extends BaseOptions {
-  /**
-   * `auto`, the default, speaks wxWidgets' classic layout, and moves to the extension if the server is dde-bridge.
-   * `classic` sends nothing that wx would not. `framed` is the newer layout. A server needs no option.
-   */
-  wire?: WireOption | undefined;
-}
-
-export const TCP_OPTIONS: OptionNames<TcpOptions> = { ...BASE_OPTIONS, wire: true };
-
-function checkWire(wire: unknown = 'auto'): WireOption {
-  const known = WIRE_OPTIONS.find((option) => option === wire);
-  if (known) return known;
-  throw invalidArgument(`wire must be one of ${WIRE_OPTIONS.join(', ')}, not ${describe(wire)}`);
-}
-
 import type * as Operations from './operations.js';
+import { checkWire, TCP_OPTIONS, type TcpOptions } from './options.js';
 
 const load = (): Promise<typeof Operations> => import('./operations.js');
 

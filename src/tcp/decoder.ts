@@ -7,7 +7,7 @@ import { FRAME_MARK, NAMED_FORMAT, type Field, type Layout } from './layouts.js'
 import { message, type Message } from './messages.js';
 
 /** The longest name or reason, in bytes. */
-export const MAX_STRING = 64 * KIB;
+const MAX_STRING = 64 * KIB;
 /** The most that Node reads at once. Room for one more read saves copying a large message at its end. */
 const READ_SIZE = 64 * KIB;
 

@@ -11,7 +11,7 @@ import { SocketClientChannel } from './client-channel.js';
 import { errorFrom, serversFrom, STOCK_TRAITS, traitsFrom, unexpected } from './extension.js';
 import { CLASSIC, EXTENDED, FRAME_MARK, FRAMED, type Dialect } from './layouts.js';
 import { Code, message, ServerFlag, VERSION, type Message } from './messages.js';
-import type { WireOption } from './backend.js';
+import type { WireOption } from './options.js';
 import { Wire } from './wire.js';
 
 /** How long to wait after a FAIL for the mark that a framed server sends next. A classic server closes at once. */

@@ -7,7 +7,7 @@ import type { Settings } from '../common/rules/options.js';
 import { dial, dialPath } from './dial.js';
 import { askForList, connectAsWx, connectExtended } from './handshake.js';
 import { pathOfService, pathsOfServices } from './named-services.js';
-import type { WireOption } from './backend.js';
+import type { WireOption } from './options.js';
 import { destroyingOnFailure } from './wire.js';
 
 export { listen } from './listener.js';

@@ -9,7 +9,7 @@ import { owned, uniqueName } from './transports.js';
 
 const HOOKS = new URL('logger-hooks.js', import.meta.url).href;
 /** A logger in a test lives in this zone, and starts at noon unless it is told otherwise. */
-export const ZONE = 'Europe/Berlin';
+const ZONE = 'Europe/Berlin';
 export const NOON = '2026-12-21T12:00:00+01:00';
 export const TODAY = '2026-12-21.csv';
 

@@ -3,7 +3,7 @@
 import fc from 'fast-check';
 import { test } from 'vitest';
 
-export const settings = {
+const settings = {
   seed: Number(process.env.FUZZ_SEED ?? 20261220),
   numRuns: Number(process.env.FUZZ_RUNS ?? 300),
 };

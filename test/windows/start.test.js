@@ -2,6 +2,7 @@
 
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { ROOT } from '../../scripts/lib/paths.js';
 import { CLI, cli, node, scratch, script } from '../support/processes.js';
@@ -85,13 +86,13 @@ test.runIf(ON_WINE)('the doctor names the Wine, and says if it is not a tested o
   const [, version, remark] = /\(Wine ([\d.]+)(.*?)\)/.exec(report.lines[0]);
   expect(remark).toEqual(/^(8|10)\.0/.test(version) ? '' : expect.stringContaining('not tested'));
 
-  const preload = join(scratch(), 'other-wine.cjs');
+  const preload = join(scratch(), 'other-wine.mjs');
   writeFileSync(
     preload,
-    `const koffi = require(${JSON.stringify(join(ROOT, 'node_modules/koffi'))});
+    `import koffi from '${pathToFileURL(join(ROOT, 'node_modules/koffi/index.js'))}';
     const { load } = koffi;
     koffi.load = (file) => (file === 'ntdll.dll' ? { func: () => () => '10.5' } : load(file));`,
   );
-  const other = await node(['--require', preload, CLI, 'doctor', '--sockets']).done;
+  const other = await node(['--import', pathToFileURL(preload).href, CLI, 'doctor', '--sockets']).done;
   expect(other.lines[0]).toContain('(Wine 10.5, which is not tested');
 });

@@ -6,7 +6,7 @@ import { bareRefusal, hasCode, IpcError, neverSent } from '../../common/rules/er
 import { failureOf, CallState, type CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
-import type { Callback, Instance, Transaction } from './instance.js';
+import type { Callback, Instance, DdemlTransaction } from './instance.js';
 import { fromClipboardFormat, toClipboardFormat, type Name } from './names.js';
 
 /** How long to wait after a failed post: the server may have said goodbye, with the message still in our queue. */
@@ -27,7 +27,7 @@ const TRANSACTION_TYPES = {
 export class ClientConversation {
   readonly #waiting = new Fifo<CommandOf<'call'>>();
   readonly #links = new LinkTable<{ item: string; format: IpcFormat; name: Name }>(true);
-  #inFlight: { kind: CallKind; request: Transaction } | undefined;
+  #inFlight: { kind: CallKind; request: DdemlTransaction } | undefined;
   #over = false;
 
   constructor(
@@ -134,7 +134,7 @@ export class ClientConversation {
   }
 
   /** Records a start or a stop that has succeeded. A link keeps its item's string handle for as long as it runs. */
-  #noteLink(kind: CallKind, { item, format }: Transaction): void {
+  #noteLink(kind: CallKind, { item, format }: DdemlTransaction): void {
     if (!item || (kind !== 'start' && kind !== 'stop')) return;
     const link = this.#links.find(item.text, format as IpcFormat);
     if (kind === 'start' && !link) {

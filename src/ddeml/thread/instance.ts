@@ -34,7 +34,7 @@ export interface Windows {
 }
 
 /** A client's transaction, as DDEML takes it. */
-export interface Transaction {
+export interface DdemlTransaction {
   readonly type: number;
   readonly item: Name | undefined;
   readonly format: number;
@@ -144,7 +144,7 @@ export class Instance {
   }
 
   /** Begins an asynchronous transaction, and returns its id. XTYP_XACT_COMPLETE ends it. */
-  begin(conversation: Handle, { type, item, format, data }: Transaction): number {
+  begin(conversation: Handle, { type, item, format, data }: DdemlTransaction): number {
     const bytes = data ?? (type === C.XTYP_POKE ? NO_BYTES : null);
     const size = data?.length ?? 0;
     const hsz = item?.handle ?? 0;

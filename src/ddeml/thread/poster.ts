@@ -21,7 +21,7 @@ type QueuedUpdate = Pick<CommandOf<'advise'>, 'item' | 'format' | 'data'>;
 /** Has DDEML deliver the client's blocked call again, this time to be answered. */
 type GiveAnswer = () => void;
 
-interface ServedLink {
+interface PostedLink {
   readonly item: string;
   readonly format: IpcFormat;
   readonly name: Name;
@@ -36,10 +36,10 @@ interface ServedLink {
  * it that an item has changed, and DDEML calls back with XTYP_ADVREQ, which `supply` answers with the value.
  */
 export class Poster {
-  readonly #links = new LinkTable<ServedLink>(true);
+  readonly #links = new LinkTable<PostedLink>(true);
   readonly #queue = new Fifo<QueuedUpdate | GiveAnswer>();
   /** Links whose latest value is held back until the client acknowledges the value before it. */
-  readonly #unacknowledged = new Set<ServedLink>();
+  readonly #unacknowledged = new Set<PostedLink>();
   /** Values that were held back when their link was started again, perhaps as another kind. They are posted first. */
   readonly #reposts = new Fifo<QueuedUpdate>();
   readonly #clientWindow: Handle;
@@ -234,7 +234,7 @@ export class Poster {
     const { instance } = this;
     if (this.#clientIsHung()) return false;
     if (instance.pump.pacing.queuesFill && !this.#clientQueue.admit(this.#clientWindow)) return false;
-    let link: ServedLink | undefined;
+    let link: PostedLink | undefined;
     try {
       link = this.#links.find(item, toClipboardFormat(format) as IpcFormat);
       if (!link) return true;
@@ -253,7 +253,7 @@ export class Poster {
    * DdePostAdvise fails if the queue of any client that links the item is full. If our client's queue has room, that
    * client has got the update, and must not get it again.
    */
-  #failedForAnotherClient(link: ServedLink): boolean {
+  #failedForAnotherClient(link: PostedLink): boolean {
     const onlyOurClientUsesItem = link.name.users === 1;
     if (onlyOurClientUsesItem) return false;
     return PostMessageW(this.#clientWindow, WM_NULL, 0, 0) !== 0;

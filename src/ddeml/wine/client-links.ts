@@ -1,7 +1,7 @@
 import type { IpcFormat } from '../../common/data/format.js';
 import { LinkTable } from '../../common/links/link-table.js';
 import { IpcError } from '../../common/rules/errors.js';
-import type { Transaction, Windows } from '../thread/instance.js';
+import type { DdemlTransaction, Windows } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { GlobalDeleteAtom } from '../win32/kernel32.js';
@@ -11,7 +11,7 @@ import type { WineStringHandles } from './instance.js';
 import { takeUpdateAtom } from './linked-atoms.js';
 import { postAck } from './raw-messages.js';
 
-interface ClientLink {
+interface WineLink {
   readonly item: string;
   readonly format: IpcFormat;
   readonly hsz: Handle;
@@ -25,9 +25,9 @@ const NAME_LOST =
 
 /** The links of one client conversation. Wine's own list of them is of no use for finding an update's link. */
 export class ClientLinks {
-  readonly #running = new LinkTable<ClientLink>(true);
+  readonly #running = new LinkTable<WineLink>(true);
   /** The link whose start is in flight. */
-  #starting: ClientLink | undefined;
+  #starting: WineLink | undefined;
 
   constructor(
     private readonly windows: Windows,
@@ -46,14 +46,14 @@ export class ClientLinks {
   }
 
   /** Call this before any transaction is sent. */
-  begin({ type, item, format }: Transaction): void {
+  begin({ type, item, format }: DdemlTransaction): void {
     const isStart = item && (type & ~LINK_FLAGS) === C.XTYP_ADVSTART;
     this.#starting = isStart ? { item: item.text, hsz: item.handle, format: format as IpcFormat, type } : undefined;
     if (isStart) this.foreignServer?.link(this.windows, item.text);
   }
 
   /** Call this when that transaction has been answered. */
-  complete({ type, item, format }: Transaction, hasSucceeded: boolean): void {
+  complete({ type, item, format }: DdemlTransaction, hasSucceeded: boolean): void {
     const started = this.#starting;
     this.#starting = undefined;
     if (!item || (!started && type !== C.XTYP_ADVSTOP)) return;
@@ -74,7 +74,7 @@ export class ClientLinks {
     format: number | undefined,
     flags: number,
     mayAcknowledge: boolean,
-  ): ClientLink | IpcError | undefined {
+  ): WineLink | IpcError | undefined {
     if (this.holdAtoms && !(flags & C.DDE_FREQUESTED)) {
       // Such a server ignores acknowledgements.
       const item = takeUpdateAtom(atom);
@@ -88,7 +88,7 @@ export class ClientLinks {
   }
 
   /** An update may come before the start of its link has been answered. */
-  #find(name: string, format: number | undefined): ClientLink | undefined {
+  #find(name: string, format: number | undefined): WineLink | undefined {
     const item = this.names.ourSpelling(name);
     const links = [...this.#running.of(item)];
     const starting = this.#starting;

@@ -1,6 +1,6 @@
 import { EMPTY } from '../../common/data/bytes.js';
 import { hasCode, IpcError, peerVanished } from '../../common/rules/errors.js';
-import type { Callback, Transaction } from '../thread/instance.js';
+import type { Callback, DdemlTransaction } from '../thread/instance.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import { GlobalAddAtomW, GlobalDeleteAtom, GlobalFree } from '../win32/kernel32.js';
@@ -15,7 +15,7 @@ import { editHeader, HEADER_SIZE, isPosted, postAck, readBlock, unpack, type Hea
 
 /** The transaction that is in flight. */
 interface Pending {
-  readonly request: Transaction;
+  readonly request: DdemlTransaction;
   id: number;
   completed: boolean;
 }
@@ -67,7 +67,7 @@ export class ClientWindow {
     return this.#state === 'leaving';
   }
 
-  begin(request: Transaction, begin: () => number): number {
+  begin(request: DdemlTransaction, begin: () => number): number {
     const pending: Pending = { request, id: 0, completed: false };
     this.#pending = pending;
     this.#links.begin(request);

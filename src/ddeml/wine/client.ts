@@ -2,7 +2,7 @@ import { FIRST_REGISTERED_FORMAT } from '../../common/data/format.js';
 import { IpcError } from '../../common/rules/errors.js';
 import { sameName } from '../../common/rules/names.js';
 import { connectToOneServer } from '../thread/broadcast.js';
-import type { Callback, Owner, Transaction } from '../thread/instance.js';
+import type { Callback, Owner, DdemlTransaction } from '../thread/instance.js';
 import type { Name } from '../thread/names.js';
 import type { Pump } from '../thread/pump.js';
 import type { Handle } from '../win32/binding.js';
@@ -78,7 +78,7 @@ export class WineClient extends WineInstance {
   /** Wine does not garble the commands that Windows does. `commandFor` deals with those that Wine garbles. */
   override checkCommand(): void {}
 
-  override begin(conversation: Handle, request: Transaction): number {
+  override begin(conversation: Handle, request: DdemlTransaction): number {
     const window = this.#windows.get(conversation)!;
     if (request.type === XTYP_ADVSTOP) checkCanStop(window.partner, request.format);
     const data = request.type === XTYP_EXECUTE ? commandFor(window.partner, request.data!) : request.data;

@@ -5,7 +5,7 @@ import { addRequest } from './commands/request.js';
 import { EXIT_HELP, exitCodeOf, USAGE } from './exit-codes.js';
 import { complain, guardOutput, tell } from './terminal/output.js';
 import { backslashHint, examples, quotingHint } from './shell.js';
-import { oneLinkHint } from './flags/target.js';
+import { asOneLink } from './flags/target.js';
 
 const HELP = `
 A service is a program (Excel), a topic is a document or a group of values in it ([Book1]Sheet1), and an item is one
@@ -108,5 +108,6 @@ function asOneLine(message: string): string {
 function spellingHint({ code }: CommanderError): string | undefined {
   const [name = '', ...typed] = program.args;
   if (code !== 'commander.excessArguments' || !['poke', 'execute'].includes(name)) return undefined;
-  return oneLinkHint(typed)?.replace('the', 'The') ?? 'Quote an argument that has spaces';
+  const example = asOneLink(typed);
+  return example ? `The names go in one link: ${example}` : 'Quote an argument that has spaces';
 }

@@ -9,11 +9,7 @@ export interface Status {
   readonly text: string;
 }
 
-export type InputHandler = (
-  message: FlowMessage,
-  send: (message: FlowMessage) => void,
-  done: (error?: Error) => void,
-) => void;
+type InputHandler = (message: FlowMessage, send: (message: FlowMessage) => void, done: (error?: Error) => void) => void;
 
 export interface Node {
   readonly type: string;

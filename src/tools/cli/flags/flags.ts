@@ -6,7 +6,7 @@ import { KIB, MIB } from '../../../common/rules/limits.js';
 import { quote } from '../../../common/rules/printable.js';
 import { IpcFormat, type ClientOptions, type Format, type Options } from '../../../index.js';
 import { localBackend } from '../../../select.js';
-import { WIRE_OPTIONS } from '../../../tcp/backend.js';
+import { WIRE_OPTIONS } from '../../../tcp/options.js';
 import { inputEncoding, openInput, readText } from '../../lists/input.js';
 import { parseDuration } from '../../log/format/times.js';
 import { tell } from '../terminal/output.js';

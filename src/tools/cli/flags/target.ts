@@ -93,8 +93,8 @@ function linksOf(link: string | undefined, flags: TargetFlags): Link[] {
 
 /** The links of the arguments, the flags and the file. */
 export async function allLinksOf(texts: readonly string[], flags: LinksFlags): Promise<LabelledLink[]> {
-  const hint = texts.length > 1 && oneLinkHint(texts);
-  if (hint) throw invalidArgument(hint);
+  const example = texts.length > 1 && asOneLink(texts);
+  if (example) throw invalidArgument(`the names go in one link: ${example}`);
   const file = texts.find((text) => !/[|=]/.test(text) && existsSync(text));
   if (file) throw invalidArgument(`${quote(file)} is a file, not a link. To read links from it, use --links FILE`);
   // With --links and no --item, --service and --topic are for the items in the file.
@@ -113,12 +113,12 @@ async function linksInFile(file: string, { service, topic, inputEncoding }: Link
   return readListLines(lines, { name, service, topic, settingNames, warn: tell });
 }
 
-/** Advice for a user who has typed the service, the topic and the item as separate arguments. */
-export function oneLinkHint([service, topic, item = 'Item']: readonly string[]): string | undefined {
+/** The right command line, if the user has typed the service, the topic and the item as separate arguments. */
+export function asOneLink([service, topic, item = 'Item']: readonly string[]): string | undefined {
   const command = process.argv[2];
   if (/[|=]/.test(service!)) return undefined;
   const link = command === 'execute' ? `${service}|${topic}` : `${service}|${topic}!${item}`;
-  return `the names go in one link: ${forShell(`dde ${command} '${link}'`)}`;
+  return forShell(`dde ${command} '${link}'`);
 }
 
 export function oneLinkOf(link: string | undefined, flags: TargetFlags): Link {

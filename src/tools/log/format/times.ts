@@ -2,8 +2,8 @@
 // An `offset` is how far that clock is ahead of UTC, in milliseconds.
 
 export const SECOND = 1000;
-export const MINUTE = 60 * SECOND;
-export const HOUR = 60 * MINUTE;
+const MINUTE = 60 * SECOND;
+const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
 /** How far this machine's clock is ahead of UTC at a time, in milliseconds. */

@@ -10,7 +10,7 @@ export interface EditorField<S> {
   validate?: (this: S, value: string, options: unknown) => true | string;
 }
 
-export interface Definition<S> {
+interface Definition<S> {
   category: string;
   defaults: Record<keyof S, EditorField<S>>;
   credentials?: Record<string, { type: 'password' }>;
