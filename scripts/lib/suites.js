@@ -50,7 +50,7 @@ const isSlowUnderWine = (file) =>
     'windows/suspended.',
   )(file);
 /** These do the same on every system, so they run only natively. Those in unit/ import the source, and start nothing. */
-const isPureLogic = under('unit/', 'formats/', 'properties.', 'report.', 'unknowns.', 'model/feed/simulated.');
+const isPureLogic = under('unit/', 'report.', 'unknowns.', 'model/feed/simulated.');
 
 const RUNS = {
   native: {

@@ -5,5 +5,4 @@ import module from 'node:module';
 
 // From Node 22 on, Node keeps the compiled code for the next start. That must be asked for before the code is loaded.
 (module as { enableCompileCache?(): void }).enableCompileCache?.();
-// With a top-level `await`, the bundler would put a file of its own before each part that loads on first use.
 void import('./main.js').then(({ main }) => main());
