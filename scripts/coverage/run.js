@@ -3,7 +3,7 @@
 // A process that is killed leaves no record, and the DDE thread and the scripts of pages do not run natively.
 
 import { spawnSync } from 'node:child_process';
-import { existsSync, readdirSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { CoverageReport } from 'monocart-coverage-reports';
@@ -28,6 +28,15 @@ function isBuiltFromSource(file) {
   return [DIST, COMPILED].some((folder) => file.startsWith(folder)) && existsSync(`${file}.map`);
 }
 
+/** A process cannot finish its record if a test kills it just then, or limits the size of its files. */
+function dropIfCut(record) {
+  try {
+    JSON.parse(readFileSync(record, 'utf8'));
+  } catch {
+    rmSync(record);
+  }
+}
+
 rmSync(COVERAGE, { recursive: true, force: true });
 await compileSource();
 const args = ['scripts/test.js', '--all', ...process.argv.slice(2), '--config=scripts/coverage/vitest.config.js'];
@@ -43,6 +52,7 @@ const report = new CoverageReport({
   // A file that no test loads counts too.
   all: { dir: join(ROOT, 'src'), filter: (path) => path.endsWith('.ts') },
 });
+for (const name of readdirSync(RECORDS)) dropIfCut(join(RECORDS, name));
 await report.addFromDir(RECORDS);
 await report.generate();
 rmSync(RECORDS, { recursive: true, force: true });

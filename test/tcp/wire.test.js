@@ -3,11 +3,11 @@
 
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { connect, IpcError, IpcFormat, requestTable, TcpClient, watch } from 'dde-bridge';
+import { connect, createBridge, IpcError, IpcFormat, requestTable, TcpClient, TcpServer, watch } from 'dde-bridge';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { agreeing, bytes, codeOf, failure, latch, sleep, texts } from '../support/helpers.js';
 import { counted, rawClient, rawServer } from '../support/raw-sockets.js';
-import { converse, owned, startServer, TCP } from '../support/transports.js';
+import { converse, owned, startServer, TCP, uniqueName } from '../support/transports.js';
 
 const [DATA, PRICE, TICK, STORED, NOPE] = ['Data', 'Price', 'Tick', 'Stored', 'Nope'].map(counted);
 const [VALUE, COMMAND, ONE] = ['1.0842\r\n\0', '[café]\0', '1\0'].map(counted);
@@ -247,7 +247,7 @@ test.each([{}, { table: true }])('a poll with %j never gives a reply after a new
 
 describe('a framed server', () => {
   /** It answers the classic greeting with its own FAIL, a byte at a time, and lives on. */
-  async function framedServer() {
+  async function framedServer(where = { port: 0, host: '127.0.0.1' }) {
     const server = createServer((socket) =>
       socket
         .on('error', () => {})
@@ -258,7 +258,7 @@ describe('a framed server', () => {
           else if (chunk[0] === 0x02) socket.write(bytes(`${framed('08')} 01 ${PRICE} ${counted('12.5\0')}`));
         }),
     );
-    await once(server.listen(0, '127.0.0.1'), 'listening');
+    await once(server.listen(where), 'listening');
     onTestFinished(() => void server.close());
     return { service: server.address().port, topic: 'Data', useDdeForIpc: false };
   }
@@ -273,6 +273,20 @@ describe('a framed server', () => {
     const request = client.request.bind(client);
     client.request = (item, options) => request(item, { ...options, format: IpcFormat.UTF16TEXT });
     expect(await requestTable(client, 'Price', { format: 'XlTable' })).toEqual([['12.5']]);
+  });
+
+  test('has that label count at a bridge, which converts the text for its client', async () => {
+    // A bridge reaches only named services, so the framed server takes the place of one.
+    const service = uniqueName();
+    const named = new TcpServer();
+    await named.create(service);
+    const { path } = named.address;
+    await named.close();
+    await framedServer({ path });
+
+    const { address } = owned(await createBridge({ listen: '127.0.0.1:0', allow: [service], useDdeForIpc: false }));
+    const client = owned(await connect({ service, topic: 'Data', bridge: address }));
+    expect(await client.request('Price', { format: IpcFormat.UTF16TEXT })).toEqual(Buffer.from('12.5\0', 'utf16le'));
   });
 
   test('has that label count in a poll too', async () => {

@@ -57,17 +57,18 @@ export class LogFolder {
   static async open(names: readonly string[], options: FolderOptions): Promise<LogFolder> {
     const { to, onNote } = options;
     await makeFolder(to);
-    await lockForLogging(to);
+    const unlock = await lockForLogging(to);
     const mended = await mendNewest(to).catch(ignore);
     if (mended) onNote(`the last row of ${quote(mended)} was not finished, and has been marked as cut short`);
     const notes = await readNotes(to);
-    return new LogFolder(names, options, notes.files);
+    return new LogFolder(names, options, notes.files, unlock);
   }
 
   private constructor(
     private readonly names: readonly string[],
     private readonly options: FolderOptions,
     notes: ReadonlyMap<string, FileNote>,
+    private readonly unlock: () => void,
   ) {
     const { to, every, utc = false, decimal, onTrouble } = options;
     const csv = new Csv({ decimal });
@@ -115,12 +116,16 @@ export class LogFolder {
     clearInterval(this.#ticker);
     const now = this.#advanceTo(Date.now());
     this.#layout.stop(now);
-    await within(this.#valueWriter.end(), LAST_WRITE).catch(ignore);
+    const valuesEnded = this.#valueWriter.end();
+    await within(valuesEnded, LAST_WRITE).catch(ignore);
     const unwritten = this.#valueWriter.queue.unwritten();
     const failure = this.#valueWriter.failure ?? (unwritten && 'the disk does not answer');
     if (unwritten) this.events.add('lost', failure!, unwritten);
     this.events.add('stopped', reason, { time: now });
-    await within(this.#eventWriter.end(), LAST_WRITE).catch(ignore);
+    const eventsEnded = this.#eventWriter.end();
+    // A disk that does not answer may still take those rows, so the lock waits for them.
+    void Promise.all([valuesEnded, eventsEnded]).then(this.unlock);
+    await within(eventsEnded, LAST_WRITE).catch(ignore);
     if (failure) throw new Error(`${failure}. ${unwritten ? describeLoss(unwritten) : 'The last rows may be lost'}`);
   }
 

@@ -9,10 +9,11 @@ import { quote } from '../../common/rules/printable.js';
 import { IpcError } from '../../index.js';
 
 /**
- * Keeps this machine's other loggers away from a file or a folder, until the process ends. The lock is a local socket
- * that is named after the path. The system frees it even after a kill, and it leaves nothing among the user's files.
+ * Keeps this machine's other loggers away from a file or a folder, and returns how to end that. The lock is a local
+ * socket that is named after the path. The system frees it even after a kill, and it leaves nothing among the user's
+ * files.
  */
-export async function lockForLogging(path: string): Promise<void> {
+export async function lockForLogging(path: string): Promise<() => void> {
   const address = addressOf(await realPathOf(path));
   const { checkVacant } = await import('../../tcp/bind.js');
   try {
@@ -22,6 +23,7 @@ export async function lockForLogging(path: string): Promise<void> {
     server.listen(address);
     server.unref();
     await once(server, 'listening');
+    return () => void server.close();
   } catch (error) {
     if (!hasCode(error, 'ADDRESS_IN_USE') && systemCode(error) !== 'EADDRINUSE') throw error;
     throw new IpcError('ADDRESS_IN_USE', `another logger is writing to ${quote(path)}. Stop it, or name another place`);

@@ -9,9 +9,6 @@ import { sleep } from '../../support/helpers.js';
 import { scratch } from '../../support/processes.js';
 import { DAY, HOUR, linesOf, liveIn } from './setup.js';
 
-// The lock lasts until the process ends, and here one process has several runs.
-vi.mock('../../../src/tools/log/lock.ts');
-
 const NOON = Date.parse('2026-12-21T12:00:00+01:00');
 const END_OF_SUMMER = Date.parse('2026-10-25T03:00:00+02:00');
 const TODAY = '2026-12-21.csv';
