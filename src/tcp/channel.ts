@@ -91,7 +91,9 @@ export abstract class SocketChannel<S extends Sink = Sink> implements Channel<S>
   protected disconnected(received: Message): void {
     this.wire.stopReading();
     void this.shut(undefined, LINGER);
-    this.sink.end(received.name === '' ? undefined : errorFrom(received, 'DISCONNECTED', 'the peer gave up'));
+    this.sink.end(
+      received.name === '' ? undefined : errorFrom(received, 'DISCONNECTED', { fault: 'the peer gave up' }),
+    );
   }
 
   /** wx drops the last character of text without looking, so text for a stock peer must end in a terminator. */

@@ -1,7 +1,7 @@
 import { isWrite, makeReply, type ClientChannel, type ClientSink, type Transaction } from '../common/backend.js';
 import { EMPTY } from '../common/data/bytes.js';
 import { Fifo } from '../common/queues/fifo.js';
-import type { IpcError } from '../common/rules/errors.js';
+import { BARE_REFUSAL, type IpcError } from '../common/rules/errors.js';
 import { CALL_CODES, SocketChannel } from './channel.js';
 import { errorFrom, unexpected } from './extension.js';
 import { EXTENDED } from './layouts.js';
@@ -52,7 +52,7 @@ export class SocketClientChannel extends SocketChannel<ClientSink> implements Cl
         return this.sink.update(received.name, received.format, received.data);
       case Code.FAIL:
         // wx sends a stray FAIL now and then. It is never answered, or the two would loop for ever.
-        return this.#unanswered.shift()?.finish(errorFrom(received, 'REFUSED'));
+        return this.#unanswered.shift()?.finish(errorFrom(received, 'REFUSED', BARE_REFUSAL));
       case Code.DISCONNECT:
         return this.disconnected(received);
       case Code.PING:

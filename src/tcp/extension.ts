@@ -3,13 +3,14 @@
 import type { ServerInfo, Traits } from '../common/backend.js';
 import { checkEncoding, UTF8 } from '../common/data/code-pages.js';
 import { IpcFormat, isTextFormat } from '../common/data/format.js';
+import { LIBRARY_WORDING, type Advice } from '../common/rules/advice.js';
 import {
   advised,
-  bareRefusal,
   ERROR_CODES,
+  errorFromAccount,
   IpcError,
-  isBareRefusal,
   reasonOf,
+  type Account,
   type IpcErrorCode,
 } from '../common/rules/errors.js';
 import type { Settings } from '../common/rules/options.js';
@@ -17,8 +18,6 @@ import { printable, quote } from '../common/rules/printable.js';
 import { Code, message, ServerFlag, type Message } from './messages.js';
 
 const MAX_REASON = 1000;
-/** The note that stands for a refusal without a reason, in version 1. It is part of the protocol, and never reworded. */
-const NO_REASON = 'the server refused. Check the name and the format';
 
 /** Those of a peer on wxWidgets itself, which does not know the extension. */
 export const STOCK_TRAITS: Traits = {
@@ -34,16 +33,22 @@ export const EXTENDED_TRAITS: Traits = { ...STOCK_TRAITS, isStockWx: false, ackn
 
 /** A FAIL or a DISCONNECT, with the error's code and reason. A layout that has no fields for those leaves them out. */
 export function errorMessage(code: number, error: IpcError | undefined): Message {
-  if (!error) return message(code);
-  const note = isBareRefusal(error) ? NO_REASON : reasonOf(error).slice(0, MAX_REASON);
-  return { ...message(code, error.code), note };
+  return { ...message(code, error?.code), note: error ? reasonOf(error).slice(0, MAX_REASON) : '' };
 }
 
 /** The error that a FAIL or a DISCONNECT stands for. A code from a later version counts as the fallback. */
-export function errorFrom({ name, note }: Message, fallback: IpcErrorCode, reason = NO_REASON): IpcError {
+export function errorFrom({ name, note }: Message, fallback: IpcErrorCode, ifNoNote: Account): IpcError {
   const code = ERROR_CODES.find((known) => known === name) ?? fallback;
-  const told = note === '' ? reason : printable(note.slice(0, MAX_REASON));
-  return code === 'REFUSED' && told === NO_REASON ? bareRefusal() : new IpcError(code, told);
+  return errorFromAccount(code, note === '' ? ifNoNote : accountIn(printable(note.slice(0, MAX_REASON))));
+}
+
+/** Version 1 of the extension has no field for advice. It is sent as the end of the note, in the library's wording. */
+function accountIn(note: string): Account {
+  for (const [name, sentence] of Object.entries(LIBRARY_WORDING)) {
+    const ending = `. ${sentence}`;
+    if (note.endsWith(ending)) return { fault: note.slice(0, -ending.length), advice: [name as Advice] };
+  }
+  return { fault: note };
 }
 
 /** The server's EXTEND, which grants the extension and tells the client the conversation's traits. */

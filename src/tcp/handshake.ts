@@ -16,6 +16,7 @@ import { Wire } from './wire.js';
 
 /** How long to wait after a FAIL for the mark that a framed server sends next. A classic server closes at once. */
 const MARK_PATIENCE = 250;
+const VETO = { fault: 'the server does not accept this topic' };
 
 /**
  * Connects as wxWidgets does. With `auto` it then asks for the extension, with one byte that wx answers with FAIL, and
@@ -103,7 +104,7 @@ function noAnswer(dialect: Dialect, greeting: Message, cause: IpcError): IpcErro
 }
 
 function checkAnswer(answer: Message, expected: number): void {
-  if (answer.code === Code.FAIL) throw errorFrom(answer, 'CONNECT_FAILED', 'the server does not accept this topic');
+  if (answer.code === Code.FAIL) throw errorFrom(answer, 'CONNECT_FAILED', VETO);
   if (answer.code !== expected) throw unexpected(answer);
 }
 

@@ -64,7 +64,20 @@ test.each(['IpcFormat.Level', 'Use the bytes', "wire: 'framed'"])(
   },
 );
 
+test("a server's advice is given as flags too", async () => {
+  const server = owned(await serve({ service: uniqueName(), useDdeForIpc: false, encoding: 'windows-1252' }));
+  server.set('Data', 'Sky', '☃');
+  const { stderr } = await cli(['request', `${server.address.service}|Data!Sky`, '--sockets']);
+  expect(stderr).toContain('does not exist in windows-1252. Use --format UTF16TEXT');
+});
+
 if (!WINDOWS) {
+  test('dde doctor --dde names --sockets where there is no DDE', async () => {
+    const { stdout } = await cli(['doctor', '--dde']);
+    expect(stdout).toContain('Use --sockets');
+    expect(stdout).not.toContain('useDdeForIpc');
+  });
+
   test.each(['request', 'watch', 'log'])('dde %s --dde names --sockets where there is no DDE', async (command) => {
     const folder = scratch();
     const { stderr } = await cli([command, 'A|B!C', '--dde', ...(command === 'log' ? ['--to', folder] : [])]);

@@ -7,12 +7,12 @@ import { HandlerQueue } from '../queues/handler-queue.js';
 import { attempt, ignore, nextTurn, type Awaitable } from '../queues/waiting.js';
 import type { Advice } from '../rules/advice.js';
 import {
+  accountOf,
   asError,
   failedTo,
   hasCode,
   invalidArgument,
   IpcError,
-  isBareRefusal,
   tooLarge,
   warn,
   warnThat,
@@ -207,8 +207,9 @@ export abstract class Conversation<C extends Channel<never> = Channel<never>> im
   #hintsOn(action: string, error: unknown): Advice[] {
     if (!hasCode(error, 'REFUSED')) return [];
     const isSheet = sameName(this.service, 'Excel') && !sameName(this.topic, 'System');
+    const isBare = accountOf(error).advice?.includes('checkNames');
     const hints: Advice[] = isSheet ? ['excelItems'] : [];
-    if (action === 'link to' && isBareRefusal(error)) hints.push('poll');
+    if (action === 'link to' && isBare) hints.push('poll');
     return hints;
   }
 

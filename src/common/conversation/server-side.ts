@@ -12,13 +12,22 @@ import { describeFormat, isTextFormat, type Data, type Format } from '../data/fo
 import { ServedLinks, unaskedLink } from '../links/served-links.js';
 import { Outbox } from '../queues/outbox.js';
 import { aborted, attempt, deferred, ignore, within, type Awaitable, type Deferred } from '../queues/waiting.js';
-import { bareRefusal, hasCode, IpcError, isAnswer, messageOf, tooManyCalls, warn } from '../rules/errors.js';
+import {
+  BARE_REFUSAL,
+  errorFromAccount,
+  hasCode,
+  IpcError,
+  isAnswer,
+  messageOf,
+  tooManyCalls,
+  warn,
+} from '../rules/errors.js';
 import { HANDLER_GRACE, MAX_LINKS, STALL } from '../rules/limits.js';
 import { checkCallOptions, type CallOptions, type Settings } from '../rules/options.js';
 import { quote } from '../rules/printable.js';
 import { Conversation } from './conversation.js';
 
-const REFUSED = bareRefusal();
+const REFUSED = errorFromAccount('REFUSED', BARE_REFUSAL);
 
 const HANDLER_NAMES: Readonly<Record<CallKind, string>> = {
   request: 'onRequest',

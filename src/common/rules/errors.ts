@@ -71,7 +71,7 @@ export interface Account {
   readonly action?: string | undefined;
   /** What happened. */
   readonly fault: string;
-  readonly advice: readonly Advice[];
+  readonly advice?: readonly Advice[] | undefined;
   /** Advice that is only for whoever tried the action. It is not passed on, to a peer or into another error. */
   readonly hints?: readonly Advice[];
 }
@@ -81,7 +81,7 @@ const ACCOUNT = Symbol('account');
 /** An error that was made from a message alone has that message as its fault. */
 export function accountOf(thrown: unknown): Account {
   const error: Error & { [ACCOUNT]?: Account } = asError(thrown);
-  return error[ACCOUNT] ?? { fault: error.message, advice: [] };
+  return error[ACCOUNT] ?? { fault: error.message };
 }
 
 export function errorFromAccount(code: IpcErrorCode, account: Account, details?: IpcErrorDetails): IpcError {
@@ -94,7 +94,7 @@ export function advised(code: IpcErrorCode, fault: string, advice: Advice, detai
   return errorFromAccount(code, { fault, advice: [advice] }, details);
 }
 
-function textOf({ action, fault, advice, hints = [] }: Account, wording: Wording): string {
+function textOf({ action, fault, advice = [], hints = [] }: Account, wording: Wording): string {
   const opening = action === undefined ? fault : `Cannot ${action}: ${fault}`;
   const sentences = [...advice, ...hints].map((name) => wording[name]);
   return [opening, ...sentences.filter((sentence) => sentence !== '')].join('. ');
@@ -139,13 +139,7 @@ export function expanded(error: IpcError, expand: (fault: string) => string): Ip
 }
 
 /** What a client is told when the server gives no reason. */
-export function bareRefusal(nativeCode?: number): IpcError {
-  return advised('REFUSED', 'the server refused', 'checkNames', { nativeCode });
-}
-
-export function isBareRefusal(error: unknown): boolean {
-  return hasCode(error, 'REFUSED') && accountOf(error).advice.includes('checkNames');
-}
+export const BARE_REFUSAL: Account = { fault: 'the server refused', advice: ['checkNames'] };
 
 const answers = new WeakSet<IpcError>();
 

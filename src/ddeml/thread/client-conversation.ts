@@ -2,7 +2,7 @@ import type { CallKind } from '../../common/backend.js';
 import type { Format, IpcFormat } from '../../common/data/format.js';
 import { LinkTable } from '../../common/links/link-table.js';
 import { Fifo } from '../../common/queues/fifo.js';
-import { bareRefusal, hasCode, IpcError, neverSent } from '../../common/rules/errors.js';
+import { BARE_REFUSAL, errorFromAccount, hasCode, IpcError, neverSent } from '../../common/rules/errors.js';
 import { failureOf, CallState, type CommandOf } from '../protocol.js';
 import type { Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
@@ -163,5 +163,5 @@ export class ClientConversation {
 function refusal(status: number): IpcError {
   return status & C.DDE_FBUSY
     ? new IpcError('BUSY', 'the server is busy, as Excel is while a cell is edited. Try later', { nativeCode: status })
-    : bareRefusal(status);
+    : errorFromAccount('REFUSED', BARE_REFUSAL, { nativeCode: status });
 }

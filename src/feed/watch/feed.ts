@@ -175,6 +175,8 @@ export class RunningFeed implements FeedContext {
   #retryLater(link: Link): void {
     if (this.#phase !== 'running') return;
     this.#givenUp.push(link);
+    // They are all tried together, so the wait counts from the last of them.
+    this.#retryTimer?.refresh();
     this.#retryTimer ??= setTimeout(() => {
       this.#retryTimer = undefined;
       this.#ending = undefined;

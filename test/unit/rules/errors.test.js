@@ -3,11 +3,10 @@ import { LIBRARY_WORDING } from '../../../src/common/rules/advice.ts';
 import {
   accountOf,
   advised,
-  bareRefusal,
+  BARE_REFUSAL,
   expanded,
   failedTo,
   IpcError,
-  isBareRefusal,
   messageOf,
   reasonOf,
   warnThat,
@@ -23,6 +22,8 @@ const WHERE = { service: 'Plant', topic: 'Line', item: 'Level' };
 /** How the library spells an option, a format or a function. */
 const LIBRARY_TERMS = /IpcFormat|useDdeForIpc|"(encoding|wire|bridge|poll|limit|latest.*)"|: '\w+'/;
 
+const overSocket = (error) => errorFrom(errorMessage(Code.FAIL, error), 'REFUSED', BARE_REFUSAL);
+
 describe.each(ADVICE)('the advice %s', (advice) => {
   const error = advised('ENCODING', 'it went wrong', advice);
 
@@ -31,6 +32,11 @@ describe.each(ADVICE)('the advice %s', (advice) => {
     expect(messageOf(error, COMMAND_WORDING)).not.toMatch(LIBRARY_TERMS);
     expect(forFlow(error).message).not.toMatch(LIBRARY_TERMS);
     expect(forFlow(error).message).not.toMatch(/--|\. $/);
+  });
+
+  test("comes from a peer on a socket as the same advice, in a note that is the library's message", () => {
+    expect(errorMessage(Code.FAIL, error).note).toBe(error.message);
+    expect(accountOf(overSocket(error))).toEqual(accountOf(error));
   });
 
   test("does not change a user's name that reads like it", () => {
@@ -74,10 +80,8 @@ test('a warning carries its advice too', () => {
   expect(accountOf(warning)).toEqual({ fault: 'the host is ignored', advice: ['useBridge'] });
 });
 
-test('a refusal without a reason is still known as such at the other end of a socket', () => {
-  const received = (error) => errorFrom(errorMessage(Code.FAIL, error), 'REFUSED');
-  expect(errorMessage(Code.FAIL, bareRefusal()).note).toBe('the server refused. Check the name and the format');
-  expect(isBareRefusal(received(bareRefusal()))).toBe(true);
-  expect(isBareRefusal(received(undefined))).toBe(true);
-  expect(isBareRefusal(received(new IpcError('REFUSED', 'it is locked')))).toBe(false);
+test("a peer's own reason stays as it was sent, and a refusal without one gets the usual advice", () => {
+  const own = 'Use the bytes. It is locked';
+  expect(accountOf(overSocket(new IpcError('REFUSED', own)))).toEqual({ fault: own });
+  expect(accountOf(overSocket(undefined))).toEqual(BARE_REFUSAL);
 });

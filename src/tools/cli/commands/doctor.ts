@@ -9,6 +9,7 @@ import { hasCode, messageOf } from '../../../common/rules/errors.js';
 import { printable } from '../../../common/rules/printable.js';
 import { connect, IpcError, type Connection } from '../../../index.js';
 import { localBackend } from '../../../select.js';
+import { COMMAND_WORDING } from '../advice.js';
 import { CHECKS, WINDOWS_CHECKS, type Checks, type TestServer } from '../doctor/checks.js';
 import { FAILURE } from '../exit-codes.js';
 import { addBackendChoice, backendOptions, type BackendFlags } from '../flags/flags.js';
@@ -111,7 +112,7 @@ async function report(name: string, check: () => Promise<string | void>): Promis
     await print(`ok      ${name}${note ? ` (${note})` : ''}\n`);
     return true;
   } catch (error) {
-    await print(`FAILED  ${name}: ${printable(messageOf(error))}${codesOf(error)}\n`);
+    await print(`FAILED  ${name}: ${printable(messageOf(error, COMMAND_WORDING))}${codesOf(error)}\n`);
     return false;
   }
 }

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore, nextTurn } from '../../../common/queues/waiting.js';
 import { messageOf } from '../../../common/rules/errors.js';
 import { Connection, IpcError, Server, type Data } from '../../../index.js';
+import { COMMAND_WORDING } from '../advice.js';
 import { SLOW } from './checks.js';
 
 class DoctorConnection extends Connection {
@@ -71,5 +72,5 @@ process.stdin.on('close', () => process.exit());
 process.stdin.resume();
 new DoctorServer().create(process.argv[2]!).then(
   () => process.stdout.write('ready'),
-  (error: unknown) => process.stdout.write(messageOf(error)),
+  (error: unknown) => process.stdout.write(messageOf(error, COMMAND_WORDING)),
 );
