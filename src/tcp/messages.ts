@@ -23,7 +23,7 @@ export const Code = {
   DONE: 0x84,
   ACK: 0x85,
   PING: 0x86,
-  /** OPEN for one process only, and LIST with each server's process. A server too old for these closes the socket. */
+  /** OPEN for one process only, and LIST with each server's process. The release 134674e closes the socket at these. */
   OPEN_PROCESS: 0x87,
   LIST_PROCESSES: 0x88,
 } as const;

@@ -37,7 +37,7 @@ export async function list(filter: ServerFilter, settings: Settings, abandoned: 
   const ask = async (path: string, late: AbortSignal, asked = filter): Promise<ServerInfo[]> => {
     const socket = await dialPath(path, late);
     const listed = destroyingOnFailure(socket, late, () => askForList(socket, asked, settings));
-    // An older server is listed too, without its process.
+    // A server of the release 134674e is listed too, without its process.
     return asked.processes ? listed.catch(() => ask(path, late, { ...asked, processes: false })) : listed;
   };
   const patience = Math.min(LIST_PATIENCE, settings.timeout / 2);
