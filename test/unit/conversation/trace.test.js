@@ -30,7 +30,7 @@ function traced(Traced) {
   const sink = spies('end', 'update', 'call', 'updatesSent', 'acknowledge', 'sendingFailed');
   Object.assign(inner, { capacity: { updates: 1, bytes: 2 }, mayRefuseStop: true });
   const lines = [];
-  const channel = new Traced(inner, (event) => void lines.push(event));
+  const channel = new Traced(inner, (event) => lines.push(event));
   channel.open(sink);
   const [innerSink] = inner.open.mock.calls[0];
   return { channel, inner, sink, innerSink, lines };
