@@ -10,6 +10,7 @@ import { invalidArgument } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { IpcError } from '../../index.js';
 import { tell } from '../cli/terminal/output.js';
+import { withoutByteOrderMark } from '../lists/lines.js';
 import type { Job } from './job.js';
 
 const RUN_KEY = 'HKCU\\Software\\Microsoft\\Windows\\CurrentVersion\\Run';
@@ -57,7 +58,7 @@ export async function removeJob(number: number): Promise<boolean> {
 
 function parseJob(text: string): Job | undefined {
   try {
-    const { version, folder, words, build } = JSON.parse(text.replace(/^\ufeff/, '')) as Record<string, unknown>;
+    const { version, folder, words, build } = JSON.parse(withoutByteOrderMark(text)) as Record<string, unknown>;
     const hasWords = Array.isArray(words) && words.every((word) => typeof word === 'string');
     const hasFolders = typeof folder === 'string' && typeof build === 'string';
     return version === FORMAT_VERSION && hasFolders && hasWords ? { folder, words, build } : undefined;

@@ -2,6 +2,7 @@
 
 import { withoutLastLineEnd } from '../../formats/text-table.js';
 import { formatLink, formatTextTable, type Link, type Table } from '../../index.js';
+import { withoutByteOrderMark } from '../lists/lines.js';
 import { unguarded } from '../log/format/csv.js';
 import { HOLDS, isAtWork } from '../log/format/log-format.js';
 import { CUT_SHORT } from '../log/cut-rows.js';
@@ -161,7 +162,7 @@ export class Replay {
 /** Reads a line of `dde watch --json`, if it is one. */
 function parseLine(line: string): { time: number; link: Link; value: string } | undefined {
   try {
-    const { time, text, table, base64, ...link } = JSON.parse(line.replace(/^\ufeff/, '')) as JsonRow;
+    const { time, text, table, base64, ...link } = JSON.parse(withoutByteOrderMark(line)) as JsonRow;
     const value = (table ? formatTextTable(table) : text) ?? Buffer.from(base64!, 'base64').toString('hex');
     const isWhole = formatLink(link) !== '' && new Date(time).getTime() === time;
     return isWhole ? { time, link, value: withoutLastLineEnd(value) } : undefined;

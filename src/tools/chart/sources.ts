@@ -7,6 +7,7 @@ import { fromSystem, invalidArgument, messageOf, systemCode } from '../../common
 import { MIB } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
 import { IpcError } from '../../index.js';
+import { withoutByteOrderMark } from '../lists/lines.js';
 import { delimiterOf, WATCH_COLUMNS } from '../log/format/csv.js';
 import { EVENT_COLUMNS, partOf, readNotes, VALUE_COLUMNS, type FolderNotes } from '../log/format/log-format.js';
 import { localOffset, parseWall, parseZone } from '../log/format/times.js';
@@ -96,7 +97,7 @@ class Finder {
   /** Returns nothing for a file of events, or one with no rows. */
   async #identify(path: string, head: Buffer, size: number): Promise<Source | undefined> {
     checkNotWorkbook(head);
-    const text = head.toString().replace(/^\ufeff/, '');
+    const text = withoutByteOrderMark(head.toString());
     const origin = resolve(partOf(basename(path)) ? dirname(path) : path);
     const inUtc = { path, origin, size, offset: 0, isZoneGuessed: false, every: 0, stops: [] };
     if (size === 0) return undefined;

@@ -2,6 +2,7 @@
 
 import { join } from 'node:path';
 import { MIB } from '../../common/rules/limits.js';
+import { withoutByteOrderMark } from '../lists/lines.js';
 import { AppendFile } from './append-file.js';
 import { delimiterOf } from './format/csv.js';
 import { EVENTS, fileNameOf, partsIn } from './format/log-format.js';
@@ -98,7 +99,7 @@ function countCells(row: string, delimiter: string): number {
 
 /** The first two lines, each with its line end. A line that has no end is empty. */
 async function firstLinesOf(file: AppendFile): Promise<[header: string, first: string]> {
-  const start = (await textOf(file, 0)).replace(/^\ufeff/, '');
+  const start = withoutByteOrderMark(await textOf(file, 0));
   const header = start.slice(0, start.indexOf('\n') + 1);
   return [header, start.slice(header.length, start.indexOf('\n', header.length) + 1)];
 }
