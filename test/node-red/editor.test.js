@@ -20,7 +20,13 @@ const MARKUP = '<img src=x onerror=alert(1)>';
 const soon = (read) => expect.poll(read, PATIENCE);
 
 /** Logs in. `problems` gets each error and dialog of the page, and each request that would leave Node-RED. */
-async function openEditor({ url }) {
+async function openEditor({ url, logIn }) {
+  // Node-RED 5 shows a tip after one second, and throws if its sidebar has not loaded by then.
+  await fetch(`${url}/settings/user`, {
+    method: 'POST',
+    headers: { ...(await logIn('admin', '*')), 'Content-Type': 'application/json' },
+    body: JSON.stringify({ editor: { view: { 'view-show-tips': false } } }),
+  });
   const browser = await startBrowser();
   onTestFinished(() => browser.close());
   const page = await browser.newPage({ viewport: { width: 1400, height: 820 } });
@@ -55,7 +61,8 @@ async function place(page, type, x, y) {
 async function edit(node, fillIn) {
   const page = node.page();
   await node.locator('.red-ui-flow-node').dblclick({ force: true });
-  await page.locator('#dde-check').waitFor();
+  // Once the form has slid in, Node-RED puts the cursor into its first field, and would take it from any other.
+  await page.locator('.red-ui-tray-body :focus').waitFor();
   await fillIn(() => page.locator('#dde-check').textContent());
   await page.click('#node-dialog-ok');
   await page.locator('#dde-check').waitFor({ state: 'detached' });
