@@ -42,12 +42,14 @@ const isSlowUnderWine = (file) =>
   isHeavy(file) ||
   under(
     'contract/lifetime.',
+    'contract/watch-servers.',
     'feed/links.',
     'feed/trouble.',
     'windows/desktop.',
     'windows/several-clients.',
     'windows/start.',
     'windows/suspended.',
+    'windows/watch-servers.',
   )(file);
 /** These do the same on every system, so they run only natively. Those in unit/ import the source, and start nothing. */
 const isPureLogic = under('unit/', 'report.', 'unknowns.', 'model/feed/simulated.');
@@ -76,6 +78,7 @@ const RUNS = {
         'windows/programs.',
         'windows/desktop.',
         'windows/suspended.',
+        'windows/watch-servers.',
       )(file) && !isPureLogic(file),
     quick: () => false,
     slow: () => true,

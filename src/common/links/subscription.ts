@@ -8,8 +8,7 @@ import { isFull, MAX_QUEUED, QUEUED_BYTES_LIMIT } from '../rules/limits.js';
 import { checkCount, checkFlag, type SubscribeOptions } from '../rules/options.js';
 
 /** The updates of a link, to read with `for await`. Leaving the loop closes the subscription. */
-export interface Subscription<U extends Update = Update>
-  extends AsyncIterator<U, undefined, undefined>, AsyncDisposable {
+export interface Subscription<U = Update> extends AsyncIterator<U, undefined, undefined>, AsyncDisposable {
   [Symbol.asyncIterator](): Subscription<U>;
   /** Ends the loop, drops unread updates, and stops the link unless something else uses it. Never rejects. */
   close(): Promise<void>;
@@ -18,7 +17,7 @@ export interface Subscription<U extends Update = Update>
 export type Step<U> = IteratorResult<U, undefined>;
 const DONE: Step<never> = { done: true, value: undefined };
 
-/** What fills a queue: a link, or a feed. */
+/** What fills a queue: a link, a feed, or a watch of servers. */
 interface UpdateSource<U> {
   /** Called once, when the queue takes no more updates. It never rejects. */
   release(): Promise<unknown>;
@@ -28,8 +27,12 @@ interface UpdateSource<U> {
   keyOf?(update: U): string;
 }
 
+function sizeOf(update: Partial<Update>): number {
+  return update.data?.length ?? 0;
+}
+
 /** The bounded queue between a link and the loop that reads it. */
-export class UpdateQueue<U extends Update = Update> implements Subscription<U> {
+export class UpdateQueue<U extends object = Update> implements Subscription<U> {
   readonly #updates = new Fifo<U>();
   /** With the option `latest`: the newest unread update of each link. `#updates` then only keeps their order. */
   readonly #latest: Map<string, U> | undefined;
@@ -56,11 +59,11 @@ export class UpdateQueue<U extends Update = Update> implements Subscription<U> {
       const key = this.#source.keyOf?.(update) ?? '';
       if (!this.#latest.has(key)) this.#updates.push(update);
       this.#latest.set(key, update);
-    } else if (isFull(this.#updates.length, this.#bytes, update.data.length, this.#limit)) {
+    } else if (isFull(this.#updates.length, this.#bytes, sizeOf(update), this.#limit)) {
       this.end(this.#overflow());
     } else {
       this.#updates.push(update);
-      this.#bytes += update.data.length;
+      this.#bytes += sizeOf(update);
     }
   }
 
@@ -88,7 +91,7 @@ export class UpdateQueue<U extends Update = Update> implements Subscription<U> {
       update = this.#latest.get(key)!;
       this.#latest.delete(key);
     } else if (update) {
-      this.#bytes -= update.data.length;
+      this.#bytes -= sizeOf(update);
     }
     if (update) return Promise.resolve({ done: false, value: update });
     if (this.#ended) return this.#finalStep();
