@@ -1,6 +1,6 @@
 export { connect, type ConnectOptions } from './connect.js';
-export { Client, Connection, listServers, Server } from './select.js';
-export type { ClientOptions, ListOptions, Options, ServerOptions } from './select.js';
+export { Client, Connection, listServers, Server, watchServers } from './select.js';
+export type { ClientOptions, ListOptions, Options, ServerOptions, WatchServersOptions } from './select.js';
 export { DdeClient, DdeConnection, DdeServer } from './ddeml/backend.js';
 export { TcpClient, TcpConnection, TcpServer } from './tcp/backend.js';
 
@@ -9,7 +9,7 @@ export { ConnectionBase } from './common/connection.js';
 export { ServerBase } from './common/server.js';
 export { IpcError, type IpcErrorCode } from './common/rules/errors.js';
 export { IpcFormat, type Data, type Format } from './common/data/format.js';
-export type { LinkKind, ServerAddress, ServerInfo } from './common/backend.js';
+export type { LinkKind, ServerAddress, ServerChange, ServerInfo } from './common/backend.js';
 export type { CallOptions, LinkOptions, SubscribeOptions, WaitOptions } from './common/rules/options.js';
 export type { Awaitable } from './common/queues/waiting.js';
 export type { Subscription, Update } from './common/links/subscription.js';

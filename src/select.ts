@@ -1,14 +1,16 @@
 // The classes and functions that work on whichever backend the options select.
 
 import { bridgeBackend, type BridgeClientOptions } from './bridge-client/backend.js';
-import type { Backend, ClientBackend, ServerFilter, ServerInfo } from './common/backend.js';
+import type { Backend, ClientBackend, ServerChange, ServerFilter, ServerInfo } from './common/backend.js';
 import { ClientBase, discover } from './common/client.js';
 import { ConnectionBase } from './common/connection.js';
+import type { Subscription } from './common/links/subscription.js';
 import type { Awaitable } from './common/queues/waiting.js';
 import { invalidArgument } from './common/rules/errors.js';
 import { checkFlag, checkObject, type WaitOptions } from './common/rules/options.js';
 import { quote } from './common/rules/printable.js';
 import { warnOfUnknown, warnOfUnknownIn, type OptionNames } from './common/rules/unknown-options.js';
+import { followServers, type ServerWatchOptions } from './common/server-watch.js';
 import { LISTEN_OPTIONS, ServerBase, type ListenOptions } from './common/server.js';
 import { ddeBackend } from './ddeml/backend.js';
 import { socketBackend } from './tcp/backend.js';
@@ -32,6 +34,9 @@ export interface ServerOptions extends Options, ListenOptions {}
 /** Options of {@link listServers}. */
 export interface ListOptions extends ClientOptions, ServerFilter, WaitOptions {}
 
+/** Options of {@link watchServers}. */
+export interface WatchServersOptions extends ClientOptions, ServerWatchOptions {}
+
 export const BACKEND_OPTIONS: OptionNames<Options> = { ...TCP_OPTIONS, useDdeForIpc: true };
 export const CLIENT_OPTIONS: OptionNames<ClientOptions> = { ...BACKEND_OPTIONS, bridge: true, token: true };
 export const SERVER_OPTIONS: OptionNames<ServerOptions> = { ...BACKEND_OPTIONS, ...LISTEN_OPTIONS };
@@ -42,6 +47,7 @@ const LIST_OPTIONS: OptionNames<ListOptions> = {
   processes: true,
   signal: true,
 };
+const WATCH_OPTIONS: OptionNames<WatchServersOptions> = { ...CLIENT_OPTIONS, service: true, signal: true };
 
 /** @internal The backend for this machine's own programs: DDE or sockets. */
 export function localBackend(options: Options): Backend {
@@ -94,4 +100,13 @@ export class Server extends ServerBase<Connection> {
 export async function listServers(options: ListOptions = {}): Promise<ServerInfo[]> {
   warnOfUnknown('listServers', options, LIST_OPTIONS);
   return await discover(clientBackend(options), options);
+}
+
+/**
+ * Reports each service as it starts and stops, beginning with those that are running. Read it with `for await`. Leaving
+ * the loop, or calling `close`, ends the watch.
+ */
+export function watchServers(options: WatchServersOptions = {}): Subscription<ServerChange> {
+  warnOfUnknown('watchServers', options, WATCH_OPTIONS);
+  return followServers(clientBackend(options), options);
 }

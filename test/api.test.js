@@ -35,7 +35,7 @@ test('the exports are these, and a released one is never removed', () => {
     'formatRange',
     'parseRange',
   ];
-  const jobs = ['connect', 'createBridge', 'listServers', 'serve', 'watch'];
+  const jobs = ['connect', 'createBridge', 'listServers', 'serve', 'watch', 'watchServers'];
   expect(Object.keys(dde).sort()).toEqual([...classes, ...tables, ...strings, ...jobs, 'IpcError', 'IpcFormat'].sort());
 });
 

@@ -1,4 +1,5 @@
 import type { ClientBackend } from '../common/backend.js';
+import { IpcError } from '../common/rules/errors.js';
 import { SOCKETS } from '../tcp/backend.js';
 import type * as Dialling from './dial.js';
 import { checkToken, parseEndpoint, type BridgeAddress } from './endpoint.js';
@@ -20,6 +21,8 @@ export function bridgeBackend({ bridge, token }: BridgeClientOptions): ClientBac
     ...SOCKETS,
     connect: async (target, settings, abandoned) => (await load()).connect(route, target, settings, abandoned),
     list: async (filter, settings, abandoned) => (await load()).list(route, filter, settings, abandoned),
+    watchServers: () =>
+      Promise.reject(new IpcError('UNSUPPORTED', 'a bridge does not tell when servers start and stop')),
     validHost: () => Promise.resolve(true),
   };
 }

@@ -27,6 +27,13 @@ export interface ClientBackend extends BackendFacts {
   connect(target: Target, settings: Settings, abandoned: AbortSignal, delay: Delay): Promise<ClientChannel>;
   /** Finds running servers, and leaves no conversation open. It may return more than the filter asks for. */
   list(filter: ServerFilter, settings: Settings, abandoned: AbortSignal, delay: Delay): Promise<ServerInfo[]>;
+  /** Reports each change until `closed` fires, and then resolves. It may report other services too. */
+  watchServers(
+    service: string | undefined,
+    settings: Settings,
+    closed: AbortSignal,
+    report: (change: ServerChange) => void,
+  ): Promise<void>;
   validHost(host: string): Promise<boolean>;
 }
 
@@ -50,6 +57,14 @@ export interface ServerInfo {
   processId?: number;
   /** With the option `processes`: the path of the server's program, or empty if the system will not say. */
   program?: string;
+}
+
+/** A service that has come or gone. */
+export interface ServerChange {
+  /** The name to pass to `connect` as `service`. */
+  readonly service: string;
+  /** If several programs serve one name, it has `started` with the first of them, and `stopped` with the last. */
+  readonly state: 'started' | 'stopped';
 }
 
 export interface ServerFilter {

@@ -36,6 +36,7 @@ export const ddeBackend: Backend = {
   connect: async (...parameters) => (await load()).connect(...parameters),
   listen: async (service, _host, settings, acceptor) => (await load()).listen(service, settings, acceptor),
   list: async (...parameters) => (await load()).list(...parameters),
+  watchServers: async (...parameters) => (await load()).watchServers(...parameters),
   validHost: () => Promise.resolve(true),
 };
 

@@ -1,7 +1,8 @@
 // The DDE backend's operations. `backend.ts` loads this file, and with it koffi, on first use.
 
-import type { ServerFilter, ServerInfo } from '../common/backend.js';
-import type { Delay } from '../common/queues/waiting.js';
+import type { ServerChange, ServerFilter, ServerInfo } from '../common/backend.js';
+import { deferred, pause, type Delay } from '../common/queues/waiting.js';
+import { DEFAULT_TIMEOUT } from '../common/rules/limits.js';
 import type { Settings } from '../common/rules/options.js';
 import { clientThreads } from './client-threads.js';
 import { DdeThread, threadNotStarted } from './dde-thread.js';
@@ -29,6 +30,31 @@ export function list(
       thread.send({ type: 'list', id, filter, timeout: deadline - performance.now() });
     });
   return clientThreads.search(abandoned, ask);
+}
+
+/** Takes DDEML's notices on a thread of its own, which no connect can stall. */
+export async function watchServers(
+  service: string | undefined,
+  { timeout }: Settings,
+  closed: AbortSignal,
+  report: (change: ServerChange) => void,
+): Promise<void> {
+  closed.throwIfAborted();
+  const thread = new DdeThread('watcher');
+  const ended = deferred();
+  const id = thread.open((event) => {
+    if (event.type === 'serverChanged') report(event.change);
+    else if (event.type === 'ended') ended.reject(errorOf(event.failure!));
+  });
+  thread.send({ type: 'watchServers', id, service, timeout });
+  closed.addEventListener('abort', () => ended.resolve());
+  void pause(Math.max(timeout, DEFAULT_TIMEOUT), closed).then(() => {
+    if (!thread.hasStarted) ended.reject(threadNotStarted());
+  });
+  await ended.promise.finally(() => {
+    thread.close(id);
+    thread.stop();
+  });
 }
 
 /**

@@ -1,7 +1,7 @@
 // What the event loop and a DDE thread say to each other. Names and bytes cross; handles never do.
 
 import type { MessagePort } from 'node:worker_threads';
-import type { Call, CallKind, ServerFilter, ServerInfo, Target } from '../common/backend.js';
+import type { Call, CallKind, ServerChange, ServerFilter, ServerInfo, Target } from '../common/backend.js';
 import { IpcFormat, type Format } from '../common/data/format.js';
 import {
   accountOf,
@@ -15,7 +15,7 @@ import {
 } from '../common/rules/errors.js';
 
 export interface ThreadData {
-  readonly role: 'client' | 'server';
+  readonly role: 'client' | 'server' | 'watcher';
   readonly wine: boolean;
   readonly port: MessagePort;
   /** The Win32 event that wakes the thread. */
@@ -137,6 +137,7 @@ export type ThreadCommand = { readonly id: number } &
       }
     | { type: 'reportRequestsToEnd' }
     | { type: 'list'; filter: ServerFilter; timeout: number }
+    | { type: 'watchServers'; service: string | undefined; timeout: number }
     | ({ type: 'call'; slot: number; data: Bytes } & Omit<Call, 'data'>)
     | { type: 'serve'; service: string; maxPayload: number }
     | { type: 'accepted'; ticket: number; accepted: Accepted[] }
@@ -154,6 +155,7 @@ export type Event = { readonly id: number } & (
   /** Values may have been lost, though no conversation has to end. It belongs to no id. */
   | { type: 'warning'; message: string }
   | { type: 'listed'; servers: ServerInfo[] }
+  | { type: 'serverChanged'; change: ServerChange }
   /** `label` is the format of a reply, if not the one that was asked for. */
   | { type: 'finished'; data: Bytes; failure: Failure | undefined; status?: number; label?: Format }
   | { type: 'update'; item: string; format: Format; data: Bytes }

@@ -22,6 +22,7 @@ export function socketBackend(options: TcpOptions): Backend {
     connect: async (target, settings, abandoned) => (await load()).connect(target, wire, settings, abandoned),
     listen: async (...parameters) => (await load()).listen(...parameters),
     list: async (filter, settings, abandoned) => (await load()).list(filter, settings, abandoned),
+    watchServers: async (...parameters) => (await load()).watchServers(...parameters),
     validHost: async (host) => (await load()).validHost(host),
   };
 }

@@ -62,11 +62,12 @@ export async function markPipe(service: string): Promise<() => void> {
   return () => fs.rmSync(marker, { force: true });
 }
 
-/** The sockets or pipes of this user's named services, including those whose server has died. */
-export async function pathsOfServices(): Promise<string[]> {
+/** The sockets or pipes of this user's named services, or of just one, including those whose server has died. */
+export async function pathsOfServices(service: string | undefined): Promise<string[]> {
   try {
     const path = await checkedFolder(false);
-    const entries = (await readdir(path)).filter((entry) => !entry.startsWith('.'));
+    const all = service === undefined ? await readdir(path) : [entryName(service)];
+    const entries = all.filter((entry) => !entry.startsWith('.'));
     return entries.map((entry) => (WINDOWS ? pipePath(entry) : join(path, entry)));
   } catch (error) {
     if (systemCode(error) === 'ENOENT') return [];

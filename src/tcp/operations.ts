@@ -6,11 +6,12 @@ import { IpcError } from '../common/rules/errors.js';
 import type { Settings } from '../common/rules/options.js';
 import { dial, dialPath } from './dial.js';
 import { askForList, connectAsWx, connectExtended } from './handshake.js';
-import { pathOfService, pathsOfServices } from './named-services.js';
+import { pathsOfServices } from './named-services.js';
 import type { WireOption } from './options.js';
 import { destroyingOnFailure } from './wire.js';
 
 export { listen } from './listener.js';
+export { watchServers } from './server-watch.js';
 
 /** A server that takes longer to name its topics is left out of a list. */
 const LIST_PATIENCE = 2000;
@@ -32,8 +33,7 @@ export async function connect(
 }
 
 export async function list(filter: ServerFilter, settings: Settings, abandoned: AbortSignal): Promise<ServerInfo[]> {
-  let paths = await pathsOfServices();
-  if (filter.service !== undefined && paths.length > 0) paths = [await pathOfService(filter.service, false)];
+  const paths = await pathsOfServices(filter.service);
   const ask = async (path: string, late: AbortSignal, asked = filter): Promise<ServerInfo[]> => {
     const socket = await dialPath(path, late);
     const listed = destroyingOnFailure(socket, late, () => askForList(socket, asked, settings));

@@ -4,6 +4,7 @@ import { Instance as Plain } from '../../src/ddeml/thread/instance.ts';
 import { XTYP_DISCONNECT } from '../../src/ddeml/win32/constants.ts';
 import { WineClient } from '../../src/ddeml/wine/client.ts';
 import { WineServer } from '../../src/ddeml/wine/server.ts';
+import { Watcher } from './watcher.js';
 
 /** The system ends a dead program's conversations, and only XTYP_DISCONNECT arrives. */
 const toldNothingMore = (owner) => ({
@@ -23,5 +24,6 @@ class Server extends WineServer {
 }
 
 export function Instance(pump, owner, role) {
+  if (role === 'watcher') return new Watcher(pump, owner, role);
   return new (role === 'client' ? Client : Server)(pump, toldNothingMore(owner));
 }

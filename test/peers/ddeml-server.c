@@ -6,7 +6,8 @@
  * It reports each command as it arrives. [Refuse] and [Busy] get those answers, and [Tick] advises 1 to 100.
  * [Count FIRST LAST ITEM] advises those numbers. [Later FIRST LAST ITEM] does that 300 ms after its answer, and takes no
  * messages meanwhile. After [Sluggish] it takes its messages every 600 ms, and is slow at each disconnect. [Also] adds the
- * service SERVICE2. [Sleep] takes no messages for 4 s. The topic Other is accepted too, and #12 has links.
+ * service SERVICE2, and [Drop] unregisters that. [Sleep] takes no messages for 4 s. The topic Other is accepted too, and
+ * #12 has links. As with wxWidgets, a wildcard connect gets no answer.
  */
 #include "peer.h"
 
@@ -84,6 +85,7 @@ static ULONG_PTR execute(HDDEDATA data) {
   if (is_command(command, L"[Sluggish]")) sluggish = SetTimer(NULL, 0, 0, doze) != 0;
   if (is_command(command, L"[Sleep]")) SetTimer(NULL, 0, 0, sleep_once);
   if (is_command(command, L"[Also]")) DdeNameService(instance, second_service, NULL, DNS_REGISTER);
+  if (is_command(command, L"[Drop]")) DdeNameService(instance, second_service, NULL, DNS_UNREGISTER);
   return is_command(command, L"[Refuse]") ? DDE_FNOTPROCESSED : is_command(command, L"[Busy]") ? DDE_FBUSY : DDE_FACK;
 }
 

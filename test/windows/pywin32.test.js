@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { codeOf, failure, numerals, range, take, texts, warnings } from '../support/helpers.js';
 import { describeWithRealPeers, startRealPeer } from '../support/peers.js';
 import { cli } from '../support/processes.js';
+import { runningWatch, started, stopped } from '../support/server-watch.js';
 import { DDE, owned, startServer, uniqueName } from '../support/transports.js';
 import { ON_WINE } from '../support/wine.js';
 
@@ -21,6 +22,17 @@ describeWithRealPeers("as the client of pywin32's server", () => {
     await peer.said(/ready/);
     return { service, peer, client: owned(await connect({ service, topic: 'Data' })) };
   }
+
+  test('watchServers sees it start, and end with no goodbye', async () => {
+    const service = uniqueName();
+    const watch = await runningWatch(service);
+    const peer = startRealPeer('pywin32-server.py', service);
+    expect(await watch.next()).toEqual(started(service));
+    await peer.said(/ready/);
+    await watch.expectNoMore();
+    peer.child.stdin.end();
+    expect(await watch.next()).toEqual(stopped(service));
+  });
 
   test('discovery, requests and refusals', async () => {
     const { service, client } = await dial();

@@ -4,6 +4,7 @@ import { connect, IpcFormat, listServers, requestTable, serve } from 'dde-bridge
 import { expect, test } from 'vitest';
 import { codeOf, latch, numerals, warnings } from '../support/helpers.js';
 import { describeWithRealPeers, startRealPeer } from '../support/peers.js';
+import { runningWatch, started, stopped } from '../support/server-watch.js';
 import { DDE, owned, startServer, uniqueName } from '../support/transports.js';
 
 const WIDE = { format: IpcFormat.UTF16TEXT };
@@ -29,6 +30,19 @@ describeWithRealPeers("as the client of Tcl's server", () => {
     expect(await codeOf(client.request('Nope'))).toBe('REFUSED');
     expect(await codeOf(client.subscribe('Price'))).toBe('REFUSED');
     expect(await codeOf(connect({ service: 'TclEval', topic: 'Nope' }))).toBe('CONNECT_FAILED');
+  });
+
+  test('watchServers sees two of them as one service', async () => {
+    const watch = await runningWatch('TclEval');
+    const first = await dial();
+    expect(await watch.next()).toEqual(started('TclEval'));
+    const second = await dial();
+    await watch.expectNoMore();
+    first.peer.child.stdin.end();
+    await first.peer.done;
+    await watch.expectNoMore();
+    second.peer.child.stdin.end();
+    expect(await watch.next()).toEqual(stopped('TclEval'));
   });
 
   test('its TEXT is UTF-8, which gets a warning unless the encoding is named', async () => {

@@ -69,11 +69,15 @@ function initiate(window: Handle, { service, topic }: ServiceAndTopic, timeout: 
   return !silent;
 }
 
-/** A wildcard connect, whose conversations are ended as they begin. DdeConnectList is not used: it has no timeout. */
+/**
+ * A wildcard connect, whose conversations are ended as they begin. DdeConnectList is not used: it has no timeout.
+ * @param onFound is given each answer as it comes, with the window that was asked.
+ */
 export function findServers(
   { service, topic, processes }: ServerFilter,
   timeout: number,
   mailbox: Mailbox,
+  onFound?: (service: string, window: Handle) => void,
 ): ServerInfo[] {
   const deadline = performance.now() + timeout;
   const silentThreads = new Set<number>();
@@ -83,6 +87,7 @@ export function findServers(
       // SumatraPDF answers only to its exact names, and leaves them out of its answer.
       const found = { service: answered.service || asked.service || '', topic: answered.topic || asked.topic || '' };
       servers.push(processes ? { ...found, processId, program: programOf(processId) } : found);
+      onFound?.(found.service, window);
     };
     return initiate(window, asked, timeForOneWindow(deadline));
   };

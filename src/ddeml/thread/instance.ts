@@ -1,6 +1,7 @@
 import { asBuffer, copyBytes } from '../../common/data/bytes.js';
 import { describeCharacter } from '../../common/data/code-pages.js';
 import { IpcError, tooLarge } from '../../common/rules/errors.js';
+import type { ThreadData } from '../protocol.js';
 import { freeCallback, POINTER_SIZE, readHandle, type Handle } from '../win32/binding.js';
 import * as C from '../win32/constants.js';
 import * as user32 from '../win32/user32.js';
@@ -64,6 +65,12 @@ function conversationInfo(conversation: Handle): Buffer {
   return info;
 }
 
+/** The number at the end of the name that DDEML gives to one instance of a service, or 0. */
+export function numberIn(instanceName: string): number {
+  const digits = /\((?:0x)? *([0-9a-f]+)\)$/i.exec(instanceName)?.[1];
+  return parseInt(digits ?? '0', 16);
+}
+
 /** One DDEML instance, used as Microsoft documents it. It belongs to the thread that made it. */
 export class Instance {
   readonly id: number;
@@ -74,14 +81,14 @@ export class Instance {
   constructor(
     readonly pump: Pump,
     readonly owner: Owner,
-    role: 'client' | 'server',
+    role: ThreadData['role'],
   ) {
     this.#callback = user32.ddeCallback((type, format, conversation, hsz1, hsz2, data, data1, data2) =>
       this.callback({ type, format, conversation, hsz1, hsz2, data, data1, data2 }),
     );
     const id = new Uint32Array(1);
-    const filter = role === 'client' ? C.APPCMD_CLIENTONLY : C.APPCMD_FILTERINITS;
-    const flags = filter | C.CBF_SKIP_REGISTRATIONS | C.CBF_SKIP_UNREGISTRATIONS;
+    const filter = role === 'server' ? C.APPCMD_FILTERINITS : C.APPCMD_CLIENTONLY;
+    const flags = role === 'watcher' ? filter : filter | C.CBF_SKIP_REGISTRATIONS | C.CBF_SKIP_UNREGISTRATIONS;
     const error = user32.DdeInitializeW(id, this.#callback, flags, 0);
     if (error !== 0) throw new IpcError('UNSUPPORTED', 'DDEML does not start on this desktop', { nativeCode: error });
     this.id = id[0]!;
@@ -96,6 +103,16 @@ export class Instance {
 
   unregister(service: Name): void {
     user32.DdeNameService(this.id, service.handle, 0, C.DNS_UNREGISTER);
+  }
+
+  /**
+   * Returns a check of whether a server that has just registered is still there. Its instance's name should show its
+   * hidden window. If not, only XTYP_UNREGISTER can tell.
+   */
+  traceServer(instanceName: string): () => boolean {
+    const window = numberIn(instanceName);
+    const isWindow = (): boolean => user32.IsWindow(window) !== 0;
+    return isWindow() ? isWindow : () => true;
   }
 
   /** Whether the instance can take one more conversation with this service and topic. */
