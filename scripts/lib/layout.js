@@ -28,7 +28,9 @@ const LAYERS = {
   'tools/log/': ['tools/lists/'],
   // It runs in a browser.
   'tools/chart/page/': [],
-  'tools/chart/': ['tools/log/', 'tools/chart/page/'],
+  'tools/chart/reading/': ['tools/log/'],
+  'tools/chart/drawing/': ['tools/chart/page/'],
+  'tools/chart/': ['tools/chart/reading/', 'tools/chart/drawing/'],
   'tools/cli/': ['tools/chart/'],
   'tools/autostart/': ['tools/cli/'],
 };

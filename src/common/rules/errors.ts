@@ -111,6 +111,11 @@ export function reasonOf(error: unknown, wording: Wording = LIBRARY_WORDING): st
   return textOf({ fault, advice }, wording);
 }
 
+/** An error without the link's name, for a row that already shows that name. */
+export function codeAndReason(error: IpcError, wording: Wording): string {
+  return `${error.code}: ${reasonOf(error, wording)}`;
+}
+
 /** The same error, for users who get its advice in other terms. */
 export function inWording(error: Error, wording: Wording): Error {
   if (!(error instanceof IpcError)) return error;

@@ -27,6 +27,12 @@ export function inputEncoding(name: string): string {
   return wide ? `utf-${wide[1] ?? 16}${wide[2]?.toLowerCase() ?? 'le'}` : checkEncoding(name);
 }
 
+/** Which UTF-16 or UTF-32 an input is in, by its first bytes, if it is in either. */
+export function wideEncodingOf(head: Buffer): string | undefined {
+  const start = head.toString('hex', 0, 4);
+  return WIDE_STARTS.find(([pattern]) => pattern.test(start))?.[1];
+}
+
 /** Workbooks are zip archives, or in Office's older binary container. */
 export function checkNotWorkbook(head: Buffer): void {
   if (!['504b0304', 'd0cf11e0'].includes(head.toString('hex', 0, 4))) return;
@@ -130,7 +136,7 @@ class TextSource {
     const hasUtf8Mark = head.toString('latin1', 0, 3) === UTF8_MARK;
     const hasWideMark = /^(fffe|feff|0000feff)/.test(start);
     const named = /^utf-(16|32)/.test(encoding ?? '') && !hasUtf8Mark ? encoding : undefined;
-    const detected = WIDE_STARTS.find(([pattern]) => pattern.test(start))?.[1];
+    const detected = wideEncodingOf(head);
     // A byte-order mark counts before a wide encoding that the user has named, and that counts before a guess.
     const wide = hasWideMark ? (detected ?? named) : (named ?? detected);
     this.#wide = wide === undefined ? undefined : wideDecoder(wide);

@@ -1,10 +1,12 @@
 import { emitKeypressEvents, type Key } from 'node:readline';
+import { codeAndReason } from '../../../common/rules/errors.js';
 import { ignore } from '../../../common/queues/waiting.js';
 import { printable } from '../../../common/rules/printable.js';
 import { formatLink, parseNumber, type IpcError, type Link, type LinkChange } from '../../../index.js';
 import { LinkMap, type LabelledLink } from '../../lists/links.js';
+import { COMMAND_WORDING } from '../advice.js';
 import { fit, widthOf } from './columns.js';
-import { codeAndReason, divertMessages } from './output.js';
+import { divertMessages } from './output.js';
 import { stop } from '../stopping.js';
 import { hasAllCharacters, isTerminalBehind, write } from './writing.js';
 
@@ -77,14 +79,14 @@ export class LiveTable {
   showState({ state, error, ...link }: LinkChange): void {
     const row = this.#rows.get(link);
     if (!row) return;
-    if (error) row.outage = codeAndReason(error);
+    if (error) row.outage = codeAndReason(error, COMMAND_WORDING);
     else row.outage = state === 'down' || state === 'ended' ? 'disconnected' : undefined;
   }
 
   /** Marks the link that the error names, until its next value. */
   showFault(error: IpcError): void {
     const row = this.#rows.get(error);
-    if (row) row.fault = codeAndReason(error);
+    if (row) row.fault = codeAndReason(error, COMMAND_WORDING);
   }
 
   close(): void {

@@ -124,11 +124,6 @@ export function describeError(error: unknown, hint?: string): string {
   return error instanceof IpcError ? `${message} [${error.code}]` : message;
 }
 
-/** An error without the link's name, for a row that already shows that name. */
-export function codeAndReason(error: IpcError): string {
-  return `${error.code}: ${reasonWithFlags(error)}`;
-}
-
 /** What happened, without the link's name, and the advice in the command's own terms. */
 export function reasonWithFlags(error: IpcError): string {
   return reasonOf(error, COMMAND_WORDING);
