@@ -7,13 +7,15 @@ import { MAX_CELLS } from '../../formats/cells.js';
 import { LINE_ENDS, splitLines, type NumberedRow } from './lines.js';
 
 /** In order of preference: a tab is the least likely to be part of a cell, and a comma the most. */
-const SEPARATORS = ['\t', ';', ','];
+export const SEPARATORS = ['\t', ';', ','];
 
 interface DelimitedOptions {
   /** The separators to try, best first. There must be at least one. */
   readonly separators: readonly string[];
   /** The number of the text's first line, which is not 1 if something stood above the table. */
   readonly firstLine: number;
+  /** Whether the spaces after a separator are only layout, so that a cell in quotes may follow them. */
+  readonly isPadded?: boolean;
   readonly fault: (line: number, reason: string) => IpcError;
 }
 
@@ -73,7 +75,7 @@ function isEven(rows: readonly NumberedRow[]): boolean {
   return rows.every((row) => isSplit(row) && row.cells.length === rows[0]!.cells.length);
 }
 
-function splitRows(text: string, separator: string, { firstLine, fault }: DelimitedOptions): NumberedRow[] {
+function splitRows(text: string, separator: string, { firstLine, isPadded, fault }: DelimitedOptions): NumberedRow[] {
   const rows: NumberedRow[] = [];
   let line = firstLine;
   let count = 0;
@@ -89,6 +91,7 @@ function splitRows(text: string, separator: string, { firstLine, fault }: Delimi
     parse(text, {
       delimiter: separator,
       record_delimiter: LINE_ENDS,
+      ltrim: isPadded,
       relax_column_count: true,
       relax_quotes: true,
       on_record: keep,

@@ -8,7 +8,7 @@ import { checkEncoding, decodeString, UTF8, wideDecoder } from '../../common/dat
 import { fromSystem, IpcError, messageOf, systemCode } from '../../common/rules/errors.js';
 import { DEFAULT_MAX_PAYLOAD } from '../../common/rules/limits.js';
 import { quote } from '../../common/rules/printable.js';
-import { splitLines, withoutByteOrderMark, withoutCtrlZ, type InputLine } from './lines.js';
+import { HOW_TO_SAVE_FORMULAS, splitLines, withoutByteOrderMark, withoutCtrlZ, type InputLine } from './lines.js';
 
 const MAX_INPUT = DEFAULT_MAX_PAYLOAD;
 
@@ -36,10 +36,8 @@ export function wideEncodingOf(head: Buffer): string | undefined {
 /** Workbooks are zip archives, or in Office's older binary container. */
 export function checkNotWorkbook(head: Buffer): void {
   if (!['504b0304', 'd0cf11e0'].includes(head.toString('hex', 0, 4))) return;
-  throw new IpcError(
-    'INVALID_DATA',
-    'the input is not text, and looks like a workbook, such as an .xlsx. Save it as CSV',
-  );
+  const fault = 'the input is not text, and looks like a workbook, such as an .xlsx';
+  throw new IpcError('INVALID_DATA', `${fault}. Save it as CSV. ${HOW_TO_SAVE_FORMULAS}`);
 }
 
 /** Opens a file, or standard input for `-`. */

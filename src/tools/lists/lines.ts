@@ -7,6 +7,9 @@ import type { IpcError } from '../../common/rules/errors.js';
 export const LINE_ENDS = ['\r\n', '\r', '\n'];
 export const LINE_END = new RegExp(LINE_ENDS.join('|'));
 
+export const HOW_TO_SAVE_FORMULAS =
+  'If its links are formulas, turn on Show Formulas before you save, since a CSV file gets what the cells show';
+
 /** The text of a line, or why it cannot be read. */
 export type InputLine = string | IpcError;
 

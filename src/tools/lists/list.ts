@@ -4,9 +4,10 @@ import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { formatLink } from '../../formats/links.js';
 import { readQuoted } from '../../formats/quoting.js';
+import { findLayout, isHeading, type Layout } from './header.js';
 import { splitLines, withoutByteOrderMark, withoutCtrlZ, type InputLine } from './lines.js';
 import { mixUpIn, type LabelledLink } from './links.js';
-import { Listing, type ListLine, type ListSource } from './listing.js';
+import { isLink, Listing, type ListLine, type ListSource } from './listing.js';
 import { readTable } from './table.js';
 
 /** A cell with no quotes ends at a tab, or before a last cell in quotes. An item such as `Get("a","b")` stays whole. */
@@ -14,6 +15,12 @@ const UNQUOTED_CELL = /^[^\t"]*(?=[,;] *"(?:[^"]|"")*"(?:\t|$))|^[^\t]*/;
 
 /** LibreOffice's formula has quotes of its own, so it ends at the parenthesis before a last cell in quotes. */
 const DDE_FORMULA_CELL = /^=\s*DDE\s*\([^\t]*?\)(?=[,;] *"(?:[^"]|"")*"(?:\t|$))/i;
+
+/** An item may hold commas, as `T4:0.ACC,L5,C1` does, so a line with a comma need not be a row of cells. */
+const MAYBE_A_ROW = /^[^\t"(,;]+[,;](?! *")[^\t]*$/;
+
+/** But no item has three parts of which a later one is empty, or has words. */
+const PLAINLY_A_ROW = /^[^\t"(]*?(?:,,|;;)|^(?=(?:[^\t"(,;]*[,;]){2})[^\t,;]*[,;][^\t]*\p{L} \p{L}/u;
 
 /** The links of a list that was typed or pasted. */
 export function readList(text: string, source: ListSource): LabelledLink[] {
@@ -30,24 +37,42 @@ export async function readListLines(lines: AsyncIterable<InputLine>, source: Lis
 }
 
 function linksIn(listing: Listing): LabelledLink[] {
-  const isTable = readTable(listing);
-  if (!isTable) readLinePerLink(listing);
+  const layout = findLayout(listing);
+  if (layout.isTable) readTable(listing, layout);
+  else readLinePerLink(listing, linesBelow(listing, layout));
   if (listing.links.length > 0) return listing.links;
   throw new IpcError('INVALID_DATA', `${listing.name} has no links. Write Service|Topic!Item on each line`);
 }
 
-function readLinePerLink(listing: Listing): void {
+/** The lines of a list that is no table. If it has a heading, the user is told of what that may have cost. */
+function linesBelow(listing: Listing, { header, mayBeData }: Layout): ListLine[] {
+  const lines = listing.body();
+  if (!header) return lines;
+  for (const { number } of lines) if (number < header.number) listing.leftOut.push(number);
+  const taken = `line ${header.number} of ${listing.name} is taken as a heading: ${quote(header.text)}`;
+  if (listing.leftOut.length > 0) listing.tell(taken, []);
+  else if (mayBeData) listing.source.warn(taken);
+  return lines.filter(({ number }) => number > header.number);
+}
+
+function readLinePerLink(listing: Listing, lines: readonly ListLine[]): void {
+  const isHeadless = lines[0] === listing.body()[0];
+  const mostAre = (pattern: RegExp): boolean => {
+    const fitting = lines.filter(({ text }) => !isLink(text) && pattern.test(trimSeparators(text)));
+    return isHeadless && fitting.length > lines.length / 2;
+  };
+  if (mostAre(PLAINLY_A_ROW)) throw tooManyColumns(listing, lines[0]!);
+  const mayBeRows = mostAre(MAYBE_A_ROW);
+
   const mixUps: string[] = [];
-  for (const line of listing.body()) {
+  for (const line of lines) {
     const cells = cellsOf(line.text);
-    const links = cells.filter((cell) => listing.isLink(cell));
+    const links = cells.filter(isLink);
     const place = links.length === 1 ? cells.indexOf(links[0]!) : 0;
     const labels = cells.toSpliced(place, 1);
-    if (labels.length > 1 || links.length > 1) throw tooManyColumns(listing, line, cells);
+    if (labels.length > 1 || links.length > 1) throw tooManyColumns(listing, line);
     const link = listing.add(line.number, () => ({ ...listing.linkOrItem(cells[place]!), label: labels[0] }));
-    // A line with several cells, or with quotes, shows by itself where its link ends.
-    if (cells.length > 1 || line.text.trim().startsWith('"')) continue;
-    const mixUp = mixUpIn(link, false);
+    const mixUp = mixUpOn(listing, line, link, mayBeRows);
     if (!mixUp) continue;
     mixUps.push(`line ${line.number} of ${listing.name} is read as the link ${quote(formatLink(link))}. ${mixUp}`);
   }
@@ -56,9 +81,25 @@ function readLinePerLink(listing: Listing): void {
   listing.source.warn(mixUps[0] + more);
 }
 
-function tooManyColumns(listing: Listing, { number }: ListLine, cells: readonly string[]): IpcError {
-  const cure = 'Start the file with a header that names its columns, such as Link and Label';
-  return listing.fault(number, `it has more than one column besides its link: ${cells.map(quote).join(', ')}. ${cure}`);
+/** Advice, if a note, a heading or other cells seem to have become part of a line's link. */
+function mixUpOn(listing: Listing, line: ListLine, link: LabelledLink, mayBeRows: boolean): string | undefined {
+  const text = line.text.trim();
+  const { column } = listing.source.settingNames;
+  if (text.startsWith('"')) return undefined;
+  if (text.startsWith('#') && text.startsWith(link.item)) return 'To make it a note, put a space after the #';
+  // A line with a label shows by itself where its link ends.
+  if (link.label !== undefined) return undefined;
+  if (line.number === 1 && isHeading(text)) return `If that is a heading, add ${column} ${quote(text)}`;
+  if (mayBeRows && MAYBE_A_ROW.test(text)) {
+    return `If the items are only the first column, add ${column} 1. If not, put the heading Item above them`;
+  }
+  return mixUpIn(link, false);
+}
+
+function tooManyColumns(listing: Listing, { number, text }: ListLine): IpcError {
+  const setting = `${listing.source.settingNames.column} 1`;
+  const cure = `Say which holds the links or items, as in ${setting}, or start with a header such as Link,Label`;
+  return listing.fault(number, `it has more than one column besides its link: ${quote(text)}. ${cure}`);
 }
 
 /**

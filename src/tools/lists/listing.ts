@@ -16,8 +16,11 @@ export interface ListSource {
   /** The service and the topic of lines that have only an item. */
   readonly service?: string | undefined;
   readonly topic?: string | undefined;
-  /** What messages call the settings for the service and the topic, such as `--service`. */
-  readonly settingNames: { readonly service: string; readonly topic: string };
+  /** The column of the links or items, and that of the labels. Each is a heading, or a number that counts from 1. */
+  readonly column?: string | undefined;
+  readonly labelColumn?: string | undefined;
+  /** What messages call these settings, such as `--service`. */
+  readonly settingNames: Readonly<Record<'service' | 'topic' | 'column', string>>;
   /** Hears of a line that may not be read as it was meant. */
   warn(message: string): void;
 }
@@ -30,18 +33,37 @@ export interface ListLine {
 /** The limit on lines, which counts blank lines and notes too. */
 const MAX_LINES = 10 * MAX_LINKS;
 
-/** A blank line, a row of empty cells, a note after `# `, or the line by which Excel is told the separator. */
-function isPassedOver(text: string): boolean {
-  const cells = declarationIn(text.trimStart())?.rest ?? text;
-  return /^[\s,;]*$/.test(cells) || /^\s*#(\s|[^|]*$)/.test(text);
+/** How many runs of line numbers a message gives. */
+const MAX_RUNS = 20;
+/** How many characters of a line that is left out a message gives. */
+const MAX_SHOWN = 60;
+
+/** A note starts with `#` and a space, or is a rule such as `#-----`. */
+export function isNote(text: string): boolean {
+  return /^\s*#+([\s=*-]|[,;]*$)/.test(text);
+}
+
+/** Whether a text is meant as a link. It may still be malformed. */
+export function isLink(text: string): boolean {
+  return /^[^|]+\|[^!]*!|^\{?\s*=.*(\||DDE\s*\()/is.test(text);
+}
+
+/** For a message: `line 4`, or `lines 1-3, 7`. */
+export function namedLines(numbers: readonly number[]): string {
+  const all = new Set(numbers.toSorted((a, b) => a - b));
+  const starts = [...all].filter((number) => !all.has(number - 1));
+  const ends = [...all].filter((number) => !all.has(number + 1));
+  const runs = starts.map((start, at) => (start === ends[at] ? start : `${start}-${ends[at]}`));
+  const more = runs.length > MAX_RUNS ? ` and more, ${all.size} in all` : '';
+  return `${all.size === 1 ? 'line' : 'lines'} ${runs.slice(0, MAX_RUNS).join(', ')}${more}`;
 }
 
 /** A list of links while it is being read: the lines that were given, and the links found in them so far. */
 export class Listing {
   readonly lines: ListLine[] = [];
   readonly links: LabelledLink[] = [];
-  /** The line number of the header, or 0 if there is no header. */
-  headerAt = 0;
+  /** The numbers of the lines that are neither blank nor notes, and from which something was not taken. */
+  readonly leftOut: number[] = [];
 
   constructor(readonly source: ListSource) {}
 
@@ -66,26 +88,30 @@ export class Listing {
     this.lines.push({ number, text });
   }
 
-  /** The lines after the header, without blank lines and notes. */
+  /** The lines that are not passed over. */
   body(): ListLine[] {
-    return this.lines.filter(({ number, text }) => number > this.headerAt && !isPassedOver(text));
+    return this.lines.filter(({ text }) => !this.isPassedOver(text));
   }
 
-  /** Whether a text is meant as a link. It may still be malformed. */
-  isLink(text: string): boolean {
-    return /^[^|]+\|[^!]*!|^\{?\s*=.*(\||DDE\s*\()/is.test(text);
+  /** A blank line, a row of empty cells, a note, or the line by which Excel is told the separator. */
+  isPassedOver(text: string): boolean {
+    const cells = declarationIn(text.trimStart())?.rest ?? text;
+    if (/^[\s,;]*$/.test(cells) || isNote(text)) return true;
+    // A note needs no space if it can be neither a link nor an item. Brokers give shares names such as #AAPL.
+    const mayBeItem = this.hasTopic && /^\s*#[\p{L}\p{N}_]/u.test(text);
+    return /^\s*#[^|]*$/.test(text) && !mayBeItem;
   }
 
   linkOrItem(text: string): Link {
     const { service, topic } = this.source;
-    if (this.hasTopic && !this.isLink(text)) return { service: service!, topic: topic!, item: text };
+    if (this.hasTopic && !isLink(text)) return { service: service!, topic: topic!, item: text };
     if (/[|=]/.test(text)) return parseLink(text);
     const cure = `Write Service|Topic!Item, or give ${this.bothSettings} for a list of items`;
     throw new IpcError('INVALID_DATA', `${quote(text)} is not a link. ${cure}`);
   }
 
   /** Adds the link that `read` returns. If `read` throws, the error gets the line's number. */
-  add(line: number, read: () => LabelledLink): LabelledLink {
+  add<L extends LabelledLink>(line: number, read: () => L): L {
     if (this.links.length === MAX_LINKS) throw this.fault(line, `there are more than ${MAX_LINKS} links`, 'OVERFLOW');
     try {
       const link = read();
@@ -94,6 +120,17 @@ export class Listing {
     } catch (error) {
       throw this.fault(line, messageOf(error), (error as IpcError).code);
     }
+  }
+
+  /** Says in one line what was taken and what was left out. With no doubt and nothing left out, it says nothing. */
+  tell(taken: string, doubts: readonly string[]): void {
+    const sentences = [...doubts];
+    if (this.leftOut.length > 0) {
+      const first = this.leftOut.reduce((a, b) => Math.min(a, b));
+      const start = this.lines[first - 1]!.text.slice(0, MAX_SHOWN);
+      sentences.push(`Left out: ${namedLines(this.leftOut)}, starting with ${quote(start)}`);
+    }
+    if (sentences.length > 0) this.source.warn([taken, ...sentences].join('. '));
   }
 
   fault(line: number, reason: string, code: IpcErrorCode = 'INVALID_DATA'): IpcError {

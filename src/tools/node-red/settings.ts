@@ -35,6 +35,9 @@ export interface InSettings extends NodeSettings, OutputSettings {
   /** For a list that has only items. */
   service?: string;
   topic?: string;
+  /** For a table: a heading, or a number that counts from 1. */
+  column?: string | number;
+  labelColumn?: string | number;
   poll?: string | number;
   heartbeat?: string | number;
   snapshot?: boolean;
@@ -60,14 +63,16 @@ export const NO_BRIDGE = 'a bridge cannot publish. Run this node on the machine 
 
 /** The links of a `dde-in`, read as the command reads a file of them. */
 export function linksOf(
-  { links = '', service, topic }: InSettings,
+  { links = '', service, topic, column, labelColumn }: InSettings,
   warn: (message: string) => void,
 ): readonly LabelledLink[] {
   const source = {
     name: 'the list',
     service: filledIn(service),
     topic: filledIn(topic),
-    settingNames: { service: 'the Service', topic: 'the Topic' },
+    column: filledIn(column),
+    labelColumn: filledIn(labelColumn),
+    settingNames: { service: 'the Service', topic: 'the Topic', column: 'Column' },
     warn,
   };
   return distinctLinks(readList([links].flat().join('\n'), source), warn);

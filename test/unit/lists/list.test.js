@@ -8,7 +8,11 @@ import { readLines } from '../../../src/tools/lists/input.ts';
 import { readList, readListLines } from '../../../src/tools/lists/list.ts';
 import { failure } from '../../support/helpers.js';
 
-const SOURCE = { name: 'tags.csv', settingNames: { service: '--service', topic: '--topic' }, warn: () => {} };
+const SOURCE = {
+  name: 'tags.csv',
+  settingNames: { service: '--service', topic: '--topic', column: '--column' },
+  warn: () => {},
+};
 const TOPIC = { service: 'P', topic: 'L' };
 
 const shown = (link) => (link.label ? `${formatLink(link)} as ${link.label}` : formatLink(link));
@@ -21,6 +25,9 @@ function read(text, settings) {
 }
 
 const heading = (line, text) => `line ${line} of tags.csv is taken as a heading: "${text}"`;
+const taken = (column, ...doubts) => [`the links of tags.csv are taken from column ${column}`, ...doubts].join('. ');
+const leftOut = (lines, text) => `Left out: ${lines}, starting with "${text}"`;
+const rivals = (columns) => `They could also be in ${columns}: choose with --column`;
 
 describe('a list with a link on each line', () => {
   test.each([
@@ -67,10 +74,11 @@ describe('a list with a link on each line', () => {
       TOPIC,
     ],
     ['an item called Tag, below the second line', 'a\nb\nTag\n', ['P|L!a', 'P|L!b', 'P|L!Tag'], TOPIC],
+    ['labels that are headings too', 'N7:0\tFormula\nN7:1\tTag\n', ['P|L!N7:0 as Formula', 'P|L!N7:1 as Tag'], TOPIC],
+    ['commas in items below a heading', 'Links\nP|L!a,,b\n', ['P|L!a,,b']],
     ['links among items', 'a\nPlant|Line!b\n', ['P|L!a', 'Plant|Line!b'], TOPIC],
     ['a # inside an item', 'P|L!a#1\nP|L!b#\tOven', ['P|L!a#1', 'P|L!b# as Oven']],
     ['a label after an item in quotes that has words', '"P|L!a,Oven top",', ['P|L!a,Oven top']],
-    ['an item called Name', 'Name\nb\n', ['P|L!Name', 'P|L!b'], TOPIC],
   ])('is read with %s', (_, text, links, settings) => {
     expect(read(text, settings)).toEqual({ links, said: [] });
   });
@@ -90,11 +98,6 @@ describe('a list with a link on each line', () => {
 
 describe('a table of links', () => {
   test.each([
-    [
-      'three columns, under a title',
-      'Tags of line 1;;\n\nService;Topic;Item\nP;L;a,1\n;;\nP;L;b\n',
-      ['P|L!a,1', 'P|L!b'],
-    ],
     ['a column called #', '#\tTag\tLabel\n1\ta\tOven\n', ['P|L!a as Oven'], TOPIC],
     ['a note that has no heading', '#,a,b\nTag,Label\na,Oven\n', ['P|L!a as Oven'], TOPIC],
     ['a note that has a heading', '# Link,Label,Unit\nTag,Label\na,Oven\n', ['P|L!a as Oven'], TOPIC],
@@ -102,29 +105,19 @@ describe('a table of links', () => {
     ['row numbers under Item, and a short row', 'Item,Tag,Unit\n1,5,C\n2,a\n', ['P|L!5', 'P|L!a'], TOPIC],
     ['items that are numbers', 'Item,Unit,Label\n40001,C,Oven\n', ['P|L!40001 as Oven'], TOPIC],
     [
-      'titles that look like a header or a link',
-      'Tags,,\nPlant 1 | Line 2\nTag,Unit,Label\na,C,Oven\n',
-      ['P|L!a as Oven'],
-      TOPIC,
-    ],
-    [
       'a description that looks like a link',
       'Tag,Description\na,Hand | Auto (mind!)\n',
       ['P|L!a as Hand | Auto (mind!)'],
       TOPIC,
     ],
-    ['links in half of a column', 'Link,Note\nP|L!a,P|L!x\nP|L!b,spare\n', ['P|L!a as P|L!x', 'P|L!b as spare']],
     ['links under Name', 'Name,Unit\nP|L!a,C\n', ['P|L!a as C']],
     ['links under Tag', 'Tag,Unit\nP|L!a,C\n', ['P|L!a as C']],
-    ['two columns of links, of which one is called Link', 'Bid,Link,Label\nP|B!a,P|A!a,Ask\n', ['P|A!a as Ask']],
     ['a column called Link that holds no links', 'Link,Where\nup,P|L!a\n', ['P|L!a as up']],
     ['items under Link', 'Link,Label\na,Oven\n', ['P|L!a as Oven'], TOPIC],
-    ['items under Tag, beside Link', 'Link,Tag\nup,a\n', ['P|L!a as up'], TOPIC],
     ['one other column', 'Was,Wo\nOfen,P|L!a\n', ['P|L!a as Ofen']],
     ['one other column, and links in quotes', 'Was,Wo\nOfen,"=DDE(""P"";""L"";""a"")"\n', ['P|L!a as Ofen']],
     ['one other column that has no heading', ',Link,\nOven,P|L!a,\n,P|L!b,\n', ['P|L!a as Oven', 'P|L!b']],
     ['one other column that is empty', 'Link,Unit,\nP|L!a,,x\n', ['P|L!a']],
-    ['a column of links that is mostly empty', 'Link,Spare\nP|L!a,P|L!x\nP|L!b,\n', ['P|L!a as P|L!x', 'P|L!b']],
     ['a note with no space before it', 'Link,Label\n# P|L!x,Off\nP|L!a,Oven\n', ['P|L!a as Oven']],
     ['two other columns', 'Link,Unit,Rate\nP|L!a,C,100\n', ['P|L!a']],
     [
@@ -138,9 +131,12 @@ describe('a table of links', () => {
     ['notes among the rows', 'Link,Label\n # P|L!x,Off\nP|L!a,Oven # 1\n', ['P|L!a as Oven # 1']],
     ['an empty first cell before a semicolon', 'Label;Link\n;P|L!a\n', ['P|L!a']],
     ['a separator inside a heading', 'Link,"Unit; SI",Label\nP|L!a,C,Oven\n', ['P|L!a as Oven']],
+    ['a semicolon in a heading', 'Link,Unit; SI,Label\nP|L!a,C,Oven\n', ['P|L!a as Oven']],
+    ['a semicolon in a heading that is not known', 'Wo,Was; x\nP|L!a,Oven\n', ['P|L!a as Oven']],
+    ['spaces after the separators', 'Link, Label\nP|L!a, "Oven, top"\n', ['P|L!a as Oven, top']],
+    ['a heading of two lines', '"Tag\nName",Label\na,Oven\n', ['P|L!a as Oven'], TOPIC],
     ['commas beside semicolons', 'Link;Unit, SI;Label\nP|L!a,1;C;Oven\n', ['P|L!a,1 as Oven']],
     ["the separator of Excel's sep= line", 'sep=,\nLink,Unit; SI,Label\nP|L!a,C,Oven\n', ['P|L!a as Oven']],
-    ['a header below ten titles', `${'Title\n'.repeat(10)}Tag,Label\na,Oven\n`, ['P|L!a as Oven'], TOPIC],
     [
       "Kepware's export",
       'Tag Name,Address,Data Type,Scan Rate,Description,\r\n; a note\r\n"G.a","N7:0",Word,100,"Oven",\r\n"b","N7:1",Word,100,"",\r\n',
@@ -161,38 +157,137 @@ describe('a table of links', () => {
   });
 
   test('takes the settings only for what its columns leave out, and says so', () => {
-    const priority = (column, flag) => `the column "${column}" of tags.csv takes priority over ${flag}`;
+    const priority = (column, flag) => `The column "${column}" takes priority over ${flag}`;
     expect(read('App,Topic,Item\nQ,M,a\n,,b', TOPIC)).toEqual({
       links: ['Q|M!a', 'P|L!b'],
-      said: [priority('App', '--service'), priority('Topic', '--topic')],
+      said: [taken('"Item"', priority('App', '--service'), priority('Topic', '--topic'))],
     });
     expect(read('Topic,Item\nM,a', { service: 'P' })).toEqual({ links: ['P|M!a'], said: [] });
   });
 
   test.each([
-    ['Link,Label\nP|L!a,Oven\n,Spare\n', 'line 3 of tags.csv has no link, and is left out'],
-    ['Link,Label\n,x\n,y\nP|L!a,Oven\n,z\n', 'line 2 of tags.csv has no link, and is left out, and so are 2 more'],
-  ])('%j has rows with no link', (text, warning) => {
-    expect(read(text)).toEqual({ links: ['P|L!a as Oven'], said: [warning] });
+    ['Link,Label\nP|L!a,Oven\n,Spare\n', ['P|L!a as Oven'], '"Link"', leftOut('line 3', ',Spare')],
+    ['Link,Label\n,x\n,y\nP|L!a,Oven\n,z\n', ['P|L!a as Oven'], '"Link"', leftOut('lines 2-3, 5', ',x')],
+    ['Tags;;\n\nService;Topic;Item\nP;L;a,1\n;;\nP;L;b\n', ['P|L!a,1', 'P|L!b'], '"Item"', leftOut('line 1', 'Tags;;')],
+    ['Plant\nLine 1\nWas,Wo\nOfen,P|L!a\n', ['P|L!a as Ofen'], '"Wo"', leftOut('lines 1-2', 'Plant')],
+    ['Tags,x\nWas,Wo\nOfen,"=DDE(""P"";""L"";""a"")"\n', ['P|L!a as Ofen'], '"Wo"', leftOut('line 1', 'Tags,x')],
+    [`${'Title\n'.repeat(20)}Link,Label\nP|L!a,Oven\n`, ['P|L!a as Oven'], '"Link"', leftOut('lines 1-20', 'Title')],
+    [
+      'Link,Label\nP|L!a,x\nlink,label\nP|L!b,y\n',
+      ['P|L!a as x', 'P|L!b as y'],
+      '"Link"',
+      leftOut('line 3', 'link,label'),
+    ],
+    ['P L!a,Oven\nP|L!b,Level\n', ['P|L!b as Level'], '"P L!a"', 'Taken as a header: line 1'],
+    ['Link,Note\nP|L!a,P|L!x\nP|L!b,spare\n', ['P|L!a as P|L!x', 'P|L!b as spare'], '"Link"', rivals('"Note"')],
+    ['Bid,Link,Label\nP|B!a,P|A!a,Ask\n', ['P|A!a as Ask'], '"Link"', rivals('"Bid"')],
+  ])('%j says in one line what it takes, and what is left out or in doubt', (text, links, column, doubt) => {
+    expect(read(text)).toEqual({ links, said: [taken(column, doubt)] });
+  });
+
+  test.each([
+    ['Tags,,\nPlant | Line\nTag,Unit,Label\na,C,Oven\n', ['P|L!a as Oven'], '"Tag"', leftOut('lines 1-2', 'Tags,,')],
+    [
+      'Plant,Line\nText,Tag\nOven,N7:0\n',
+      ['P|L!N7:0 as Oven'],
+      '"Tag"',
+      `Taken as a header: line 2. ${leftOut('line 1', 'Plant,Line')}`,
+    ],
+    ['Plant,Line,x\n\nA,B,Tag\n,,a\n', ['P|L!a'], '"Tag"', leftOut('line 1', 'Plant,Line,x')],
+    ['LINK\tChainlink\nBTC\tBitcoin\n', ['P|L!BTC as Bitcoin'], '"LINK"', 'Taken as a header: line 1'],
+    ['Tag,Label\na,"x\nb,"y"\n', ['P|L!a as "x b,"y"'], '"Tag"', leftOut('line 3', 'b,\\"y\\"')],
+    ['Link,Tag\nup,a\n', ['P|L!a as up'], '"Tag"', rivals('"Link"')],
+    ['Item,Tag,Items\n40001,a,b\n', ['P|L!a'], '"Tag"', rivals('"Item" or "Items"')],
+    ['Item,Tag,Unit\nN7:0,a,C\nN7:0,b,C\nN7:1,c,C\n', ['P|L!N7:0', 'P|L!N7:0', 'P|L!N7:1'], '"Item"', rivals('"Tag"')],
+    ['Tag,Label\na,x\nName,Item\ny,b\n', ['P|L!a as x', 'P|L!b as y'], undefined, 'Taken as a header: line 3'],
+  ])('%j says so too, in a table of items', (text, links, column, doubt) => {
+    const said = column ? taken(column, doubt) : expect.stringContaining(`columns "Tag", "Item". ${doubt}`);
+    expect(read(text, TOPIC)).toEqual({ links, said: [said] });
+  });
+
+  test('counts an item that two topics have as two links', () => {
+    const { links } = read('Topic,Item,Tag\nA,PV,x\nB,PV,y\n', { service: 'P' });
+    expect(links).toEqual(['P|A!PV as x', 'P|B!PV as y']);
+  });
+
+  test('names only the first of very many lines that are left out', () => {
+    const { said } = read(`Link,Label\n${`P|L!a,x\n,${'y'.repeat(99)}\n`.repeat(21)}`);
+    expect(said[0]).toMatch(/Left out: lines 3, 5, .*, 39, 41 and more, 21 in all, starting with ",y{59}"$/);
+  });
+});
+
+describe('a sheet with several columns of links', () => {
+  test.each([
+    [',Symbol,Bid,Ask\n,CHF,=M|BID!CHF,=M|ASK!CHF\n', ['M|BID!CHF as CHF Bid', 'M|ASK!CHF as CHF Ask']],
+    ['No,Gap,Pair,Bid,Ask\n1,=D2-E2,CHF,M|B!a,M|A!a\n', ['M|B!a as CHF Bid', 'M|A!a as CHF Ask']],
+    ['Bid,Ask\nM|B!a,M|A!a\nM|B!b,\n', ['M|B!a as Bid', 'M|A!a as Ask', 'M|B!b as Bid']],
+    ['CHF\tM|B!a\tM|A!a\n', ['M|B!a as CHF', 'M|A!a as CHF']],
+    ['"M|B!a","M|A!a"\n', ['M|B!a', 'M|A!a']],
+  ])('%j gives them all, labelled by row and heading', (text, links) => {
+    expect(read(text)).toEqual({ links, said: [] });
+    expect(read(text, TOPIC)).toEqual({ links, said: [] });
+  });
+
+  test('names the lines that have something else in those columns', () => {
+    const { links, said } = read('Quotes\nM|B!a,M|A!a\nM|B!b,M|A!b\nM|B!c,M|A!c\nM|B!d,n/a\n', TOPIC);
+    expect(links).toHaveLength(7);
+    expect(said).toEqual([`the links of tags.csv are taken from columns 1, 2. ${leftOut('lines 1, 5', 'Quotes')}`]);
+  });
+});
+
+describe('a column that the user names', () => {
+  test.each([
+    ['Adresse;Text\nN7:0;Ofen\n', { column: 'adresse' }, ['P|L!N7:0 as Ofen']],
+    ['Adresse;Text;x\nN7:0;Ofen;y\n', { column: '1', labelColumn: 'Text' }, ['P|L!N7:0 as Ofen']],
+    ['Tag,Text,Label\na,Ofen,x\n', { labelColumn: '2' }, ['P|L!a as Ofen']],
+    ['Symbol\nT4:0,L5\n', { column: 'Symbol' }, ['P|L!T4:0,L5']],
+    ['Bid,Ask\nP|B!a,P|A!a\n', { column: 'Ask', labelColumn: '2' }, ['P|A!a as P|A!a']],
+    ['Wo,Was\nP|L!a,Ofen\n', { column: '1' }, ['P|L!a as Ofen']],
+    ['Symbol,Name\nEURUSD,Euro\n', { column: '1' }, ['P|L!EURUSD as Euro']],
+    ['Speed,Name\nLevel,Tank\n', { column: '1' }, ['P|L!Speed as Name', 'P|L!Level as Tank']],
+    ['N7:0,Tag,Value\nN7:1,a,b\n', { column: '1' }, ['P|L!N7:0', 'P|L!N7:1']],
+    ['a;1,5\nb;2\n', { column: '1' }, ['P|L!a as 1,5', 'P|L!b as 2']],
+    ['a,x;y\nb,z\n', { column: '1' }, ['P|L!a as x;y', 'P|L!b as z']],
+    ['Oven,P|L!a\n', { labelColumn: '1' }, ['P|L!a as Oven']],
+  ])('is taken from %j with %j', (text, columns, links) => {
+    expect(read(text, { ...TOPIC, ...columns })).toEqual({ links, said: [] });
+  });
+
+  test('by its number may have a heading that is not known, and the user is told', () => {
+    const doubt = 'There is no header. If "Adresse" is a heading, give that for --column';
+    expect(read('Adresse;Text\nN7:0;Ofen\n', { ...TOPIC, column: '1' }).said).toEqual([taken('1', doubt)]);
+  });
+
+  test('is not found in a title that is the same word', () => {
+    expect(read('Ort\nOrt;Text\na;Ofen\n', { ...TOPIC, column: 'Ort' }).links).toEqual(['P|L!a as Ofen']);
   });
 });
 
 test.each([
-  ['Formula\nBatch\n', ['P|L!Batch'], [heading(1, 'Formula')], TOPIC],
-  ['Item\nFormula\nBatch\n', ['P|L!Formula', 'P|L!Batch'], [heading(1, 'Item')], TOPIC],
-  ['Line 1\nTags\na\n', ['P|L!a'], [heading(1, 'Line 1'), heading(2, 'Tags')], TOPIC],
-  ['Plant\nLine 1\nLinks\nP|L!a\n', ['P|L!a'], [heading(1, 'Plant'), heading(2, 'Line 1')]],
-  ['Plant\nLine 1\nP|L!a\n', ['P|L!a'], [heading(1, 'Plant'), heading(2, 'Line 1')]],
-  ['Plant\nName\nP|L!a\n', ['P|L!a'], [heading(1, 'Plant')]],
-  ['Plant\nLine 1\nWas,Wo\nOfen,P|L!a\n', ['P|L!a as Ofen'], [heading(1, 'Plant'), heading(2, 'Line 1')]],
-  ['Plant\nWas,Wo\nOfen,"=DDE(""P"";""L"";""a"")"\n', ['P|L!a as Ofen'], [heading(1, 'Plant')]],
-  ['P L!a,Oven\nP|L!b,Level\n', ['P|L!b as Level'], [heading(1, 'P L!a,Oven')]],
+  ['Formula\nBatch\n', ['P|L!Batch'], heading(1, 'Formula'), TOPIC],
+  ['Item\nFormula\nBatch\n', ['P|L!Formula', 'P|L!Batch'], heading(1, 'Item'), TOPIC],
+  ['Line 1\nTags\na\n', ['P|L!a'], `${heading(2, 'Tags')}. ${leftOut('line 1', 'Line 1')}`, TOPIC],
+  ['Plant\nLine 1\nLinks\nP|L!a\n', ['P|L!a'], `${heading(3, 'Links')}. ${leftOut('lines 1-2', 'Plant')}`],
+  ['Plant\nP|L!a\n', ['P|L!a'], heading(1, 'Plant')],
 ])(
-  '%j has lines that are taken as headings, though they may be items or mistyped links',
+  '%j has a line that is taken as a heading, though it may be an item or a mistyped link',
   (text, links, said, settings) => {
-    expect(read(text, settings)).toEqual({ links, said });
+    expect(read(text, settings)).toEqual({ links, said: [said] });
   },
 );
+
+test.each([
+  [
+    'EURUSD\n#AAPL\n#-----\n## a note\n',
+    ['P|L!EURUSD', 'P|L!#AAPL'],
+    /^line 2 .*To make it a note, put a space after the #$/,
+  ],
+  ['#AAPL\tApple\n', ['P|L!#AAPL as Apple'], /^line 1 .*To make it a note/],
+  ['Symbol\nGOLD\n', ['P|L!Symbol', 'P|L!GOLD'], /^line 1 .*If that is a heading, add --column "Symbol"$/],
+  ['N7:0,0,OVEN\nN7:1,0,PUMP\nb\n', ['P|L!N7:0,0,OVEN', 'P|L!N7:1,0,PUMP', 'P|L!b'], /add --column 1\..* 1 more line/],
+])('the items %j are read as they stand, with a word on what else they may be', (text, links, advice) => {
+  expect(read(text, TOPIC)).toEqual({ links, said: [expect.stringMatching(advice)] });
+});
 
 test.each([
   ['# nothing\n', /^tags.csv has no links. Write Service\|Topic!Item on each line$/],
@@ -200,17 +295,10 @@ test.each([
   ['Tag,Unit\na,C\n', /^line 1 of tags.csv: .*"Tag", "Unit".*Add --service and --topic, or columns called Service/],
   ['Topic,Tag\nL,a\n', /^line 1 .*Add --service and --topic/],
   ['Service,Tag\nP,a\n', /^line 1 .*Add --service and --topic/],
-  ['Foo;;Bar\na;;C\n', /^line 1 .*columns are "Foo", "Bar", and none holds links. .*call the column of items Item/],
-  ['Address,Label\na,Oven\n', /^line 1 .*call the column of items Item/, TOPIC],
-  ['Bid,Ask\nP|B!a,P|A!a\nP|B!b,\nP|B!c,\n', /^line 1 .*"Bid" and "Ask" hold links/],
   ['"Link,Label"\na,Oven\n', /^line 1 .*its columns are "Link,Label"/],
-  [`${'Title\n'.repeat(11)}Link,Label\nP|L!a,Oven\n`, /^line 1 .*"Title" is not a link/],
-  [`${'Title\n'.repeat(10)}#,Link\na\n`, /^line 1 .*"Title" is not a link/],
-  ['Bid,Ask\nP|B!a,P|A!a\n', /^line 1 .*"Bid" and "Ask" hold links/],
   ['Link,Label\nP|L!T4:0,L5,Timer\n', /^line 2 .*3 cells, and the header has 2.*double quotes/],
   ['Link,Label\nP|L!T4:0,L5,Timer,\n', /^line 2 .*4 cells/],
   ['Title\nLink,Label\nP|L!a,"Oven\n', /^line 3 of tags.csv: a quote is never closed$/],
-  ['Link,Label\na,Oven\n', /^line 2 .*expected "\|"/],
   ['Service,Topic,Item\nP,,a\n', /^line 2 .*topic is empty/],
   ['P|L\nP|L!b\n', /^line 1 .*expected "!"/],
   ['Title\nP|L\nP|L!b\n', /^line 1 .*"Title" is not a link/],
@@ -218,8 +306,20 @@ test.each([
   ['Tag1\n', /^line 1 .*is not a link/, { service: 'P' }],
   ['Tag1\n', /^line 1 .*is not a link/, { topic: 'L' }],
   ['P|L!a\nsep=;x\n', /^line 2 .*"sep=;x" is malformed/],
-  ['P|L!a\tOven\tC\n', /^line 1 .*more than one column besides its link: "P\|L!a", "Oven", "C". Start the file with/],
-  ['P|L!a\tP|L!b\n', /^line 1 .*more than one column besides its link/],
+  [
+    'Foo;;Bar\na;;C\n',
+    /^line 1 .*"Foo", "Bar", and none holds links. .* --column "Foo", and add --service.*Show Formulas/,
+  ],
+  ['Label,Address\nOven,a\n', /^line 1 .*Name the column of items, as in --column "Address"$/, TOPIC],
+  ['Link,Label\na,Oven\n', /^line 1 .*none holds links. Add --service and --topic/],
+  ['P|L!a\tOven\tC\n', /^line 1 .*more than one column besides its link: "P\|L!a\\tOven\\tC". .*--column 1/],
+  ['P|L!a\nP|L!b\tP|L!c\n', /^line 2 .*more than one column besides its link/],
+  ['Bid,Ask\nM|B!a,M|A!a\nM|B!b,M|A!b\nM|B!c,M|A\n', /^line 4 .*expected "!"/],
+  ['Speed\tMotor\nBatch\tFormula\nLevel\tTank\n', /^line 1 .*none holds links.*--column/, TOPIC],
+  ['Art,Ort,Text\nTAG,,Oven1\nALIAS,,Pump1\n', /^line 1 .*its columns are "Art", "Ort", "Text"/, TOPIC],
+  ['Title\nA;B\n', /^tags.csv has no column called "C". Its likely header is line 2: "A;B"$/, { column: 'C' }],
+  ['a,b\nc,d\n', /^line 1 .*it has 2 columns, and "3" is not one/, { ...TOPIC, column: '3' }],
+  ['Tag,Unit\na,C\n', /^line 1 .*"Unit", and "Text" is not one/, { ...TOPIC, column: 'Tag', labelColumn: 'Text' }],
 ])('%j is refused, with what to do', async (text, cause, settings) => {
   const error = await failure(() => read(text, settings));
   expect(error).toMatchObject({ code: 'INVALID_DATA', message: expect.stringMatching(cause) });
@@ -242,7 +342,7 @@ describe('a list from a stream', () => {
 
   test.each([
     [Buffer.from('P|L!a\nP|L!é\n', 'latin1'), 'ENCODING', /^line 2 of tags.csv: the input is not utf-8 text/],
-    [Buffer.from('504b0304140006000800', 'hex'), 'INVALID_DATA', /Save it as CSV/],
+    [Buffer.from('504b0304140006000800', 'hex'), 'INVALID_DATA', /Save it as CSV.*Show Formulas/],
   ])('is refused if it is not text (%#)', async (bytes, code, cause) => {
     expect(await failure(readStream(bytes))).toMatchObject({ code, message: expect.stringMatching(cause) });
   });

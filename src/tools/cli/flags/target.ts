@@ -1,7 +1,7 @@
 // Which conversation a client command is about, and opening it.
 
 import { existsSync } from 'node:fs';
-import type { Command } from 'commander';
+import { InvalidArgumentError, type Command } from 'commander';
 import { encodeString } from '../../../common/data/code-pages.js';
 import { hasCode, invalidArgument, messageOf } from '../../../common/rules/errors.js';
 import { sameName } from '../../../common/rules/names.js';
@@ -23,6 +23,7 @@ import {
 import { CLIENT_OPTIONS } from '../../../select.js';
 import { openInput, readBytes, readLines, readText } from '../../lists/input.js';
 import type { LabelledLink } from '../../lists/links.js';
+import type { ListSource } from '../../lists/listing.js';
 import { COMMAND_WORDING } from '../advice.js';
 import { forShell } from '../shell.js';
 import { tell } from '../terminal/output.js';
@@ -51,6 +52,8 @@ export interface TargetFlags extends ClientFlags {
 
 export interface LinksFlags extends TargetFlags {
   links?: string[];
+  column?: string;
+  labelColumn?: string;
   inputEncoding?: string;
 }
 
@@ -68,7 +71,23 @@ export function addTargetFlags(command: Command, withItem = true): Command {
 
 export function addLinksFlags(command: Command): Command {
   command.option('--links <file>', 'read links from a file: one on each line, or a table with a header', repeatable);
-  return addInputFlag(addTargetFlags(command));
+  return addInputFlag(addTargetFlags(addColumnFlags(command)));
+}
+
+export function addColumnFlags(command: Command): Command {
+  return command
+    .option('--column <heading>', 'the column of --links that holds the links or items: a heading, or a number', column)
+    .option('--label-column <heading>', 'the column of --links that holds the labels', column);
+}
+
+function column(text: string): string {
+  if (/^[\s0]*$/.test(text)) throw new InvalidArgumentError('It must be a heading, or a number that counts from 1.');
+  return text.trim();
+}
+
+export function checkColumnFlags(flags: LinksFlags): void {
+  const hasColumn = (flags.column ?? flags.labelColumn) !== undefined;
+  if (hasColumn && !flags.links) throw invalidArgument('--column and --label-column go with --links');
 }
 
 /** The names from a link or from the flags, and the items that go with them. */
@@ -93,6 +112,7 @@ function linksOf(link: string | undefined, flags: TargetFlags): Link[] {
 
 /** The links of the arguments, the flags and the file. */
 export async function allLinksOf(texts: readonly string[], flags: LinksFlags): Promise<LabelledLink[]> {
+  checkColumnFlags(flags);
   const example = texts.length > 1 && asOneLink(texts);
   if (example) throw invalidArgument(`the names go in one link: ${example}`);
   const file = texts.find((text) => !/[|=]/.test(text) && existsSync(text));
@@ -105,12 +125,16 @@ export async function allLinksOf(texts: readonly string[], flags: LinksFlags): P
   return links;
 }
 
-async function linksInFile(file: string, { service, topic, inputEncoding }: LinksFlags): Promise<LabelledLink[]> {
+async function linksInFile(file: string, flags: LinksFlags): Promise<LabelledLink[]> {
   const { readListLines } = await import('../../lists/list.js');
-  const lines = readLines(await openInput(file), inputEncoding);
+  const lines = readLines(await openInput(file), flags.inputEncoding);
+  return readListLines(lines, listSourceOf(file, flags));
+}
+
+export function listSourceOf(file: string, { service, topic, column, labelColumn }: LinksFlags): ListSource {
   const name = file === '-' ? 'standard input' : quote(file);
-  const settingNames = { service: '--service', topic: '--topic' };
-  return readListLines(lines, { name, service, topic, settingNames, warn: tell });
+  const settingNames = { service: '--service', topic: '--topic', column: '--column' };
+  return { name, service, topic, column, labelColumn, settingNames, warn: tell };
 }
 
 /** The right command line, if the user has typed the service, the topic and the item as separate arguments. */

@@ -34,6 +34,8 @@ const MILLISECONDS: EditorField<unknown> = {
   validate: validator('Give a whole number of milliseconds', (value) => millisecondsIn('time', value)),
 };
 const KINDS = { auto: 'This machine', dde: 'DDE on this machine', sockets: 'Sockets on this machine' };
+/** The fields that change how a list is read. */
+const LIST_FIELDS = ['service', 'topic', 'column', 'labelColumn'] as const;
 /** Warnings about a list that are shown at once. */
 const MAX_WARNINGS = 3;
 
@@ -69,6 +71,8 @@ RED.nodes.registerType<InSettings>('dde-in', {
     links: { value: '', validate: validator('The list of links cannot be read', describeList) },
     service: { value: '' },
     topic: { value: '' },
+    column: { value: '' },
+    labelColumn: { value: '' },
     poll: MILLISECONDS,
     heartbeat: MILLISECONDS,
     snapshot: { value: false },
@@ -80,8 +84,8 @@ RED.nodes.registerType<InSettings>('dde-in', {
   },
   oneditprepare() {
     startEditing(this);
-    whenEdited(['links', 'service', 'topic'], () => showCheck(() => describeList(field('links').value, this)));
-    for (const name of ['service', 'topic']) $(field(name)).on('input', () => $(field('links')).trigger('change'));
+    whenEdited(['links', ...LIST_FIELDS], () => showCheck(() => describeList(field('links').value, this)));
+    for (const name of LIST_FIELDS) $(field(name)).on('input', () => $(field('links')).trigger('change'));
     whenEdited(['output'], () => $('.dde-for-numbers').toggle(field('output').value === 'number'));
     offerServers((server) => {
       const earlier = field('links').value.trimEnd();
@@ -151,8 +155,10 @@ function checkBridge(address: string, node: EndpointSettings): void {
 function describeList(links: string, node: InSettings): string {
   if (IS_VARIABLE.test(links)) return 'The list comes from an environment variable.';
   const warnings: string[] = [];
-  const settings = { links, service: currentValue(node, 'service'), topic: currentValue(node, 'topic') };
-  const read = linksOf(settings, (warning) => warnings.push(warning));
+  const settings = Object.fromEntries(LIST_FIELDS.map((name) => [name, currentValue(node, name)]));
+  const hasVariableColumn = IS_VARIABLE.test(settings.column!) || IS_VARIABLE.test(settings.labelColumn!);
+  if (hasVariableColumn) return 'A column comes from an environment variable.';
+  const read = linksOf({ ...settings, links }, (warning) => warnings.push(warning));
   const count = read.length === 1 ? '1 link:' : `${read.length} links, starting with`;
   return [`${count} ${formatLink(read[0]!)}`, ...warnings.slice(0, MAX_WARNINGS)].join('\n');
 }
