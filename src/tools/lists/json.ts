@@ -1,11 +1,21 @@
-// JSON as people and programs write it: the rows of a poked table, and the lines that `dde serve` publishes.
+// JSON as people and programs write it: the rows of a poked table, and the lines of `dde serve` and `dde poke`.
 
 import { invalidArgument, messageOf, type IpcError } from '../../common/rules/errors.js';
 import { isExact } from '../../formats/numbers.js';
-import type { Cell, Value } from '../../index.js';
+import { checkName, MAX_SOCKET_NAME } from '../../common/rules/names.js';
+import { copyTable } from '../../formats/cells.js';
+import type { Cell, Table, Value } from '../../index.js';
+import type { LabelledLink } from './links.js';
 import { splitLines, type NumberedRow } from './lines.js';
 
 export const RECORD_SHAPE = '{"topic":"…","item":"…","value":…}';
+const SAVED_SHAPE = '{"service":"…","topic":"…","item":"…","text":"…"}';
+
+export interface SavedValue {
+  readonly value: string | Buffer | Table;
+  /** The name or the number of the format in which the value was read. */
+  readonly format: string | undefined;
+}
 
 /** What a line asks to have published. The server checks the names and the value. */
 interface ServedRecord {
@@ -20,7 +30,7 @@ interface ServedRecord {
 type JsonFault = (line: number | undefined, reason: string) => IpcError;
 
 export function readRecord(line: string): ServedRecord {
-  const record = parseRecord(line);
+  const record = parseRecord(line, RECORD_SHAPE);
   const bytes = typeof record.base64 === 'string' ? Buffer.from(record.base64, 'base64') : undefined;
   // The lines of `dde watch --json` are taken too. They have `table`, `text` or `base64` in place of `value`.
   if (record.value === undefined) record.value = record.table ?? record.text ?? bytes;
@@ -32,13 +42,34 @@ export function readRecord(line: string): ServedRecord {
   return { topic, item, value, format: hasOwnFormat ? String(format) : undefined };
 }
 
+/** Reads a line that `dde request --json` has printed. */
+export function readSavedValue(line: string): LabelledLink & SavedValue {
+  const record = parseRecord(line, SAVED_SHAPE);
+  const name = (part: string): string => checkName(part, record[part], MAX_SOCKET_NAME);
+  const link = { service: name('service'), topic: name('topic'), item: name('item') };
+  const label = typeof record.label === 'string' ? record.label : undefined;
+  const format = (record.format as string | number | undefined)?.toString();
+  return { ...link, label, format, value: savedValueIn(record, line) };
+}
+
+function savedValueIn({ text, base64, table }: Record<string, unknown>, line: string): SavedValue['value'] {
+  if (table !== undefined) {
+    checkNumbers(line, table);
+    return copyTable(table as Table);
+  }
+  if (typeof text === 'string') return text;
+  const bytes = Buffer.from(String(base64), 'base64');
+  if (bytes.toString('base64') === base64) return bytes;
+  throw invalidArgument(`it has no "text", "table" or "base64" that can be read. Each line must be ${SAVED_SHAPE}`);
+}
+
 /** JSON that is no object, such as `5`, gives a record with no fields. */
-function parseRecord(line: string): Record<string, unknown> {
+function parseRecord(line: string, shape: string): Record<string, unknown> {
   let parsed: unknown;
   try {
     parsed = JSON.parse(line);
   } catch (error) {
-    throw invalidArgument(`it is not JSON (${messageOf(error)}). Each line must be ${RECORD_SHAPE}`);
+    throw invalidArgument(`it is not JSON (${messageOf(error)}). Each line must be ${shape}`);
   }
   return typeof parsed === 'object' && parsed !== null ? (parsed as Record<string, unknown>) : {};
 }
