@@ -7,8 +7,8 @@ import { quote } from '../../../common/rules/printable.js';
 import { IpcFormat, type ClientOptions, type Format, type Options } from '../../../index.js';
 import { localBackend } from '../../../select.js';
 import { WIRE_OPTIONS } from '../../../tcp/options.js';
+import { parseTime } from '../../lists/durations.js';
 import { inputEncoding, openInput, readText } from '../../lists/input.js';
-import { parseDuration } from '../../log/format/times.js';
 import { tell } from '../terminal/output.js';
 
 const BYTES_IN: Record<string, number> = { b: 1, kb: 1e3, mb: 1e6, gb: 1e9, kib: KIB, mib: MIB, gib: KIB * MIB };
@@ -33,7 +33,7 @@ export function wholeNumber(text: string): number {
 
 /** A time, in milliseconds. A number with no unit is in milliseconds already. */
 export function timeFlag(text: string): number {
-  const time = /^\d+$/.test(text) ? Number(text) : parseDuration(text);
+  const time = parseTime(text);
   if (time) return time;
   throw new InvalidArgumentError('It must be a time of at least 1ms, such as 500ms, 10s, 5m or 1h.');
 }
