@@ -13,6 +13,9 @@ export function timesOf({ options, second }, timeout) {
   return { timeout, poll, heartbeat, recovery, tick: timeout / TICKS_PER_TIMEOUT };
 }
 
+/** The silence of a whole program goes to `onItemError` only if no other handler would hear of it. */
+export const mayBeSilence = ({ heartbeat, poll }, code) => code === 'TIMEOUT' && (heartbeat || poll);
+
 /** The number in an update, read from its bytes, and whether they were a reply's. */
 function contentOf({ data, format }) {
   const garbled = data[0] === 0xb0;
@@ -30,11 +33,21 @@ function readingOf(update, { table }) {
   }
 }
 
+/** The occasions that each of these handlers gives the user. */
+const OCCASIONS = { onLinkState: ['running', 'down', 'ended'], onStatus: ['connected', 'disconnected'] };
+
+/** The handlers from which the user of a scenario does nothing. */
+export function idleHandlersOf({ reactions }) {
+  const isIdle = (handler) => !reactions.some(({ on }) => OCCASIONS[handler].includes(on));
+  return Object.keys(OCCASIONS).filter(isIdle);
+}
+
 /**
  * @param stage has the `watch` to try, the `route` and `service` of a server, its `programs` by topic, the `timeout`,
  *   and whether its clock is `simulated`. A real machine may be busy, and is given longer.
+ * @param isTwin leaves out the idle handlers, and ends the play when the trouble is over.
  */
-export async function play(scenario, stage) {
+export async function play(scenario, stage, isTwin = false) {
   const { options, items, events } = scenario;
   const times = timesOf(scenario, stage.timeout);
   const start = performance.now();
@@ -47,28 +60,41 @@ export async function play(scenario, stage) {
   const topics = ['First', 'Second'].map((name) => `Topic${scenario.number}${name}`);
   for (const topic of topics) stage.programs.set(topic, program);
   const linkTo = ({ name, onSecondTopic }) => ({ service: stage.service, topic: topics[+onSecondTopic], item: name });
+  const reactions = structuredClone(scenario.reactions);
   const states = new Map();
   const newest = new Map();
-  let closed = false;
   let over = false;
+
+  const handlers = {
+    onStatus({ state, topic, error }) {
+      note('status', { topic, state, code: error?.code });
+      react(state);
+    },
+    onLinkState({ item, state, error, resumed, sequence }) {
+      states.set(item, state);
+      note('state', { item, state, code: error?.code, blamed: error?.item, resumed, sequence });
+      react(state);
+    },
+    onItemError({ item, code }) {
+      note('itemError', { item, code });
+      if (!mayBeSilence(options, code)) react('itemError');
+    },
+  };
+  if (!options.onItemError) delete handlers.onItemError;
+  if (isTwin) for (const handler of idleHandlersOf(scenario)) delete handlers[handler];
 
   program.absent = scenario.absentTicks > 0;
   const feed = stage.watch({
     ...(scenario.stock && { wire: 'framed' }),
     ...stage.route,
-    links: items.map(linkTo),
+    ...handlers,
+    links: items.filter(({ isSpare }) => !isSpare).map(linkTo),
     timeout: times.timeout,
     reconnect: options.reconnect,
     snapshot: options.snapshot,
     table: options.table,
     poll: times.poll,
     heartbeat: times.heartbeat,
-    onStatus: ({ state, topic, error }) => note('status', { topic, state, code: error?.code }),
-    onItemError: options.onItemError ? ({ item, code }) => note('itemError', { item, code }) : undefined,
-    onLinkState({ item, state, error, sequence }) {
-      states.set(item, state);
-      note('state', { item, state, code: error?.code, sequence });
-    },
   });
 
   async function read() {
@@ -77,6 +103,7 @@ export async function play(scenario, stage) {
         const { item, format, sequence } = update;
         newest.set(item, log.length);
         note('update', { item, format, sequence, ...contentOf(update), reading: readingOf(update, options) });
+        react('update');
       }
       note('end');
     } catch (error) {
@@ -85,22 +112,41 @@ export async function play(scenario, stage) {
     over = true;
   }
 
-  function act({ kind, tick, length, item: at }) {
-    const item = items[at % items.length];
-    if (kind === 'freeze') {
-      program.freeze();
-    } else if (kind === 'kill' || kind === 'goodbye') {
-      program.leave(kind);
-      program.absent = length > 0;
-    } else if (kind === 'close') {
-      note(kind);
-      closed = true;
-      void feed.close();
-    } else if (!over && !closed) {
-      note(kind, { item: item.name });
-      feed[kind](linkTo(item));
+  function react(occasion) {
+    if (program.calm) return;
+    for (const reaction of reactions.filter(({ on }) => on === occasion)) {
+      if (reaction.skips === 0) use(reaction, occasion !== 'update');
+      reaction.skips--;
     }
-    if (['freeze', 'kill', 'goodbye'].includes(kind)) returns.add(tick + length);
+  }
+
+  async function close() {
+    note('close');
+    await feed.close();
+    note('closed');
+  }
+
+  /** Does what the user does to the feed. */
+  function use({ kind, item: at }, inHandler) {
+    const item = items[at % items.length];
+    if (kind === 'close') void close();
+    if (kind === 'remove' || kind === 'renew') note('remove', { item: item.name, had: feed.remove(linkTo(item)) });
+    if (kind !== 'add' && kind !== 'renew') return;
+    try {
+      feed.add(linkTo(item));
+      note('add', { item: item.name });
+    } catch (error) {
+      note('addFailed', { item: item.name, code: error.code, inHandler });
+    }
+  }
+
+  function act(event) {
+    const { kind, tick, length } = event;
+    if (!['freeze', 'kill', 'goodbye'].includes(kind)) return use(event, false);
+    returns.add(tick + length);
+    if (kind === 'freeze') return program.freeze();
+    program.leave(kind);
+    program.absent = length > 0;
   }
 
   async function tick(changing) {
@@ -114,6 +160,24 @@ export async function play(scenario, stage) {
     const deadline = performance.now() + times.recovery * (stage.simulated ? 1 : 3);
     while (!over && !done() && performance.now() < deadline) await tick(changing);
     return over || done();
+  }
+
+  /** Waits for the feed to work again, and then ends the server if the scenario says so. */
+  async function recover() {
+    // A call that was made just before may still be answered late, or never.
+    for (let now = 0; now < 2 * TICKS_PER_TIMEOUT && !over; now++) await tick(lively);
+    const settled = () => [...states.values()].every((state) => state === 'running' || state === 'ended');
+    if (!(await tickUntil(settled, lively))) note('unsettled');
+    const checkedFrom = log.length;
+    const isCurrent = ({ name }) => states.get(name) !== 'running' || newest.get(name) >= checkedFrom;
+    if (!(await tickUntil(() => items.every(isCurrent), items))) note('stale');
+
+    note('last');
+    const someRun = [...states.values()].includes('running');
+    if (over || !someRun || scenario.ending === 'close' || options.reconnect) return;
+    program.leave(scenario.ending);
+    program.absent = true;
+    if (!(await tickUntil(() => over, []))) note('endless');
   }
 
   const reading = read();
@@ -132,23 +196,8 @@ export async function play(scenario, stage) {
   program.absent = false;
   program.thaw();
   note('calm');
-  // A call that was made just before may still be answered late, or never.
-  for (let now = 0; now < 2 * TICKS_PER_TIMEOUT && !over; now++) await tick(lively);
-  const settled = () => [...states.values()].every((state) => state === 'running' || state === 'ended');
-  if (!(await tickUntil(settled, lively))) note('unsettled');
-  const checkedFrom = log.length;
-  const isDue = ({ name }) => (states.size > 0 ? states.get(name) === 'running' : options.reconnect);
-  const isCurrent = (item) => !isDue(item) || newest.get(item.name) >= checkedFrom;
-  if (!(await tickUntil(() => items.every(isCurrent), items))) note('stale');
-
-  note('last');
-  if (!over && scenario.ending !== 'close' && !options.reconnect && program.conversations.size > 0) {
-    program.leave(scenario.ending);
-    program.absent = true;
-    if (!(await tickUntil(() => over, []))) note('endless');
-  }
-  if (!over) note('close');
-  await feed.close();
+  if (!isTwin) await recover();
+  await close();
   await reading;
   over = false;
   if (!(await tickUntil(() => program.conversations.size === 0, []))) note('leftOpen');

@@ -1,13 +1,17 @@
 // The promises of docs/reference/feeds.md, checked against the log of a scenario.
 
 import assert from 'node:assert/strict';
-import { timesOf } from './play.js';
+import { idleHandlersOf, mayBeSilence, timesOf } from './play.js';
 
 const backoff = (failures) => Math.min(100 * 2 ** (failures - 1), 5000);
 /** What the simulated network may add to a wait, in milliseconds. */
 const SLACK = 60;
 
 const pairs = (list) => list.slice(1).map((later, at) => [list[at], later]);
+
+const isFault = ({ code }) => code === 'ENCODING' || code === 'INVALID_DATA';
+/** Whether a change of state means that the link's last value no longer holds. */
+const isFailure = ({ state, code }) => state !== 'running' && code !== 'BUSY';
 
 class Run {
   constructor(scenario, log, timeout) {
@@ -16,11 +20,17 @@ class Run {
     this.log = log.map((entry, index) => ({ ...entry, index }));
   }
 
+  #found = new Map();
+
   /** The entries of these types. With an item, those that are about it, or about no item. */
   all(types, item) {
-    const wanted = types.split(' ');
-    const fits = (entry) => item === undefined || (entry.item ?? item) === item;
-    return this.log.filter((entry) => wanted.includes(entry.type) && fits(entry));
+    const key = `${types} of ${item}`;
+    if (!this.#found.has(key)) {
+      const wanted = types.split(' ');
+      const fits = (entry) => wanted.includes(entry.type) && (item === undefined || (entry.item ?? item) === item);
+      this.#found.set(key, this.log.filter(fits));
+    }
+    return this.#found.get(key);
   }
 
   between(earlier, later, types, item) {
@@ -31,12 +41,24 @@ class Run {
     return this.between({ index: -1 }, entry, types, item);
   }
 
-  stateAt(entry, item) {
-    return this.before(entry, 'state', item).at(-1);
+  after(entry, types, item) {
+    return this.between(entry, { index: Infinity }, types, item);
   }
 
+  stateAt(entry, item) {
+    return this.all('state', item).findLast(({ index }) => index < entry.index);
+  }
+
+  /** The items that the feed has been given. */
   get names() {
-    return this.items.map(({ name }) => name);
+    const wasGiven = ({ name, isSpare }) => !isSpare || this.all('add', name).length > 0;
+    return this.items.filter(wasGiven).map(({ name }) => name);
+  }
+
+  /** Whether an item's link is, at this entry, still one that `watch` was called with. */
+  isFirstLink(entry, item) {
+    const hasEnded = this.before(entry, 'state', item).some(({ state }) => state === 'ended');
+    return !hasEnded && !this.items.find(({ name }) => name === item).isSpare;
   }
 
   /** Whether the server only ever gave odd answers, and took every conversation. */
@@ -83,17 +105,35 @@ const ALWAYS = {
     }
   },
 
-  'a poll gives changes only'(run) {
+  'a poll gives changes only, and its first value after a failure'(run) {
     if (!run.options.poll) return;
     for (const item of run.names) {
       for (const [earlier, later] of pairs(run.all('update', item))) {
-        const isLoss = ({ state, code }) => state !== 'running' && (code === undefined || code === 'DISCONNECTED');
-        const wasLost = run.between(earlier, later, 'state', item).some(isLoss);
-        const reconnected = run.between(earlier, later, 'status').some(({ state }) => state !== 'connected');
+        const hasFailed = run.between(earlier, later, 'state', item).some(isFailure);
+        // A link that has not run yet can fail twice in the same way, with a stock server's value in between.
+        const hadRun = run.stateAt(earlier, item)?.state === 'running';
         // Nobody can tell where a table ends that is malformed.
         const isMalformed = later.garbled && later.format === 'XlTable';
-        if (wasLost || reconnected || isMalformed || earlier.garbled !== later.garbled) continue;
-        assert(later.value !== earlier.value, `${item} at ${later.at}`);
+        if (hasFailed || !hadRun || isMalformed || earlier.garbled !== later.garbled) continue;
+        assert(later.value !== earlier.value, `doubled: ${item} at ${later.at}`);
+      }
+      let isBlank = false;
+      for (const entry of run.all('state update itemError tick', item)) {
+        if (entry.type === 'update' || isFault(entry)) isBlank = false;
+        if (entry.type === 'state' && isFailure(entry)) isBlank = true;
+        const runs = entry.type === 'tick' && run.stateAt(entry, item)?.state === 'running';
+        if (runs && run.before(entry, 'close').length === 0) assert(!isBlank, `no value: ${item} at ${entry.at}`);
+      }
+    }
+  },
+
+  'a polled table that has come as XlTable keeps its types'(run) {
+    if (!run.options.poll || run.stock) return;
+    const mayBeNewProgram = ({ state, code }) => state !== 'running' && (code ?? 'DISCONNECTED') === 'DISCONNECTED';
+    for (const item of run.names) {
+      for (const [earlier, later] of pairs(run.all('update', item))) {
+        if (earlier.format !== 'XlTable' || run.between(earlier, later, 'state', item).some(mayBeNewProgram)) continue;
+        assert.equal(later.format, 'XlTable', `${item} at ${later.at}`);
       }
     }
   },
@@ -121,7 +161,6 @@ const ALWAYS = {
   'each value that cannot be read is reported'(run) {
     if (!run.options.onItemError || run.options.poll) return;
     for (const item of run.names) {
-      const isFault = ({ code }) => code === 'ENCODING' || code === 'INVALID_DATA';
       const due = pairs(run.all('update', item))
         .filter(([earlier, later]) => run.between(earlier, later, 'state', item).length === 0)
         .filter(([, later]) => run.stateAt(later, item)?.state === 'running')
@@ -156,21 +195,57 @@ const ALWAYS = {
     for (const update of run.all('update')) assert.equal(run.stateAt(update, update.item).state, 'running');
   },
 
-  'a link that is removed gives no more, and the others are left alone'(run) {
-    for (const removal of run.all('remove')) {
-      const until = run.all('add', removal.item).find(({ index }) => index > removal.index) ?? run.log.at(-1);
-      assert.deepEqual(run.between(removal, until, 'update', removal.item), []);
+  'a link that is removed ends, and gives only what came before'(run) {
+    for (const removal of run.all('remove').filter(({ had }) => had)) {
+      const ended = run.after(removal, 'state', removal.item).find(({ state }) => state === 'ended');
+      const until = run.after(ended, 'state', removal.item)[0] ?? run.log.at(-1);
+      assert.deepEqual(run.between(ended, until, 'update', removal.item), []);
+    }
+  },
+
+  'a link that is added is followed, and a handler can add one unless the feed has failed'(run) {
+    const [end] = run.all('end');
+    for (const failed of run.all('addFailed')) {
+      const hasFailed = end.code !== undefined && !run.options.onItemError;
+      if (hasFailed || run.before(failed, 'close').length > 0) continue;
+      assert(!failed.inHandler, `in a handler at ${failed.at}`);
+      for (const item of run.names) assert.equal(run.stateAt(failed, item).state, 'ended', `at ${failed.at}`);
+    }
+    for (const added of run.all('add')) assert(run.after(added, 'state', added.item).length > 0, `at ${added.at}`);
+  },
+
+  'after close only states are told, and nothing once it has resolved or the loop has thrown'(run) {
+    assert.deepEqual(run.after(run.all('close')[0], 'update itemError status'), []);
+    assert.deepEqual(run.after(run.all('closed')[0], 'state'), []);
+    assert.deepEqual(run.after(run.all('end')[0], 'state itemError status'), []);
+  },
+
+  'a link that ends by a failure says why'(run) {
+    const [end] = run.all('end');
+    for (const ended of run.all('state').filter(({ state }) => state === 'ended')) {
+      const { item, code, blamed } = ended;
+      const where = `${item} at ${ended.at}`;
+      const isClosed = run.before(end, 'close').length > 0;
+      if (code) {
+        assert(blamed === item || isClosed || (code === end.code && blamed === end.item), `another's error: ${where}`);
+        const endsFeed = run.isFirstLink(ended, item) && !run.options.onItemError;
+        assert(!endsFeed || isClosed || end.code, `the loop hides it: ${where}`);
+        continue;
+      }
+      if (run.before(ended, 'remove close', item).length > 0) continue;
+      assert.notEqual(run.stateAt(ended, item).state, 'waiting', `it never ran: ${where}`);
+      assert(run.before(ended, 'goodbye').length > 0 || run.second === 'dropped', `no goodbye: ${where}`);
     }
   },
 
   'once the server behaves, every link that can runs again in time'(run) {
+    const [last] = run.all('last');
     assert.deepEqual(run.all('stale'), []);
-    if (run.options.reconnect) assert.deepEqual(run.all('unsettled'), []);
-    if (!run.options.reconnect || run.before(run.all('last')[0], 'end').length > 0) return;
+    if (run.options.reconnect || run.options.poll) assert.deepEqual(run.all('unsettled'), []);
+    if (!run.options.reconnect || run.before(last, 'end').length > 0) return;
     for (const item of run.names) {
       const isWanted = run.all('add remove', item).at(-1)?.type !== 'remove';
-      const state = run.stateAt(run.all('last')[0], item)?.state;
-      if (isWanted) assert.notEqual(state, 'ended', item);
+      if (isWanted) assert.notEqual(run.stateAt(last, item)?.state, 'ended', item);
     }
   },
 
@@ -301,7 +376,9 @@ const ON_TIME = {
   'the loop ends cleanly after a goodbye or close, and only then'(run) {
     const [end] = run.all('end');
     const happened = (types) => run.before(end, types).length > 0;
-    if (end.code === 'DISCONNECTED') assert(happened('kill') || run.second === 'dropped', 'a loss with no kill');
+    const neverRan = end.item !== undefined && run.all('state', end.item).every(({ state }) => state !== 'running');
+    const wasLost = happened('kill') || run.second === 'dropped' || (happened('goodbye') && neverRan);
+    if (end.code === 'DISCONNECTED') assert(wasLost, 'a loss with no kill');
     if (end.code || happened('goodbye close')) return;
     // Or no link could be started, and onItemError has heard of each.
     assert.deepEqual(
@@ -324,6 +401,23 @@ export function brokenPromises(scenario, log, { timeout, simulated }) {
       return [{ promise, how: error.message }];
     }
   });
+}
+
+/** Compares a run with its twin, up to the end of the trouble, on all that both can see. */
+export function brokenByTwin(scenario, log, twinLog) {
+  const isShared = ({ type, code }) => {
+    if (type === 'itemError') return !mayBeSilence(scenario.options, code);
+    return type !== 'state' && type !== 'status';
+  };
+  const [lines, twinLines] = [log, twinLog].map((entries) => {
+    const calmAt = entries.findIndex(({ type }) => type === 'calm');
+    const shared = entries.slice(0, calmAt + 1).filter(isShared);
+    return shared.map((entry) => JSON.stringify({ ...entry, sequence: undefined }));
+  });
+  const at = lines.findIndex((line, place) => line !== twinLines[place]);
+  if (at < 0) return [];
+  const how = `${lines[at]}, but without ${idleHandlersOf(scenario).join(' and ')}: ${twinLines[at]}`;
+  return [{ promise: 'a handler that does nothing changes nothing else', how }];
 }
 
 /** All that is needed to understand a failure. */

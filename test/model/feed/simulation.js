@@ -50,7 +50,7 @@ class MemorySocket extends Duplex {
 }
 
 /** Takes the place of the clock and of TCP, for one server, until `restore` is called. */
-export function simulate() {
+function simulate() {
   const real = { connect: net.connect, createServer: net.createServer };
   const clock = install({
     toFake: ['setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'Date'],
@@ -107,4 +107,20 @@ export function simulate() {
       syncBuiltinESMExports();
     },
   };
+}
+
+/** Starts a `Server` of this library in a new simulation. */
+export async function startSimulatedServer({ Client, Connection, Server }, onAcceptConnection) {
+  const options = { useDdeForIpc: false };
+  // The code for sockets loads on first use, and that takes real time.
+  const loaded = Object.assign(new Server(options), { onAcceptConnection: () => new Connection() });
+  await loaded.create(0);
+  const connection = await new Client(options).makeConnection('', loaded.address.service, 'Load');
+  await connection.disconnect();
+  await loaded.close();
+
+  const simulation = simulate();
+  const server = Object.assign(new Server(options), { onAcceptConnection });
+  await server.create(0);
+  return { simulation, service: server.address.service };
 }
