@@ -19,8 +19,8 @@ const DONE: Step<never> = { done: true, value: undefined };
 
 /** What fills a queue: a link, a feed, or a watch of servers. */
 interface UpdateSource<U> {
-  /** Called once, when the queue takes no more updates. It never rejects. */
-  release(): Promise<unknown>;
+  /** Called once, when the queue takes no more updates, with the failure that the reader will get. It never rejects. */
+  release(failure: unknown): Promise<unknown>;
   /** Restates a failure for the reader. */
   explain(error: unknown): unknown;
   /** Names an update's link, if the queue has more than one. */
@@ -73,7 +73,7 @@ export class UpdateQueue<U extends object = Update> implements Subscription<U> {
     this.#ended = true;
     this.#failure = failure;
     for (const reader of this.#readers.takeAll()) reader.resolve(this.#finalStep());
-    this.#released = this.#source.release();
+    this.#released = this.#source.release(failure);
   }
 
   /** Ends the loop at once. */

@@ -1,8 +1,44 @@
-import type { FeedCall, FeedConversation } from './link.js';
+import type { Format } from '../../common/data/format.js';
+import type { FollowedLink } from './link.js';
 
-/**
- * The I/O that a `Driver` does for a topic. Results come back later, through the topic's methods, never synchronously.
- */
+/** What a feed knows of a conversation. Replies have no id, so a call that is not answered holds up all later ones. */
+export class FeedConversation {
+  /**
+   * - `open`: it takes calls.
+   * - `trial`: it is retrying a link whose last call got no answer, and takes no other call meanwhile.
+   * - `jammed`: its oldest call is overdue. Its running links go on, and a late answer makes it `open` again.
+   */
+  state: 'opening' | 'open' | 'trial' | 'jammed' | 'closed' = 'opening';
+  readonly links = new Set<FollowedLink>();
+  /** The links that are down only because this conversation shows no sign of life. */
+  readonly suspended: FollowedLink[] = [];
+  /** The calls that have not been answered, oldest first. */
+  readonly calls: FeedCall[] = [];
+  /** Whether the server has answered any call on it. */
+  hasAnswered = false;
+  /** Whether it has been open beside another. It may then still bring updates that the other has brought. */
+  hasHadCompany = false;
+  /** When the timeout of the oldest call began: when it was sent, or when the call before it was answered. */
+  waitingSince = 0;
+  /** When its last answer or update came. */
+  heardAt = 0;
+
+  get isIdle(): boolean {
+    return this.state === 'open' && this.calls.length === 0;
+  }
+}
+
+/** One call of a feed. A poll, a snapshot and a heartbeat are all requests. */
+export interface FeedCall {
+  readonly kind: 'start' | 'stop' | 'poll' | 'snapshot' | 'heartbeat';
+  readonly link: FollowedLink;
+  readonly conversation: FeedConversation;
+  readonly format: Format | undefined;
+  /** For a stop, the start that it undoes. */
+  readonly undoes?: FeedCall;
+}
+
+/** The I/O that a `Driver` does for a topic. Results come back through the topic's methods, never synchronously. */
 export interface Actions {
   connect(conversation: FeedConversation): void;
   send(call: FeedCall): void;
@@ -25,22 +61,20 @@ export class Conversations {
     return this.all.find(({ state }) => state === 'open');
   }
 
-  count(state: FeedConversation['state']): number {
-    return this.all.filter((conversation) => conversation.state === state).length;
+  inState(...states: FeedConversation['state'][]): FeedConversation[] {
+    return this.all.filter(({ state }) => states.includes(state));
   }
 
   open(): void {
-    const conversation: FeedConversation = {
-      state: 'opening',
-      links: new Set(),
-      suspended: [],
-      calls: [],
-      hasAnswered: false,
-      waitingSince: 0,
-      heardAt: 0,
-    };
+    const conversation = new FeedConversation();
     this.all = [...this.all, conversation];
     this.actions.connect(conversation);
+  }
+
+  opened(conversation: FeedConversation, now: number): void {
+    conversation.state = 'open';
+    conversation.heardAt = now;
+    if (this.all.length > 1) for (const each of this.all) each.hasHadCompany = true;
   }
 
   send(call: FeedCall, now: number): void {
@@ -56,17 +90,18 @@ export class Conversations {
   }
 
   /**
-   * Takes a call off its conversation, and returns whether it was the oldest. A server answers in order,
-   * so an answer that overtakes an older call can only be a failure of this library's own checks.
+   * Takes a call off its conversation, and returns whether the server has shown life. It has not if the library refused
+   * the call, or answered it ahead of an older one, as it does for the stop of a link that is still in use.
    */
-  answered(call: FeedCall, now: number): boolean {
+  answered(call: FeedCall, isOwnRefusal: boolean, now: number): boolean {
     const { conversation } = call;
     const place = conversation.calls.indexOf(call);
     conversation.calls.splice(place, 1);
     if (place > 0) return false;
     conversation.state = 'open';
-    conversation.hasAnswered = true;
     conversation.waitingSince = now;
+    if (isOwnRefusal) return false;
+    conversation.hasAnswered = true;
     if (conversation !== this.all[0]) this.limitedToOne = false;
     return true;
   }
@@ -105,15 +140,10 @@ export class Conversations {
    * conversation takes that role only after it has had an answer.
    */
   closeUnused(): void {
-    const { main } = this;
-    const kept = main?.hasAnswered ? main : this.all[0];
+    const kept = this.main?.hasAnswered ? this.main : this.all[0];
     for (const conversation of this.all) {
-      const isUnused = conversation.links.size === 0 && (isIdle(conversation) || conversation.state === 'jammed');
+      const isUnused = conversation.links.size === 0 && (conversation.isIdle || conversation.state === 'jammed');
       if (isUnused && conversation !== kept) this.close(conversation);
     }
   }
-}
-
-export function isIdle({ state, calls }: FeedConversation): boolean {
-  return state === 'open' && calls.length === 0;
 }

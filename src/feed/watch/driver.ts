@@ -9,20 +9,18 @@ import { quote } from '../../common/rules/printable.js';
 import { pickOptions } from '../../common/rules/unknown-options.js';
 import type { Link } from '../../formats/links.js';
 import { Client, CLIENT_OPTIONS, Connection, type ClientOptions } from '../../select.js';
-import type { Actions } from './conversations.js';
-import type { Answer, FeedCall, FeedConversation } from './link.js';
+import type { Actions, FeedCall, FeedConversation } from './conversations.js';
+import type { FeedOptions } from './options.js';
 import { advance } from './planner.js';
 import { Topic, type FeedContext } from './topic.js';
-import { readValue } from './value.js';
+import { readValue, type Answer } from './value.js';
 
-/**
- * The driver's calls never time out. The planner watches the deadlines, since an answer that comes late still counts.
- */
+/** The driver's calls never time out. The planner watches the deadlines, since a late answer still counts. */
 const NO_DEADLINE = MAX_TIMEOUT;
 
-/**
- * Does the I/O for one topic: it makes the calls that the planner decides on, and tells the topic each event in order.
- */
+type Callback<T> = (value: T) => void;
+
+/** Does the I/O for one topic: it makes the calls that are decided on, and tells the topic each event in order. */
 export class Driver implements Actions {
   readonly topic: Topic;
   readonly #ended = deferred();
@@ -36,7 +34,8 @@ export class Driver implements Actions {
 
   constructor(
     name: Link,
-    private readonly feed: FeedContext,
+    feed: FeedContext,
+    private readonly options: FeedOptions,
     private readonly connects: SharedDeadline,
   ) {
     this.topic = new Topic(name, feed, this);
@@ -58,18 +57,26 @@ export class Driver implements Actions {
 
   send(call: FeedCall): void {
     const { connection } = this.#open.get(call.conversation)!;
-    const answered = (answer: Answer): void => {
-      // A call that fails because its conversation ends is not its link's fault. A bridge fails the call first.
-      const endsWithConversation =
-        hasCode(answer, 'DISCONNECTED') || (answer instanceof Error && !connection.connected);
-      // A TIMEOUT can come only from a bridge. It means that the program has not answered, so the call stays open.
-      if (call.conversation.state === 'closed' || endsWithConversation || hasCode(answer, 'TIMEOUT')) return;
-      this.topic.answered(call, answer, performance.now());
+    const answered = (answer: Answer, isOwnRefusal = false): void => {
+      if (call.conversation.state === 'closed') return;
+      this.topic.answered(call, answer, isOwnRefusal, performance.now());
       this.wake();
     };
-    if (call.kind === 'start') this.#start(call, connection, answered).catch(answered);
-    else if (call.kind === 'stop') this.#stop(call, connection).then(answered, answered);
-    else this.#request(call, connection).then(answered, answered);
+    // No server answers UNSUPPORTED. That is this library's refusal too, at the far end of a bridge.
+    const failed = (error: unknown, isOwnRefusal = hasCode(error, 'UNSUPPORTED')): void => {
+      // A call that fails because its conversation ends is not its link's fault. A bridge fails the call first.
+      // A TIMEOUT can come only from a bridge. It means that the program has not answered, so the call stays open.
+      if (!connection.connected || hasCode(error, 'DISCONNECTED', 'TIMEOUT')) return;
+      const action = call.kind === 'start' ? 'link to' : 'request';
+      answered(coreOf(connection).client.explain(action, error, call.link.item) as IpcError, isOwnRefusal);
+    };
+    try {
+      if (call.kind === 'start') this.#start(call, connection, answered, failed);
+      else this.#stopOrRequest(call, connection).then(answered, failed);
+    } catch (error) {
+      // The library's own checks throw at once, but the topic must not get its answer while it is making the call.
+      queueMicrotask(() => failed(error, true));
+    }
   }
 
   disconnect(conversation: FeedConversation): void {
@@ -106,7 +113,7 @@ export class Driver implements Actions {
 
   /** Opens a conversation, and resolves when it has ended or failed to open: to the failure, if there was one. */
   async #converse(conversation: FeedConversation): Promise<IpcError | undefined> {
-    const { options } = this.feed;
+    const { options } = this;
     const { service, topic } = this.topic.name;
     const connection = new Connection();
     const abandon = new AbortController();
@@ -138,45 +145,30 @@ export class Driver implements Actions {
   }
 
   /** The server's answer is taken in a callback: a promise would bring it after the updates that follow it. */
-  async #start(call: FeedCall, connection: Connection, answered: (answer: Answer) => void): Promise<void> {
-    const { options } = this.feed;
-    const { item } = call.link;
-    const { client } = coreOf(connection);
-    const explain = (error: unknown): IpcError => client.explain('link to', error, item) as IpcError;
-    const holder = {
-      key: call,
-      started: () => answered(undefined),
-      refused: (error: IpcError) => answered(explain(error)),
-      deliver: (format: Format, data: Buffer) => {
-        if (!this.#noteUpdate(call.conversation)) return;
-        this.topic.updated(call, readValue(connection, format, options.warm ? EMPTY : data, options));
-      },
+  #start(call: FeedCall, connection: Connection, granted: Callback<Answer>, refused: Callback<IpcError>): void {
+    const { warm, ack } = this.options;
+    const deliver = (format: Format, data: Buffer): void => {
+      if (!this.#noteUpdate(call.conversation)) return;
+      this.topic.updated(call, readValue(connection, format, warm ? EMPTY : data, this.options));
     };
-    try {
-      const how = { format: call.format, warm: options.warm, ack: options.ack, timeout: NO_DEADLINE };
-      client.startAdvise(item, how, holder).catch(ignore);
-    } catch (error) {
-      // The topic must not get its answer while it is still making the call.
-      await Promise.resolve();
-      throw explain(error);
-    }
+    const holder = { key: call, started: () => granted(undefined), refused, deliver };
+    const how = { format: call.format, warm, ack, timeout: NO_DEADLINE };
+    coreOf(connection).client.startAdvise(call.link.item, how, holder).catch(ignore);
   }
 
-  async #stop({ link, format, undoes }: FeedCall, connection: Connection): Promise<undefined> {
-    await coreOf(connection).client.stopAdvise(link.item, { format, timeout: NO_DEADLINE }, undoes);
-  }
-
-  async #request({ kind, link, format: asked }: FeedCall, connection: Connection): Promise<Answer> {
+  #stopOrRequest({ kind, link, format: asked, undoes }: FeedCall, connection: Connection): Promise<Answer> {
     const { client } = coreOf(connection);
+    const timeout = NO_DEADLINE;
+    if (kind === 'stop') return client.stopAdvise(link.item, { format: asked, timeout }, undoes).then(() => undefined);
     const format = asked ?? (client.traits.isStockWx ? IpcFormat.TEXT : client.traits.stringFormat);
-    const reply = await client.request(link.item, { format, timeout: NO_DEADLINE });
-    return kind === 'heartbeat' ? undefined : readValue(connection, reply.format, reply.data, this.feed.options);
+    const reply = client.call('request', link.item, EMPTY, { format, timeout });
+    return reply.then(({ format: label, data }) => readValue(connection, label, data, this.options));
   }
 
   /** Takes an update as a sign of life. Returns false if its conversation is closed, so that it no longer counts. */
   #noteUpdate(conversation: FeedConversation): boolean {
     if (conversation.state === 'closed') return false;
-    if (!this.feed.options.heartbeat) return true;
+    if (!this.options.heartbeat) return true;
     // A jammed conversation has no timer that would notice its next silence.
     if (conversation.state === 'jammed') this.wake();
     this.topic.heard(conversation, performance.now());

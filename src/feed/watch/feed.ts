@@ -1,19 +1,21 @@
 import { isTextFormat } from '../../common/data/format.js';
 import { unreadable, UpdateQueue, type Step } from '../../common/links/subscription.js';
-import { Fifo } from '../../common/queues/fifo.js';
 import { SharedDeadline } from '../../common/queues/deadlines.js';
+import { Fifo } from '../../common/queues/fifo.js';
 import { aborted, attempt, ignore, onAbort } from '../../common/queues/waiting.js';
 import { IpcError, warn } from '../../common/rules/errors.js';
-import { DEFAULT_TIMEOUT } from '../../common/rules/limits.js';
-import { foldCase } from '../../common/rules/names.js';
+import { foldCase, sameName } from '../../common/rules/names.js';
 import type { Link } from '../../formats/links.js';
 import { clientBackend } from '../../select.js';
 import { Driver } from './driver.js';
 import { restate } from './link.js';
 import type { FeedOptions, LinkState, WatchStatus, WatchUpdate } from './options.js';
-import type { Ending, FeedContext } from './topic.js';
+import { policyOf, type Policy } from './policy.js';
+import type { FeedContext } from './topic.js';
 import type { Reading } from './value.js';
 
+/** A value that waits for the user's loop. */
+type Arrival = Readonly<{ name: Link; value: Reading; data: Buffer; sequence: number }>;
 type Writable<T> = { -readonly [K in keyof T]: T[K] };
 
 /** The wait before another attempt at links that have been given up, as when a bridge has denied them. */
@@ -21,8 +23,7 @@ const RETRY_DELAY = 10_000;
 
 /** Joins the topics of a feed into one stream, and calls the user's handlers. */
 export class RunningFeed implements FeedContext {
-  readonly timeout: number;
-  readonly onDde: boolean;
+  readonly policy: Policy;
   someTopicHasConnected = false;
   linksWereChanged = false;
 
@@ -30,14 +31,16 @@ export class RunningFeed implements FeedContext {
   /** Every driver that still has a conversation to close, including those whose topics have finished. */
   readonly #drivers = new Set<Driver>();
   readonly #connects: SharedDeadline;
-  readonly #queue: UpdateQueue<WatchUpdate>;
+  readonly #queue: UpdateQueue<Arrival>;
   readonly #stopListening: () => void;
-  /** `ended`: the loop ends after the queued updates. `closed`: the user has stopped it, and gets nothing more. */
+  /** `ended`: the loop ends after the queued updates. `closed`: the user has stopped it, and gets only the states. */
   #phase: 'running' | 'ended' | 'closed' = 'running';
-  /** How the latest topic ended, of those that had a conversation. The user's loop ends in the same way. */
-  #ending: Ending | undefined;
-  /** With `onLinkState`: calls of the user's handlers that wait until the updates before them have been read. */
-  readonly #waitingHandlers = new Fifo<{ readonly sequence: number; readonly call: () => void }>();
+  /** How links last ended with their conversation. The loop ends in the same way, unless the user changes the links. */
+  #ending: { readonly failure: IpcError | undefined } | undefined;
+  /** What ends the feed, whatever links it still has. */
+  #fatal: IpcError | undefined;
+  /** The calls of the user's handlers. They may change or close the feed, so none runs in the middle of its work. */
+  readonly #handlers = new Fifo<{ readonly sequence: number; readonly call: () => void }>();
   #sequence = 0;
   /** With `onOutage`: the links that wait for the timer to try them again. */
   readonly #givenUp: Link[] = [];
@@ -45,30 +48,28 @@ export class RunningFeed implements FeedContext {
 
   /** @param onOutage makes a feed that never ends by itself. It is called when such a feed would have ended. */
   constructor(
-    readonly options: FeedOptions,
+    private readonly options: FeedOptions,
     private readonly firstLinks: readonly Link[],
     readonly wasGivenLinks: boolean,
     private readonly onOutage?: (error: IpcError) => void,
   ) {
-    const { signal, timeout = DEFAULT_TIMEOUT, onItemError } = options;
-    this.timeout = timeout;
-    this.onDde = clientBackend(options).name === 'dde';
-    this.#connects = new SharedDeadline(timeout);
-    this.#queue = new UpdateQueue<WatchUpdate>(options, {
-      release: () => this.#release(),
+    const { signal } = options;
+    this.policy = policyOf(options, clientBackend(options).name === 'dde');
+    this.#connects = new SharedDeadline(this.policy.timeout);
+    this.#queue = new UpdateQueue<Arrival>(options, {
+      release: (failure) => this.#release(failure as IpcError | undefined),
       explain: (error) => error,
-      keyOf: ({ service, topic, item }) => `${service}\0${topic}\0${item}`,
+      keyOf: ({ name }) => `${name.service}\0${name.topic}\0${name.item}`,
     });
-    for (const link of firstLinks) this.#follow(link, !onItemError);
+    for (const link of firstLinks) this.#follow(link, !this.policy.reportsFailures);
     this.#stopListening = onAbort(signal, () => this.#cancel(aborted(signal!)));
     if (signal?.aborted) this.#cancel(aborted(signal));
   }
 
   next(): Promise<Step<WatchUpdate>> {
-    const next = this.#queue.next();
-    if (!this.options.onLinkState) return next;
-    return next.then(this.#callHandlersBefore, (error: unknown) => {
-      this.#callWaitingHandlers();
+    return this.#queue.next().then(this.#handOver, async (error: unknown) => {
+      if (this.#phase === 'ended') await this.#queue.close();
+      this.#callHandlers();
       throw error;
     });
   }
@@ -76,7 +77,7 @@ export class RunningFeed implements FeedContext {
   async close(): Promise<void> {
     this.#cancel();
     await this.#queue.close();
-    this.#callWaitingHandlers();
+    this.#callHandlers();
   }
 
   add(link: Link): void {
@@ -86,46 +87,44 @@ export class RunningFeed implements FeedContext {
   }
 
   remove(link: Link): boolean {
-    const driver = this.#topics.get(this.#keyOf(link));
+    const key = this.#keyOf(link);
+    // Behind a bridge, only a conversation shows that the case of a topic's name does not matter.
+    const isOtherCase = ({ topic }: Driver): boolean => topic.ignoresCase && sameName(this.#keyOf(topic.name), key);
+    const driver = this.#topics.get(key) ?? [...this.#topics.values()].find(isOtherCase);
     const removed = driver?.topic.remove(link, performance.now()) ?? false;
     if (removed) this.#noteChange();
     driver?.wake();
     return removed;
   }
 
-  onValue(name: Link, { format, data, text, time, table, fault }: Reading): void {
-    const { service, topic, item } = name;
-    const update: Writable<WatchUpdate> = { service, topic, item, format, data, text, time };
-    if (this.options.table) update.table = table;
-    if (this.options.onLinkState) update.sequence = this.#nextSequence();
-    // With `reconnect` the loop must survive any trouble, so there the user gets a warning and no field throws.
-    if (fault && !this.options.reconnect) {
-      const error = restate(name, fault);
-      if (isTextFormat(format) && text === undefined) unreadable(update, error, 'text');
-      if (this.options.table) unreadable(update, error, 'table');
-    }
-    this.#queue.push(update);
+  onValue(name: Link, value: Reading): void {
+    this.#queue.push({ name, value, data: value.data, sequence: this.#nextSequence() });
   }
 
   onState(name: Link, state: LinkState, failure: IpcError | undefined, resumed = false): void {
-    const { onLinkState } = this.options;
     if (state === 'ended' && this.onOutage) this.#retryLater(name);
-    if (!onLinkState) return;
-    const error = failure && restate(name, failure);
+    // What ends the whole feed already names the link that is to blame, if one is.
+    const error = failure && (failure === this.#fatal ? failure : restate(name, failure));
     const change = { ...name, state, error, resumed, time: Date.now(), sequence: this.#nextSequence() };
-    this.#callInOrder(onLinkState, change);
+    this.#callLater(() => this.options.onLinkState?.(change));
   }
 
   onFailure(name: Link, error: IpcError): void {
-    const { onItemError = warn, onLinkState } = this.options;
-    if (!onLinkState) this.#callSoon(onItemError, restate(name, error));
-    else if (this.#phase === 'running') this.#callInOrder(onItemError, restate(name, error));
+    this.#tell(this.options.onItemError ?? warn, restate(name, error));
   }
 
   onStatus({ service, topic }: Link, status: WatchStatus): void {
     this.someTopicHasConnected ||= status.state === 'connected';
     const isNamed = this.wasGivenLinks || this.#keyOf({ service, topic }) !== this.#keyOf(this.firstLinks[0]!);
-    this.#callSoon(this.options.onStatus ?? ignore, isNamed ? { ...status, service, topic } : status);
+    this.#tell(this.options.onStatus ?? ignore, isNamed ? { ...status, service, topic } : status);
+  }
+
+  onEnding(failure: IpcError | undefined): void {
+    this.#ending = { failure };
+  }
+
+  onFatal(failure: IpcError): void {
+    this.#fatal ??= failure;
   }
 
   #nextSequence(): number {
@@ -133,7 +132,6 @@ export class RunningFeed implements FeedContext {
     return this.#sequence;
   }
 
-  /** The user has added or removed a link. Topics that ended before this no longer decide how the loop ends. */
   #noteChange(): void {
     this.linksWereChanged = true;
     this.#ending = undefined;
@@ -141,15 +139,19 @@ export class RunningFeed implements FeedContext {
 
   #keyOf({ service, topic }: Omit<Link, 'item'>): string {
     const names = `${service}\0${topic}`;
-    return this.onDde ? foldCase(names) : names;
+    return this.policy.ignoresCase ? foldCase(names) : names;
   }
 
   #follow(link: Link, failureEndsFeed: boolean): void {
     const key = this.#keyOf(link);
     let driver = this.#topics.get(key);
     if (!driver || driver.topic.finished) {
-      const created = new Driver(link, this, this.#connects);
-      void created.ended.then(() => this.#topicEnded(key, created));
+      const created = new Driver(link, this, this.options, this.#connects);
+      void created.ended.then(() => {
+        this.#drivers.delete(created);
+        if (this.#topics.get(key) === created) this.#topics.delete(key);
+        this.#callLater(ignore);
+      });
       this.#topics.set(key, created);
       this.#drivers.add(created);
       driver = created;
@@ -158,27 +160,24 @@ export class RunningFeed implements FeedContext {
     driver.wake();
   }
 
-  #topicEnded(key: string, driver: Driver): void {
-    const { ending } = driver.topic;
-    this.#drivers.delete(driver);
-    if (this.#topics.get(key) === driver) this.#topics.delete(key);
-    if (ending.cause === 'fatal') return this.#queue.end(ending.error);
-    if (ending.cause !== 'unstarted') this.#ending = ending.cause === 'removed' ? undefined : ending;
+  /** Runs only when no handler waits, since a handler may add a link. */
+  #endIfOver(): void {
+    if (this.#fatal) return this.#queue.end(this.#fatal);
     // A user who has changed the links may add more, so the feed stays open with none.
     const awaitsLinks = this.linksWereChanged && !this.#ending;
     if (this.#drivers.size > 0 || awaitsLinks) return;
-    const failure = this.#ending?.error;
+    const failure = this.#ending?.failure;
+    this.#ending = undefined;
     if (!this.onOutage) this.#queue.end(failure);
-    else if (failure && this.#phase === 'running') this.#callInOrder(this.onOutage, failure);
+    else if (failure) this.#tell(this.onOutage, failure);
   }
 
   #retryLater(link: Link): void {
     if (this.#phase !== 'running') return;
     this.#givenUp.push(link);
     // They are all tried together, so the wait counts from the last of them.
-    this.#retryTimer?.refresh();
-    this.#retryTimer ??= setTimeout(() => {
-      this.#retryTimer = undefined;
+    clearTimeout(this.#retryTimer);
+    this.#retryTimer = setTimeout(() => {
       this.#ending = undefined;
       for (const each of this.#givenUp.splice(0)) this.#follow(each, false);
     }, RETRY_DELAY);
@@ -189,44 +188,53 @@ export class RunningFeed implements FeedContext {
     this.#queue.cancel(failure);
   }
 
-  #release(): Promise<unknown> {
+  /** The queue takes no more updates. It has overflowed, or has been ended or cancelled. */
+  #release(failure: IpcError | undefined): Promise<unknown> {
+    this.#fatal = this.#phase === 'closed' ? undefined : failure;
     if (this.#phase === 'running') this.#phase = 'ended';
     this.#stopListening();
     clearTimeout(this.#retryTimer);
     for (const driver of this.#drivers) {
-      driver.topic.finish();
+      driver.topic.finish(this.#fatal);
       driver.wake();
     }
     return Promise.all([...this.#drivers].map(({ ended }) => ended));
   }
 
-  /**
-   * Calls a handler in a microtask. It may change or close the feed, so it must not run in the middle of a topic's
-   * work.
-   */
-  #callSoon<T>(handler: (value: T) => void, value: T): void {
-    if (this.#phase !== 'running') return;
-    queueMicrotask(() => {
-      if (this.#phase !== 'closed') void attempt(() => handler(value), ignore, warn);
-    });
+  #tell<T>(handler: (value: T) => void, value: T): void {
+    this.#callLater(() => (this.#phase === 'closed' ? undefined : handler(value)));
   }
 
-  /**
-   * Calls a handler once the updates so far have been read, or at the next turn of the event loop if that comes first.
-   */
-  #callInOrder<T>(handler: (value: T) => void, value: T): void {
-    if (this.#waitingHandlers.length === 0) setImmediate(() => this.#callWaitingHandlers());
-    this.#waitingHandlers.push({ sequence: this.#nextSequence(), call: () => handler(value) });
+  /** Makes the call before the loop gets a later update, or at the next turn of the event loop if that comes first. */
+  #callLater(call: () => void): void {
+    if (this.#handlers.length === 0) setImmediate(() => this.#callHandlers());
+    this.#handlers.push({ sequence: this.#nextSequence(), call });
   }
 
-  readonly #callHandlersBefore = (step: Step<WatchUpdate>): Step<WatchUpdate> => {
-    this.#callWaitingHandlers(step.value?.sequence);
-    return step;
+  #callHandlers(before = Infinity): void {
+    while ((this.#handlers.peek()?.sequence ?? Infinity) < before) {
+      void attempt(this.#handlers.shift()!.call, ignore, warn);
+      if (this.#handlers.length === 0) this.#endIfOver();
+    }
+  }
+
+  readonly #handOver = (step: Step<Arrival>): Step<WatchUpdate> | Promise<Step<WatchUpdate>> => {
+    const wasClosed = this.#phase === 'closed';
+    this.#callHandlers(step.value?.sequence);
+    if (step.done) return step;
+    const handlerHasClosed = !wasClosed && this.#phase === 'closed';
+    return handlerHasClosed ? this.next() : { done: false, value: this.#updateOf(step.value) };
   };
 
-  #callWaitingHandlers(before = Infinity): void {
-    while ((this.#waitingHandlers.peek()?.sequence ?? Infinity) < before) {
-      void attempt(this.#waitingHandlers.shift()!.call, ignore, warn);
-    }
+  #updateOf({ name, value, sequence }: Arrival): WatchUpdate {
+    const { service, topic, item } = name;
+    const { format, data, text, time, table, fault } = value;
+    const update: Writable<WatchUpdate> = { service, topic, item, format, data, text, time };
+    if (this.options.table) update.table = table;
+    if (this.options.onLinkState) update.sequence = sequence;
+    if (!fault || this.policy.unreadable !== 'throws') return update;
+    const error = restate(name, fault);
+    if (isTextFormat(format) && text === undefined) unreadable(update, error, 'text');
+    return this.options.table ? unreadable(update, error, 'table') : update;
   }
 }

@@ -38,7 +38,7 @@ export type LinkState = 'waiting' | 'running' | 'down' | 'ended';
 /** What `onLinkState` gets: a link has a new state, or a new reason for the same state. */
 export interface LinkChange extends Link {
   readonly state: LinkState;
-  /** Why the link does not run. There is none after a server's goodbye, `remove` or `close`. */
+  /** Why the link does not run. There is none after a server's goodbye, `remove`, `close` or `signal`. */
   readonly error: IpcError | undefined;
   /** True if the link runs again without having been restarted, so its last value still holds. */
   readonly resumed: boolean;

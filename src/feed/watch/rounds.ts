@@ -6,13 +6,11 @@ import type { FollowedLink } from './link.js';
  * for in the order in which the user gave them.
  */
 export class Rounds {
-  /** The rest of the present round. */
-  readonly queue = new Fifo<FollowedLink>();
-  /** Links that are due, but whose last call got no answer. Each is tried apart, since it could hold up the round. */
-  trials: FollowedLink[] = [];
   startedAt = 0;
   /** When the next round is due. */
   nextAt = 0;
+  readonly #queue = new Fifo<FollowedLink>();
+  #trials: FollowedLink[] = [];
 
   schedule(link: FollowedLink, time: number): void {
     link.dueAt = time;
@@ -22,19 +20,29 @@ export class Rounds {
   start(links: Iterable<FollowedLink>, now: number): void {
     this.startedAt = now;
     this.nextAt = Infinity;
-    this.trials = [];
+    this.#trials = [];
     for (const link of links) {
       if (link.dueAt > now) this.nextAt = Math.min(this.nextAt, link.dueAt);
-      if (!link.isDue(now)) continue;
-      if (link.unanswered) this.trials.push(link);
-      else this.queue.push(link);
+      else if (link.unanswered) this.#trials.push(link);
+      else this.#queue.push(link);
     }
-    this.trials.sort((a, b) => a.dueAt - b.dueAt);
+    this.#trials.sort((a, b) => a.dueAt - b.dueAt);
+  }
+
+  /** The first link of the present round that is still due. */
+  next(now: number): FollowedLink | undefined {
+    while (this.#queue.peek()?.isDue(now) === false) this.#queue.shift();
+    return this.#queue.peek();
+  }
+
+  /** The first link that is due, but whose last call got no answer. It could hold up the round, so it is tried apart. */
+  nextTrial(now: number): FollowedLink | undefined {
+    return this.#trials.find((link) => link.unanswered && link.isDue(now));
   }
 
   /** Gives up the present round. Its links are still due, and go into the next. */
   cancel(): void {
-    this.queue.takeAll();
+    this.#queue.takeAll();
     this.nextAt = 0;
   }
 }

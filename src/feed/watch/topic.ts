@@ -1,19 +1,19 @@
 // Decides what becomes of a topic's links, when the user or the server acts. It does no I/O and is told the time.
 
-import { hasCode, IpcError } from '../../common/rules/errors.js';
+import { timedOut } from '../../common/queues/waiting.js';
+import { IpcError } from '../../common/rules/errors.js';
 import { foldCase } from '../../common/rules/names.js';
 import type { Link } from '../../formats/links.js';
-import { Conversations, type Actions } from './conversations.js';
-import { FollowedLink, restate, type Answer, type FeedCall, type FeedConversation, type LinkListener } from './link.js';
+import { Conversations, type Actions, type FeedCall, type FeedConversation } from './conversations.js';
+import { FollowedLink, restate, type LinkListener } from './link.js';
 import type { WatchStatus } from './options.js';
+import type { Policy } from './policy.js';
 import { Rounds } from './rounds.js';
 import { backoff, isWorthRetrying, TopicStatus } from './status.js';
-import { sameValue, type Reading } from './value.js';
+import { sameValue, type Answer, type Reading } from './value.js';
 
 /** What the topics of one feed share. */
 export interface FeedContext extends LinkListener {
-  readonly timeout: number;
-  readonly onDde: boolean;
   /** Whether `watch` was given `links`, and not `service`, `topic` and `items`. */
   readonly wasGivenLinks: boolean;
   /** Whether any topic of the feed has ever been connected. */
@@ -21,20 +21,10 @@ export interface FeedContext extends LinkListener {
   /** Whether the user has added or removed a link since the feed began. */
   readonly linksWereChanged: boolean;
   onStatus(topic: Link, status: WatchStatus): void;
-}
-
-/**
- * Why a topic has no links left.
- *
- * - `goodbye`: the server disconnected in good order.
- * - `lost`: the conversation failed.
- * - `fatal`: a link failed whose failure ends the whole feed.
- * - `unstarted`: no link could be started, and each failure has been reported.
- * - `removed`: the user removed the last link.
- */
-export interface Ending {
-  readonly cause: 'goodbye' | 'lost' | 'fatal' | 'unstarted' | 'removed';
-  readonly error?: IpcError | undefined;
+  /** Links have ended with their conversation. If they are the last, the user's loop ends in the same way. */
+  onEnding(failure: IpcError | undefined): void;
+  /** A link has failed whose failure ends the whole feed. */
+  onFatal(failure: IpcError): void;
 }
 
 /** How long a server has to notice that its one conversation is free again, in milliseconds. */
@@ -44,14 +34,14 @@ const HANDOVER = 5000;
 export class Topic {
   /** The links that have not ended, by item. */
   readonly links = new Map<string, FollowedLink>();
+  readonly policy: Policy;
   readonly conversations: Conversations;
   readonly rounds = new Rounds();
-  readonly status = new TopicStatus((status) => this.feed.onStatus(this.name, status));
   /** How often a jammed conversation has been replaced, since an unanswered link last recovered. */
   jamRestarts = 0;
-  ending: Ending = { cause: 'unstarted' };
+  ignoresCase: boolean;
   finished = false;
-  #ignoresCase = false;
+  readonly #status = new TopicStatus((status) => this.feed.onStatus(this.name, status));
   /** Whether the user has called `remove` for this topic, even with an item that the feed did not follow. */
   #removeWasCalled = false;
   /** When a jammed conversation was replaced, if the server has answered nothing since. */
@@ -60,9 +50,11 @@ export class Topic {
   /** @param name is the first link that the user gave for this topic, and supplies the spelling of its names. */
   constructor(
     readonly name: Link,
-    readonly feed: FeedContext,
+    private readonly feed: FeedContext,
     actions: Actions,
   ) {
+    this.policy = feed.policy;
+    this.ignoresCase = feed.policy.ignoresCase;
     this.conversations = new Conversations(actions);
   }
 
@@ -79,56 +71,51 @@ export class Topic {
   remove(name: Link, now: number): boolean {
     const link = this.links.get(this.#keyOf(name.item));
     this.#removeWasCalled = true;
-    if (!link?.removeName(name)) return false;
-    if (link.names.length === 0) this.#end(link, undefined, now);
-    if (this.links.size === 0) this.ending = { cause: 'removed' };
-    return true;
+    link?.removeName(name);
+    if (link?.names.length === 0) this.#end(link, undefined, now);
+    return link !== undefined;
   }
 
-  finish(): void {
+  /** @param failure is what has ended the feed, unless the user has. */
+  finish(failure?: IpcError): void {
     this.finished = true;
     this.conversations.closeAll();
-    for (const link of this.links.values()) link.become('ended');
+    for (const link of this.links.values()) link.become('ended', failure);
     this.links.clear();
   }
 
   // What the server does. The driver reports nothing more about a conversation once its state is `closed`.
 
   opened(conversation: FeedConversation, ignoresCase: boolean, now: number): void {
-    conversation.state = 'open';
-    conversation.heardAt = now;
+    this.conversations.opened(conversation, now);
     this.rounds.startedAt = now;
-    if (ignoresCase && !this.#ignoresCase) this.#mergeSpellings();
+    if (ignoresCase && !this.ignoresCase) this.#mergeSpellings();
   }
 
   /** A conversation could not be opened, or has ended. With no `failure`, the server disconnected in good order. */
   closed(conversation: FeedConversation, failure: IpcError | undefined, now: number): void {
-    const { reconnect, poll } = this.feed.options;
     const wasOpen = conversation.state !== 'opening';
-    const others = this.conversations.all.filter((other) => other !== conversation && other.state !== 'opening');
-    if (others.length === 0) return this.#lastConversationClosed(wasOpen, failure, now);
+    const isLast = this.conversations.all.every((other) => other === conversation || other.state === 'opening');
+    if (isLast) return this.#lastConversationClosed(wasOpen, failure, now);
 
     // The topic has another conversation, so the server most likely takes only one. Only this one's links are affected.
     const links = [...conversation.links];
-    const isStillStarting = reconnect && !this.status.isConnected;
+    const isStillStarting = this.policy.waitsForProgram && !this.#status.isConnected;
+    const someRan = links.some(({ state }) => state === 'running') || conversation.suspended.length > 0;
     this.conversations.close(conversation);
-    if (links.some(({ state }) => state === 'running') || conversation.suspended.length > 0) {
-      this.status.disconnected(failure, now);
-      this.ending = endingBy(failure);
-    }
-    if (reconnect || poll) this.#requeue(links, failure, now);
+    if (someRan) this.#status.disconnected(failure, now);
+    if (someRan && !this.policy.retriesLinks) this.feed.onEnding(failure);
+    if (this.policy.retriesLinks) this.#requeue(links, failure, now);
     else this.giveUp(links, failure, now);
     this.conversations.limitedToOne = true;
     const unreported = isStillStarting ? (failure ?? goodbyeTooSoon()) : undefined;
-    this.conversations.connectAt = now + this.status.attemptFailed(unreported);
+    this.conversations.connectAt = now + this.#status.attemptFailed(unreported);
   }
 
-  answered(call: FeedCall, answer: Answer, now: number): void {
+  /** @param isOwnRefusal is whether this library has refused the call, so that the server knows nothing of it. */
+  answered(call: FeedCall, answer: Answer, isOwnRefusal: boolean, now: number): void {
     const { link } = call;
-    const isInOrder = this.conversations.answered(call, now);
-    // This library itself refuses a format that the server cannot be asked for.
-    const cameFromServer = isInOrder && !hasCode(answer, 'UNSUPPORTED');
-    if (cameFromServer) this.heard(call.conversation, now);
+    if (this.conversations.answered(call, isOwnRefusal, now)) this.heard(call.conversation, now);
     if (link.call !== call) {
       // The link has ended, or has moved to another conversation.
       if (call.kind === 'start' && !answer) this.conversations.stop(call, now);
@@ -137,30 +124,20 @@ export class Topic {
     link.call = undefined;
     if (call.kind === 'snapshot') return this.#takeSnapshot(link, answer);
 
-    const outcome = link.settleFormat(answer);
+    const outcome = link.formatChoice ? link.formatChoice.take(answer) : answer;
     if (outcome === 'ask again') {
-      this.release(link, now);
+      this.#release(link, now);
       this.rounds.schedule(link, 0);
     } else if (outcome instanceof Error) {
       link.unanswered = false;
-      this.release(link, now);
+      this.#release(link, now);
       this.#fail(link, outcome, now);
     } else {
-      if (call.kind === 'start') link.grant = call;
-      link.needsSnapshot = call.kind === 'start' && this.feed.options.snapshot === true;
-      this.#markRunning(link, link.polled !== undefined);
-      if (outcome && !link.isPollOvertaken) this.#give(link, outcome);
+      link.grant = call;
+      if (call.kind === 'start') link.wantsReply = this.policy.snapshot === true;
+      this.#markRunning(link, call.kind === 'poll' && link.value !== undefined);
+      if (outcome && link.wantsReply) this.#give(link, outcome);
     }
-  }
-
-  /** A call's time is up. It remains the link's call, so a late answer still counts. */
-  unanswered(call: FeedCall, error: IpcError, now: number): void {
-    const { link } = call;
-    if (link.call !== call) return;
-    if (call.kind === 'snapshot') return link.report(error);
-    link.unanswered = true;
-    this.#fail(link, error, now);
-    if (![...this.links.values()].some(({ state }) => state === 'running')) this.status.disconnected(error, now);
   }
 
   /** The program has shown a sign of life, so the links that were suspended for its silence run again. */
@@ -178,138 +155,99 @@ export class Topic {
   }
 
   /**
-   * A stock wxWidgets server sends an update to all its conversations, with or without a link. Only one copy counts.
+   * A stock wxWidgets server sends an update to all its conversations, with or without a link. Only one copy counts. It
+   * also sends items that were never asked for. The user gets those until `add` or `remove` shows that they choose.
    */
   updatedWithoutLink(conversation: FeedConversation, item: string, value: Reading): void {
-    const { all } = this.conversations;
     const link = this.links.get(this.#keyOf(item));
     if (link) {
-      const isOwn = link.state === 'running' ? link.conversation === conversation : all.length === 1;
-      if (!isOwn) return;
-      link.isPollOvertaken = true;
-      this.#give(link, value);
-    } else if (conversation === all[0] && this.#passesOnUnaskedItems) {
+      if (link.grant?.conversation === conversation || !conversation.hasHadCompany) this.#give(link, value);
+    } else if (conversation === this.conversations.all[0] && !this.feed.linksWereChanged && !this.#removeWasCalled) {
       const unasked = new FollowedLink(item, false, this.feed);
       unasked.names.push({ ...this.name, item });
       unasked.give(value);
     }
   }
 
-  /**
-   * Whether the user gets a stock server's updates of items that were never asked for. That stops once the user shows
-   * that they choose the items. A change of links anywhere in the feed shows it. So does a `remove` of an unasked item,
-   * which changes no link and so affects only this topic.
-   */
-  get #passesOnUnaskedItems(): boolean {
-    return !this.feed.linksWereChanged && !this.#removeWasCalled;
+  // What the planner decides. Where `failure` is undefined, the server has disconnected in good order.
+
+  /** Tells `onStatus` how the round went, and starts the next if that is due. */
+  endRound(now: number): void {
+    this.#status.afterRound(this.links, now);
+    if (this.rounds.nextAt <= now) this.rounds.start(this.links.values(), now);
   }
 
-  // What becomes of one link.
-
-  /** Takes a link off its conversation. An answer that is still to come there no longer counts. */
-  release(link: FollowedLink, now: number): void {
-    if (link.grant) this.conversations.stop(link.grant, now);
-    link.conversation?.links.delete(link);
-    link.conversation = undefined;
-    link.grant = undefined;
-    link.call = undefined;
-    link.needsSnapshot = false;
-  }
-
-  /** @param resumed is whether the link's last value still holds. */
-  #markRunning(link: FollowedLink, resumed: boolean): void {
-    const { poll = Infinity } = this.feed.options;
-    if (link.unanswered) this.jamRestarts = 0;
-    link.unanswered = false;
-    link.failures = 0;
-    link.become('running', undefined, resumed);
-    this.status.linkTried();
-    this.rounds.schedule(link, link.needsSnapshot ? 0 : this.rounds.startedAt + poll);
-  }
-
-  #give(link: FollowedLink, value: Reading): void {
-    if (this.feed.options.poll) {
-      if (link.polled && sameValue(link.polled, value)) return;
-      link.polled = value;
+  /** Sends the call that a link is due for. */
+  ask(link: FollowedLink, conversation: FeedConversation, now: number): void {
+    const kindForLink = link.state === 'running' ? 'snapshot' : 'start';
+    const kind = this.policy.poll ? 'poll' : kindForLink;
+    if (kind === 'start' || (kind === 'poll' && link.conversation !== conversation)) {
+      this.#release(link, now);
+      link.conversation = conversation;
+      conversation.links.add(link);
     }
-    if (link.needsSnapshot) link.dueAt = Infinity;
-    link.needsSnapshot = false;
-    this.status.updates++;
-    link.give(value);
+    // Text that is held is the reply to the request before, and an update may have overtaken it.
+    if (kind === 'poll' && !link.formatChoice?.heldText) link.wantsReply = true;
+    if (link.unanswered) conversation.state = 'trial';
+    link.dueAt = Infinity;
+    link.call = { kind, link, conversation, format: link.format };
+    this.conversations.send(link.call, now);
+  }
+
+  sendHeartbeat(link: FollowedLink, now: number): void {
+    this.conversations.send({ kind: 'heartbeat', link, conversation: link.conversation!, format: link.format }, now);
   }
 
   /**
-   * The reply is dropped if an update has come meanwhile, since that may be newer. A refusal is no failure: a server
-   * with no value yet refuses, and the link will bring the value.
+   * The oldest call's time is up. Only that call is to blame, and a late answer to it still counts. The calls behind it
+   * are made again on another conversation, if the server allows.
    */
-  #takeSnapshot(link: FollowedLink, answer: Answer): void {
-    if (answer instanceof Error) {
-      if (answer.code !== 'REFUSED') link.report(answer);
-    } else if (link.needsSnapshot) {
-      this.#give(link, answer!);
+  jammed(conversation: FeedConversation, now: number): void {
+    const { poll, mayRepeatStart, timeout } = this.policy;
+    const oldest = conversation.calls[0]!;
+    const { link } = oldest;
+    conversation.state = 'jammed';
+    this.rounds.cancel();
+    for (const call of conversation.calls.slice(1)) {
+      if (call.link.call === call && (call.kind !== 'start' || mayRepeatStart)) call.link.dueAt = 0;
     }
-    link.needsSnapshot = false;
-    link.dueAt = Infinity;
+    if (poll) for (const each of conversation.links) each.dueAt = 0;
+    if (link.call !== oldest) return;
+    const error = timedOut(timeout);
+    if (oldest.kind === 'snapshot') return link.report(error);
+    link.unanswered = true;
+    this.#fail(link, error, now);
+    if (![...this.links.values()].some(({ state }) => state === 'running')) this.#status.disconnected(error, now);
   }
 
-  /** The link's own start or poll has failed. */
-  #fail(link: FollowedLink, error: IpcError, now: number): void {
-    const { reconnect, poll } = this.feed.options;
-    // Excel is busy while a cell is edited, which is no reason for a poll to end or to slow down.
-    const isBusyPoll = poll !== undefined && error.code === 'BUSY';
-    const isTemporary =
-      isBusyPoll || (reconnect && isWorthRetrying(error, this.status.namesAreRight(this.feed.someTopicHasConnected)));
-    const isFinal = link.failureEndsFeed ? !isTemporary : !reconnect && !poll;
-    if (isFinal) return this.giveUp([link], error, now);
-    link.report(error);
-    link.interrupt(error);
-    this.status.linkTried();
-    const nextPoll = poll === undefined ? 0 : this.rounds.startedAt + poll;
-    this.rounds.schedule(link, isBusyPoll ? nextPoll : Math.max(nextPoll, now + backoff(link.failures)));
-    link.failures++;
-  }
-
-  #end(link: FollowedLink, error: IpcError | undefined, now: number): void {
-    this.release(link, now);
-    this.links.delete(this.#keyOf(link.item));
-    link.dueAt = Infinity;
-    link.become('ended', error);
-    this.status.linkTried();
-  }
-
-  // What becomes of several links. Where `failure` is undefined, the server has disconnected in good order.
-
-  /** Marks links as down while the program does not respond. They stay on their conversation. */
-  suspend(links: readonly FollowedLink[], error: IpcError, now: number): void {
-    const { onStatus, onLinkState } = this.feed.options;
-    this.status.disconnected(error, now);
+  /** Marks links as down while the program does not respond. A started link resumes at its next sign of life. */
+  suspend(links: readonly FollowedLink[], error: IpcError, now: number, restartAt = now): void {
+    this.#status.disconnected(error, now);
     for (const link of links) {
       link.interrupt(error);
-      if (!onStatus && !onLinkState) link.report(error);
+      if (this.policy.reportsSilence) link.report(error);
+      if (this.policy.poll) continue;
+      link.conversation!.suspended.push(link);
+      this.rounds.schedule(link, restartAt);
     }
   }
 
   /** Ends links for good. If the failure of one of them ends the feed, the topic finishes too. */
   giveUp(links: readonly FollowedLink[], failure: IpcError | undefined, now: number): void {
-    const fatal = failure && links.find(({ failureEndsFeed }) => failureEndsFeed);
+    const fatal = links.find((link) => link.failureEndsFeed && reasonFor(link, failure));
     for (const link of links) {
-      const error = failure ?? (link.state === 'waiting' ? goodbyeTooSoon() : undefined);
+      const error = reasonFor(link, failure);
       if (error && !fatal) link.report(error);
       this.#end(link, error, now);
     }
-    if (!fatal) return;
-    this.status.disconnected(failure, now);
-    this.ending = {
-      cause: 'fatal',
-      error: failure.service === undefined ? restate(fatal.names[0]!, failure) : failure,
-    };
-    this.finish();
+    if (!fatal?.error) return;
+    const error = fatal.error.service === undefined ? restate(fatal.names[0]!, fatal.error) : fatal.error;
+    this.#status.disconnected(failure, now);
+    this.feed.onFatal(error);
+    this.finish(error);
   }
 
-  /**
-   * Replaces a jammed conversation, at a server that takes only one. The links that jammed it wait for `delay`, so that
-   * the others run first.
-   */
+  /** Replaces a jammed conversation. The links that jammed it wait for `delay`, so that any others run first. */
   leaveJam(error: IpcError, delay: number, now: number): void {
     const links = [...this.links.values()];
     this.jamRestarts++;
@@ -319,76 +257,141 @@ export class Topic {
     for (const link of links) if (link.unanswered) link.dueAt = now + delay;
   }
 
-  /** Closes the conversations, and starts all the links again after a wait. */
-  #restart(failure: IpcError | undefined, now: number): void {
-    const links = [...this.links.values()];
-    const allWereRunning = links.every(
-      ({ state, call, needsSnapshot }) => state === 'running' && !call && !needsSnapshot,
-    );
-    // A server that quits at the same call each time has not recovered, so its updates must not shorten the wait.
-    if (!allWereRunning) this.status.updates = 0;
-    const wasConnected = this.status.disconnected(failure, now);
-    this.conversations.closeAll();
-    this.#requeue(links, failure, now);
-    const unreported = wasConnected || !this.feed.options.reconnect ? undefined : (failure ?? goodbyeTooSoon());
-    this.conversations.connectAt = now + this.status.attemptFailed(unreported);
+  // What becomes of one link.
+
+  /** Takes a link off its conversation. An answer that is still to come there no longer counts. */
+  #release(link: FollowedLink, now: number): void {
+    if (link.grant?.kind === 'start') {
+      this.conversations.stop(link.grant, now);
+      link.value = undefined;
+    }
+    link.conversation?.links.delete(link);
+    link.conversation = undefined;
+    link.grant = undefined;
+    link.call = undefined;
   }
+
+  /** @param resumed is whether the link's last value still holds. */
+  #markRunning(link: FollowedLink, resumed: boolean): void {
+    const { poll } = this.policy;
+    if (link.unanswered) this.jamRestarts = 0;
+    link.unanswered = false;
+    link.failures = 0;
+    link.become('running', undefined, resumed);
+    this.#status.linkTried();
+    if (poll) this.rounds.schedule(link, this.rounds.startedAt + poll);
+    else this.rounds.schedule(link, link.wantsReply ? 0 : Infinity);
+  }
+
+  #give(link: FollowedLink, value: Reading): void {
+    link.wantsReply = false;
+    if (this.policy.poll && link.value && sameValue(link.value, value)) return;
+    this.#status.updates++;
+    link.give(value);
+  }
+
+  /** A refusal is no failure: a server with no value yet refuses, and the link will bring the value. */
+  #takeSnapshot(link: FollowedLink, answer: Answer): void {
+    if (answer instanceof Error) {
+      if (answer.code !== 'REFUSED') link.report(answer);
+    } else if (link.wantsReply) {
+      this.#give(link, answer!);
+    }
+    link.wantsReply = false;
+  }
+
+  /** The link's own start or poll has failed. */
+  #fail(link: FollowedLink, error: IpcError, now: number): void {
+    const { poll, retriesLinks } = this.policy;
+    // Excel is busy while a cell is edited, which is no reason for a poll to end or to slow down.
+    const isBusyPoll = poll !== undefined && error.code === 'BUSY';
+    const isTriedAgain = link.failureEndsFeed ? isBusyPoll || this.#isWorthWaiting(error) : retriesLinks;
+    if (!isTriedAgain) return this.giveUp([link], error, now);
+    link.report(error);
+    link.interrupt(error);
+    this.#status.linkTried();
+    const nextPoll = this.rounds.startedAt + (poll ?? 0);
+    this.rounds.schedule(link, isBusyPoll ? nextPoll : Math.max(nextPoll, now + backoff(link.failures)));
+    link.failures++;
+  }
+
+  #end(link: FollowedLink, error: IpcError | undefined, now: number): void {
+    this.#release(link, now);
+    this.links.delete(this.#keyOf(link.item));
+    link.dueAt = Infinity;
+    link.become('ended', error);
+    this.#status.linkTried();
+  }
+
+  // What becomes of all the links.
 
   /** The last conversation has ended, or the first could not be opened. */
   #lastConversationClosed(wasOpen: boolean, failure: IpcError | undefined, now: number): void {
-    const { reconnect, onItemError } = this.feed.options;
+    const { policy, feed } = this;
+    const { hasConnected } = this.#status;
     const links = [...this.links.values()];
-    const namesAreRight = this.status.namesAreRight(this.feed.someTopicHasConnected);
-    if (reconnect && (!failure || isWorthRetrying(failure, namesAreRight))) {
+    if (this.#isWorthWaiting(failure)) {
       // When a working server goes away, only the status shows it. Links are reported only if the topic never worked.
-      const mayHaveManyTopics = this.feed.wasGivenLinks || this.feed.linksWereChanged;
-      const isReported = !this.status.hasConnected && (onItemError || (mayHaveManyTopics && namesAreRight));
+      const isOneOfMany = (feed.wasGivenLinks || feed.linksWereChanged) && this.#namesAreRight;
+      const isReported = !hasConnected && (policy.reportsFailures || isOneOfMany);
       if (isReported) for (const link of links) link.report(failure ?? goodbyeTooSoon());
       return this.#restart(failure, now);
     }
-    if (this.#leftJamAt !== undefined) {
-      // The server may still count the conversation that was left as its only one.
-      if (now < this.#leftJamAt + HANDOVER) return this.#retryHandover(failure, now);
-      failure ??= goodbyeTooSoon();
+    if (this.#leftJamAt !== undefined && now < this.#leftJamAt + HANDOVER) {
+      // The server may still count the conversation that was left as its only one. It may also have acted on a start.
+      const starting = links.filter(({ call }) => call?.kind === 'start');
+      if (!policy.mayRepeatStart) this.giveUp(starting, failure, now);
+      return this.#restart(failure, now);
     }
-    const isAbsent =
-      !wasOpen && !this.status.hasConnected && (failure?.code === 'CONNECT_FAILED' || this.feed.linksWereChanged);
-    this.ending = isAbsent ? { cause: 'unstarted' } : endingBy(failure);
-    this.status.disconnected(failure, now);
+    if (this.#leftJamAt !== undefined) failure ??= goodbyeTooSoon();
+    const isAbsent = !wasOpen && !hasConnected && (failure?.code === 'CONNECT_FAILED' || feed.linksWereChanged);
+    if (!isAbsent) feed.onEnding(failure);
+    this.#status.disconnected(failure, now);
     this.conversations.closeAll();
     this.giveUp(links, failure, now);
     this.finish();
   }
 
-  /** The server may have acted on a start that it did not answer, so only `reconnect` allows that to be sent again. */
-  #retryHandover(failure: IpcError | undefined, now: number): void {
-    const starting = [...this.links.values()].filter(({ call }) => call?.kind === 'start');
-    if (!this.feed.options.reconnect) this.giveUp(starting, failure, now);
-    if (!this.finished) this.#restart(failure, now);
+  /** Closes the conversations, and starts all the links again after a wait. */
+  #restart(failure: IpcError | undefined, now: number): void {
+    const links = [...this.links.values()];
+    const allWereRunning = links.every(({ state, call, wantsReply }) => state === 'running' && !call && !wantsReply);
+    // A server that quits at the same call each time has not recovered, so its updates must not shorten the wait.
+    if (!allWereRunning) this.#status.updates = 0;
+    const wasConnected = this.#status.disconnected(failure, now);
+    this.conversations.closeAll();
+    this.#requeue(links, failure, now);
+    if (this.#leftJamAt === undefined) for (const link of links) link.forgetProgram();
+    const unreported = wasConnected || !this.policy.waitsForProgram ? undefined : (failure ?? goodbyeTooSoon());
+    this.conversations.connectAt = now + this.#status.attemptFailed(unreported);
   }
 
   /** Takes links off their conversation, and makes them due at once. */
   #requeue(links: readonly FollowedLink[], failure: IpcError | undefined, now: number): void {
     this.rounds.cancel();
     for (const link of links) {
-      this.release(link, now);
-      if (this.#leftJamAt === undefined) link.forgetProgram();
-      link.interrupt(failure ?? (link.state === 'waiting' ? goodbyeTooSoon() : undefined));
+      this.#release(link, now);
+      link.interrupt(reasonFor(link, failure));
       link.dueAt = 0;
     }
   }
 
-  #keyOf(item: string): string {
-    return this.#ignoresCase ? foldCase(item) : item;
+  #isWorthWaiting(failure: IpcError | undefined): boolean {
+    return this.policy.waitsForProgram && (!failure || isWorthRetrying(failure, this.#namesAreRight));
   }
 
-  /**
-   * Whether a server ignores case is known only once a conversation is open. From then on, all the spellings of an item
-   * share one link.
-   */
+  get #namesAreRight(): boolean {
+    return this.#status.namesAreRight(this.feed.someTopicHasConnected);
+  }
+
+  #keyOf(item: string): string {
+    return this.ignoresCase ? foldCase(item) : item;
+  }
+
+  /** Only a conversation shows that a program behind a bridge ignores case. The spellings of an item then share a link. */
   #mergeSpellings(): void {
     const links = [...this.links.values()];
-    this.#ignoresCase = true;
+    this.ignoresCase = true;
     this.links.clear();
     this.rounds.cancel();
     for (const link of links) {
@@ -399,8 +402,9 @@ export class Topic {
   }
 }
 
-function endingBy(failure: IpcError | undefined): Ending {
-  return { cause: failure ? 'lost' : 'goodbye', error: failure };
+/** A goodbye is a failure only for a link that has never run. */
+function reasonFor(link: FollowedLink, failure: IpcError | undefined): IpcError | undefined {
+  return failure ?? (link.state === 'waiting' ? goodbyeTooSoon() : undefined);
 }
 
 function goodbyeTooSoon(): IpcError {

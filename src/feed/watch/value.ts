@@ -19,6 +19,9 @@ export interface Reading {
   fault?: IpcError;
 }
 
+/** The reply to a request, nothing for a start that was granted, or the failure. */
+export type Answer = Reading | undefined | IpcError;
+
 export function readValue(from: Connection, label: Format, data: Buffer, options: FeedOptions): Reading {
   const { warm, table } = options;
   // Some servers answer every format with text.

@@ -93,14 +93,13 @@ const ALWAYS = {
       for (const [earlier, later] of pairs(run.all('update', item))) {
         const where = `${item} at ${later.at}`;
         const hasGap = run.between(earlier, later, 'state', item).length > 0;
-        const hasStates = run.all('state').length > 0;
         if (!earlier.replied && !later.replied) assert(later.value > earlier.value, `doubled: ${where}`);
-        if (hasGap || (hasStates && run.stateAt(later, item).state !== 'running')) continue;
-        if (hasStates && !run.stock) assert(!later.replied, `a snapshot after a value: ${where}`);
+        if (hasGap || run.stateAt(later, item)?.state !== 'running') continue;
+        if (!run.stock) assert(!later.replied, `a snapshot after a value: ${where}`);
         const isBetween = ({ value }) => value > earlier.value && value < later.value;
         const skipped = run.all('sent', item).filter(isBetween);
         const lost = skipped.filter(({ garbled }) => !(garbled && run.options.onItemError));
-        if (hasStates) assert.deepEqual(lost, [], `lost: ${where}`);
+        assert.deepEqual(lost, [], `lost: ${where}`);
       }
     }
   },
@@ -324,8 +323,8 @@ const ON_TIME = {
 
   'with onItemError, a link with no trouble of its own starts once, and runs'(run) {
     if (!run.options.onItemError || !run.stayedUp || run.options.heartbeat) return;
-    for (const { name, answers } of run.items) {
-      if (answers.some((answer) => answer !== 'ok' && answer !== 'slow')) continue;
+    for (const { name, answers, isSpare } of run.items) {
+      if (isSpare || answers.some((answer) => answer !== 'ok' && answer !== 'slow')) continue;
       const states = run.before(run.all('last')[0], 'state', name).map(({ state }) => state);
       assert.deepEqual(states, ['waiting', 'running'], name);
     }

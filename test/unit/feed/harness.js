@@ -3,6 +3,7 @@
 
 import { IpcError } from '../../../src/common/rules/errors.ts';
 import { advance } from '../../../src/feed/watch/planner.ts';
+import { policyOf } from '../../../src/feed/watch/policy.ts';
 import { Topic } from '../../../src/feed/watch/topic.ts';
 
 /** Unless a test gives another, in milliseconds. */
@@ -51,6 +52,7 @@ class Simulation {
   statuses = [];
 
   #topic;
+  #failure;
   #log = [];
   /** The conversations that are open or opening, as the server sees them. */
   #lines = new Map();
@@ -59,9 +61,13 @@ class Simulation {
   constructor(items, { timeout = TIMEOUT, onDde = false, ...options }, server) {
     this.server = { ...GOOD_SERVER, ...server };
     const context = {
-      options,
-      timeout,
-      onDde,
+      policy: policyOf({ ...options, timeout }, onDde),
+      onEnding: (error) => {
+        this.#failure = error;
+      },
+      onFatal: (error) => {
+        this.#failure = error;
+      },
       onValue: ({ item }, { text }) => this.values.push(`${item}=${text}`),
       onFailure: ({ item }, { code }) => this.errors.push(`${item} ${code}`),
       onStatus: (name, status) => this.statuses.push(status),
@@ -81,7 +87,7 @@ class Simulation {
 
   /** Undefined while the topic goes on. Then `clean`, or the code that the user's loop throws. */
   get end() {
-    return this.#topic.finished ? (this.#topic.ending.error?.code ?? 'clean') : undefined;
+    return this.#topic.finished ? (this.#failure?.code ?? 'clean') : undefined;
   }
 
   /**
@@ -177,11 +183,11 @@ class Simulation {
     const { call, seen } = line.calls.shift();
     line.since = this.now;
     const code = this.server.fails(seen);
-    if (code) return this.#topic.answered(call, failure(code), this.now);
+    if (code) return this.#topic.answered(call, failure(code), false, this.now);
     if (seen.kind === 'start') line.links.set(seen.item, call);
     if (seen.kind === 'stop') line.links.delete(seen.item);
     const reply = seen.kind === 'request' && call.kind !== 'heartbeat' ? valueOf(this.server.value(seen)) : undefined;
-    this.#topic.answered(call, reply, this.now);
+    this.#topic.answered(call, reply, false, this.now);
   }
 
   #lose(conversation, code) {
