@@ -40,6 +40,8 @@ const RETRY_DELAY = 200;
  * `timeout` is also the default of later calls.
  */
 export function connect(names: string, options?: OptionsBesideNames): Promise<Connection>;
+/** Opens a conversation with a target in either form. */
+export function connect(target: string | ConnectOptions): Promise<Connection>;
 /** Opens a conversation. `signal` is for the connect alone, and `timeout` is also the default of later calls. */
 export function connect(options: ConnectOptions): Promise<Connection>;
 export async function connect(target: string | ConnectOptions, more?: OptionsBesideNames): Promise<Connection> {

@@ -56,6 +56,28 @@ describe('an unknown option', () => {
     expect(await warningsOf(twice)).toEqual(told);
   });
 
+  test("is not warned of if it came with one of the package's own objects", async () => {
+    const body = `
+      const [entry] = await dde.listServers({ service, processes: true });
+      const link = dde.parseLink(service + '|Data!a');
+      const onPort = await dde.serve({ service: 0 });
+      const [command] = dde.parseCommands('[Open("a")]');
+      const changes = [];
+      const feed = dde.watch({ links: [link], onLinkState: (change) => changes.push(change) });
+      const { value: update } = await feed.next();
+      await feed.close();
+      const addresses = [server, onPort].map(({ address }) => ({ ...address, topic: 'Data' }));
+      for (const ours of [entry, link, update, changes[0], ...addresses]) {
+        await (await dde.connect(ours)).disconnect();
+        await dde.watch({ ...ours, items: ['a'] }).close();
+      }
+      await dde.listServers(entry);
+      dde.formatCommand(command, ...command.args);
+      await onPort.close();
+      await dde.connect({ ...target, port: 1 })`;
+    expect(await warningsOf(body)).toEqual([expect.stringContaining('connect has no option "port"')]);
+  });
+
   test('in a second object after the options of connect is warned of', async () => {
     expect(await warningsOf('await dde.connect(target, { wait: true })')).toEqual([
       expect.stringContaining('second argument'),

@@ -58,6 +58,21 @@ describe.each(WAYS)('watch over $name', (transport) => {
     expect(await codeOf(() => feed.add(`${service}|Data!a`))).toBe('DISCONNECTED');
   });
 
+  test('takes a second spelling in add, and any spelling in remove where case is ignored', async () => {
+    const server = owned(await serve({ ...transport.options, service: uniqueName() }));
+    const { service } = server.address;
+    server.set('Data', 'Level', 1);
+    const { feed, statesOf, reaches } = await follow(transport, service, ['Level']);
+    expect(await texts(feed, 1)).toEqual(['1']);
+    feed.add({ service, topic: 'Data', item: 'LEVEL' });
+    expect(await take(feed, 1)).toMatchObject([{ item: 'LEVEL', text: '1' }]);
+    expect(statesOf('LEVEL')).toEqual(['waiting', 'running']);
+
+    const ignoresCase = transport.options.useDdeForIpc;
+    expect(feed.remove({ service: service.toUpperCase(), topic: 'DATA', item: 'level' })).toBe(ignoresCase);
+    for (const item of ['Level', 'LEVEL']) await reaches(item, ignoresCase ? 'ended' : 'running');
+  });
+
   test('a heartbeat takes a refusal for life and silence for trouble, and gives no update', async () => {
     const answers = ['a value', null];
     const thaw = latch();

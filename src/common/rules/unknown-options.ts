@@ -31,6 +31,20 @@ const ADVICE = new Map([
   ['watch onValue', READ_WITH_A_LOOP],
 ]);
 
+/**
+ * The objects that this package hands out, and that users pass back as options: a link with its updates and changes, a
+ * listed server and its changes, an address, and a command. Options that have all of `marks` may have all of `fields`.
+ */
+const OUR_OBJECTS = [
+  { marks: ['topic', 'item'], fields: ['item'] },
+  { marks: ['item', 'time'], fields: ['time', 'format', 'data', 'text', 'table', 'sequence'] },
+  { marks: ['item', 'time', 'state'], fields: ['state', 'error', 'resumed'] },
+  { marks: ['processId', 'program'], fields: ['processId', 'program'] },
+  { marks: ['service', 'state'], fields: ['state'] },
+  { marks: ['service', 'path'], fields: ['path'] },
+  { marks: ['name', 'args'], fields: ['args'] },
+];
+
 /** Each caller with each unknown name that it has been given. */
 const seen = new Set<string>();
 /** Each unknown name with the option that was suggested for it. */
@@ -59,6 +73,7 @@ function warnOfOptions(caller: string, options: unknown, known: AnyNames, maxEdi
   if (typeof options !== 'object' || options === null || Array.isArray(options)) return;
   for (const name in options) {
     if (known[name] === true || (options as Record<string, unknown>)[name] === undefined) continue;
+    if (isOfOurObject(name, options)) continue;
     const key = `${caller} ${name}`;
     if (seen.has(key) || seen.size >= MAX_WARNINGS) continue;
     const nearest = nearestOption(name, known);
@@ -70,6 +85,12 @@ function warnOfOptions(caller: string, options: unknown, known: AnyNames, maxEdi
     const advice = ADVICE.has(key) ? `. ${ADVICE.get(key)}` : '';
     warn(`${caller} has no option ${quote(name)}, and ignores it. The nearest option is ${quote(nearest)}${advice}`);
   }
+}
+
+function isOfOurObject(name: string, options: { service?: unknown; port?: unknown }): boolean {
+  // In a server's address the service is the port. Any other port is a slip.
+  if (name === 'port' || name === 'host') return 'port' in options && String(options.port) === options.service;
+  return OUR_OBJECTS.some(({ marks, fields }) => fields.includes(name) && marks.every((mark) => mark in options));
 }
 
 function nearestOption(name: string, known: AnyNames): string {

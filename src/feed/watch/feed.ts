@@ -41,6 +41,7 @@ export class RunningFeed implements FeedContext {
   #fatal: IpcError | undefined;
   /** The calls of the user's handlers. They may change or close the feed, so none runs in the middle of its work. */
   readonly #handlers = new Fifo<{ readonly sequence: number; readonly call: () => void }>();
+  /** The number of the latest update or change of state. */
   #sequence = 0;
   /** With `onOutage`: the links that wait for the timer to try them again. */
   readonly #givenUp: Link[] = [];
@@ -98,14 +99,16 @@ export class RunningFeed implements FeedContext {
   }
 
   onValue(name: Link, value: Reading): void {
-    this.#queue.push({ name, value, data: value.data, sequence: this.#nextSequence() });
+    this.#sequence++;
+    this.#queue.push({ name, value, data: value.data, sequence: this.#sequence });
   }
 
   onState(name: Link, state: LinkState, failure: IpcError | undefined, resumed = false): void {
     if (state === 'ended' && this.onOutage) this.#retryLater(name);
     // What ends the whole feed already names the link that is to blame, if one is.
     const error = failure && (failure === this.#fatal ? failure : restate(name, failure));
-    const change = { ...name, state, error, resumed, time: Date.now(), sequence: this.#nextSequence() };
+    this.#sequence++;
+    const change = { ...name, state, error, resumed, time: Date.now(), sequence: this.#sequence };
     this.#callLater(() => this.options.onLinkState?.(change));
   }
 
@@ -125,11 +128,6 @@ export class RunningFeed implements FeedContext {
 
   onFatal(failure: IpcError): void {
     this.#fatal ??= failure;
-  }
-
-  #nextSequence(): number {
-    this.#sequence++;
-    return this.#sequence;
   }
 
   #noteChange(): void {
@@ -208,7 +206,7 @@ export class RunningFeed implements FeedContext {
   /** Makes the call before the loop gets a later update, or at the next turn of the event loop if that comes first. */
   #callLater(call: () => void): void {
     if (this.#handlers.length === 0) setImmediate(() => this.#callHandlers());
-    this.#handlers.push({ sequence: this.#nextSequence(), call });
+    this.#handlers.push({ sequence: this.#sequence, call });
   }
 
   #callHandlers(before = Infinity): void {

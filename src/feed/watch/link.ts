@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Format } from '../../common/data/format.js';
 import { failedTo, type IpcError, type IpcErrorCode } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
@@ -76,7 +77,7 @@ export class FollowedLink {
 
   /** A further spelling needs no call, so it gets the value that the link has. */
   addName(name: Link): void {
-    if (this.names.some((other) => sameSpelling(other, name))) return;
+    if (this.names.some((other) => isDeepStrictEqual(other, name))) return;
     this.names.push(name);
     if (this.state === 'running') this.listener.onState(name, 'waiting', undefined);
     this.listener.onState(name, this.state, this.error);
@@ -85,7 +86,7 @@ export class FollowedLink {
 
   /** A spelling that the link does not have stands for all that it has. */
   removeName(name: Link): void {
-    const place = this.names.findIndex((other) => sameSpelling(other, name));
+    const place = this.names.findIndex((other) => isDeepStrictEqual(other, name));
     const removed = place < 0 ? this.names.splice(0) : this.names.splice(place, 1);
     for (const each of removed) this.listener.onState(each, 'ended', undefined);
   }
@@ -121,10 +122,6 @@ export class FollowedLink {
     if (value.fault && unreadable === 'left out') return;
     for (const name of this.names) this.listener.onValue(name, value);
   }
-}
-
-function sameSpelling(a: Link, b: Link): boolean {
-  return a.service === b.service && a.topic === b.topic && a.item === b.item;
 }
 
 /** Names a link in an error. */

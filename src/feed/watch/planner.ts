@@ -1,6 +1,5 @@
 // Decides which calls to make for a topic, and when. It does no I/O and is told the time.
 
-import { timedOut } from '../../common/queues/waiting.js';
 import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import type { FeedConversation } from './conversations.js';
@@ -83,12 +82,11 @@ class Planner {
   }
 
   /** A start that waits behind an overdue call, and may not be sent again, ends its link after a while. */
-  #checkStartsBehind({ calls, waitingSince }: FeedConversation): void {
+  #checkStartsBehind(jam: FeedConversation): void {
     const { mayRepeatStart, timeout } = this.topic.policy;
-    if (mayRepeatStart) return;
-    const stranded = calls.filter((call) => call.kind === 'start' && call.link.call === call).map(({ link }) => link);
-    if (stranded.length === 0 || !this.#hasCome(waitingSince + timeout + PATIENCE)) return;
-    this.topic.giveUp(stranded, timedOut(timeout + PATIENCE), this.now);
+    const stranded = mayRepeatStart ? [] : [...jam.links].filter(({ call }) => call?.kind === 'start');
+    if (stranded.length === 0 || !this.#hasCome(jam.waitingSince + timeout + PATIENCE)) return;
+    this.topic.giveUp(stranded, heldUpBy(jam, 'and a start may not be sent twice'), this.now);
   }
 
   /**
@@ -106,8 +104,7 @@ class Planner {
     const held = links.filter((link) => link.isDue(now) && (poll || link.state !== 'running'));
     if (held.length === 0) return;
 
-    const reason = `the server has not answered a call about ${quote(jam.calls[0]!.link.item)}`;
-    const error = new IpcError('TIMEOUT', `${reason}, and takes no other conversation`);
+    const error = heldUpBy(jam, 'and takes no other conversation');
     // The link that caused the jam may cause the next one too, so it is tried ever more seldom.
     const doubledWait = Math.min(PATIENCE * 2 ** topic.jamRestarts, MAX_PATIENCE);
     if (poll) topic.suspend(running, error, now);
@@ -163,4 +160,8 @@ class Planner {
     if (!(forRound || forTrial) || conversations.inState('opening').length > 0) return;
     if (this.#hasCome(conversations.connectAt)) conversations.open();
   }
+}
+
+function heldUpBy({ calls }: FeedConversation, why: string): IpcError {
+  return new IpcError('TIMEOUT', `the server has not answered a call about ${quote(calls[0]!.link.item)}, ${why}`);
 }

@@ -6,9 +6,7 @@ const FIRST_DELAY = 100;
 const MAX_DELAY = 5000;
 /** The waits between attempts start again from `FIRST_DELAY` after an update, or after this long connected. */
 const STEADY_TIME = 1000;
-/**
- * Without `onItemError`: after this many failed attempts at a link, its topic counts as connected without that link.
- */
+/** Without `onItemError`: after this many failed attempts at a link, its topic counts as connected without it. */
 const LINK_ATTEMPTS = 3;
 
 /** The wait before the next attempt. It doubles with each earlier failure. */
@@ -30,10 +28,10 @@ export function isWorthRetrying({ code, item }: IpcError, namesAreRight: boolean
 export class TopicStatus {
   /** How many updates the topic has had since it was last disconnected. */
   updates = 0;
+  /** How many attempts to connect have failed in a row. */
+  failures = 0;
   #connectedAt: number | undefined;
   #disconnectedAt: number | undefined;
-  /** How many attempts to connect have failed in a row. */
-  #failures = 0;
   /** Whether some link has started, failed or ended since `afterRound` last looked. */
   #hasNewOutcome = false;
 
@@ -48,21 +46,11 @@ export class TopicStatus {
     return (this.#connectedAt ?? this.#disconnectedAt) !== undefined;
   }
 
-  /**
-   * Whether a refusal is unlikely to come from a wrong name: this topic has worked before, or another topic of the feed
-   * has. Another topic counts only from the second attempt on, or the result would depend on which was faster.
-   */
-  namesAreRight(someTopicHasConnected: boolean): boolean {
-    return this.hasConnected || (someTopicHasConnected && this.#failures > 0);
-  }
-
   linkTried(): void {
     this.#hasNewOutcome = true;
   }
 
-  /**
-   * Tells `onStatus` how a round of calls went. The topic is connected once every link has been tried, and some run.
-   */
+  /** Tells `onStatus` how a round went. The topic is connected once every link has been tried, and some run. */
   afterRound(links: ReadonlyMap<string, FollowedLink>, now: number): void {
     if (this.#connectedAt !== undefined || !this.#hasNewOutcome) return;
     this.#hasNewOutcome = false;
@@ -85,7 +73,7 @@ export class TopicStatus {
     const { updates } = this;
     this.updates = 0;
     if (this.#connectedAt === undefined) return false;
-    if (updates > 0 || now - this.#connectedAt >= STEADY_TIME) this.#failures = 0;
+    if (updates > 0 || now - this.#connectedAt >= STEADY_TIME) this.failures = 0;
     this.#connectedAt = undefined;
     this.#disconnectedAt = now;
     this.tell({ state: 'disconnected', error });
@@ -94,9 +82,9 @@ export class TopicStatus {
 
   /** Returns the wait before the next connect. If an error is given, `onStatus` is told of the wait. */
   attemptFailed(error?: IpcError): number {
-    const delay = backoff(this.#failures);
-    const attempt = this.#failures + (this.hasConnected ? 0 : 1);
-    this.#failures++;
+    const delay = backoff(this.failures);
+    const attempt = this.failures + (this.hasConnected ? 0 : 1);
+    this.failures++;
     if (error) this.tell({ state: 'waiting', error, attempt, delay });
     return delay;
   }

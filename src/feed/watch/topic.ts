@@ -125,13 +125,15 @@ export class Topic {
     if (call.kind === 'snapshot') return this.#takeSnapshot(link, answer);
 
     const outcome = link.formatChoice ? link.formatChoice.take(answer) : answer;
-    if (outcome === 'ask again') {
-      this.#release(link, now);
-      this.rounds.schedule(link, 0);
-    } else if (outcome instanceof Error) {
+    // An update has overtaken this reply, and the link has failed since, so neither of the two can be given.
+    const leavesNoValue = call.kind === 'poll' && !link.wantsReply && !link.value;
+    if (outcome instanceof Error) {
       link.unanswered = false;
       this.#release(link, now);
       this.#fail(link, outcome, now);
+    } else if (outcome === 'ask again' || leavesNoValue) {
+      this.#release(link, now);
+      this.rounds.schedule(link, 0);
     } else {
       link.grant = call;
       if (call.kind === 'start') link.wantsReply = this.policy.snapshot === true;
@@ -292,11 +294,8 @@ export class Topic {
 
   /** A refusal is no failure: a server with no value yet refuses, and the link will bring the value. */
   #takeSnapshot(link: FollowedLink, answer: Answer): void {
-    if (answer instanceof Error) {
-      if (answer.code !== 'REFUSED') link.report(answer);
-    } else if (link.wantsReply) {
-      this.#give(link, answer!);
-    }
+    if (answer instanceof Error && answer.code !== 'REFUSED') link.report(answer);
+    if (!(answer instanceof Error) && link.wantsReply) this.#give(link, answer!);
     link.wantsReply = false;
   }
 
@@ -380,8 +379,12 @@ export class Topic {
     return this.policy.waitsForProgram && (!failure || isWorthRetrying(failure, this.#namesAreRight));
   }
 
+  /**
+   * Whether a refusal is unlikely to come from a wrong name: this topic has worked before, or another topic of the feed
+   * has. Another topic counts only from the second attempt on, or the result would depend on which was faster.
+   */
   get #namesAreRight(): boolean {
-    return this.#status.namesAreRight(this.feed.someTopicHasConnected);
+    return this.#status.hasConnected || (this.feed.someTopicHasConnected && this.#status.failures > 0);
   }
 
   #keyOf(item: string): string {

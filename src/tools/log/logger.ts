@@ -2,7 +2,7 @@
 
 import type { Wording } from '../../common/rules/advice.js';
 import { messageOf, reasonOf } from '../../common/rules/errors.js';
-import { isAboutOneValue, keepWatching } from '../../feed/watch/watch.js';
+import { isAboutOneValue, keepWatching } from '../../feed/keep-watching.js';
 import { formatLink } from '../../index.js';
 import type { IpcError, LinkChange, LinkState, WatchLinksOptions, WatchStatus, WatchUpdate } from '../../index.js';
 import { distinctLinks, LinkMap, type LabelledLink } from '../lists/links.js';

@@ -10,7 +10,7 @@ import {
   type WatchStatus,
   type WatchUpdate,
 } from '../../index.js';
-import { isAboutOneValue, keepWatching } from '../../feed/watch/watch.js';
+import { isAboutOneValue, keepWatching } from '../../feed/keep-watching.js';
 import { LinkMap } from '../lists/links.js';
 import { forFlow, reasonForFlow } from './advice.js';
 import { outputOf, payloadOfText, type Output } from './payloads.js';

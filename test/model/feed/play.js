@@ -43,7 +43,7 @@ export function idleHandlersOf({ reactions }) {
 }
 
 /**
- * @param stage has the `watch` to try, the `route` and `service` of a server, its `programs` by topic, the `timeout`,
+ * @param stage has the `library` to try, the `route` and `service` of a server, its `programs` by topic, the `timeout`,
  *   and whether its clock is `simulated`. A real machine may be busy, and is given longer.
  * @param isTwin leaves out the idle handlers, and ends the play when the trouble is over.
  */
@@ -56,7 +56,7 @@ export async function play(scenario, stage, isTwin = false) {
     log.push({ at: Math.round(performance.now() - start), type, ...details });
   };
 
-  const program = new Program(scenario, stage.timeout, note);
+  const program = new Program(scenario, stage, note);
   const topics = ['First', 'Second'].map((name) => `Topic${scenario.number}${name}`);
   for (const topic of topics) stage.programs.set(topic, program);
   const linkTo = ({ name, onSecondTopic }) => ({ service: stage.service, topic: topics[+onSecondTopic], item: name });
@@ -84,7 +84,7 @@ export async function play(scenario, stage, isTwin = false) {
   if (isTwin) for (const handler of idleHandlersOf(scenario)) delete handlers[handler];
 
   program.absent = scenario.absentTicks > 0;
-  const feed = stage.watch({
+  const feed = stage.library.watch({
     ...(scenario.stock && { wire: 'framed' }),
     ...stage.route,
     ...handlers,

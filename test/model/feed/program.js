@@ -1,15 +1,8 @@
 // The server of a scenario. It misbehaves as it was drawn to, and notes all that it does.
 
-import { Connection, encodeXlTable, IpcError, IpcFormat } from 'dde-bridge';
 import { latch, never } from '../../support/helpers.js';
 
 export const pause = (time) => new Promise((resolve) => setTimeout(resolve, time));
-
-/** An item's values are 1, 2, 3 and so on. A reply has other bytes after its end each time, as on DDE. */
-function bytesOf(value, garbled, format, padding = '') {
-  const body = format === 'XlTable' ? encodeXlTable([[value]]) : Buffer.from(`${value}\0`);
-  return Buffer.concat([Buffer.from(garbled ? [0xb0] : []), body, Buffer.from(padding)]);
-}
 
 export class Program {
   absent = false;
@@ -21,7 +14,8 @@ export class Program {
   #items;
   #count = 0;
 
-  constructor(scenario, timeout, note) {
+  constructor(scenario, { library, timeout }, note) {
+    this.library = library;
     this.scenario = scenario;
     this.timeout = timeout;
     this.note = note;
@@ -70,9 +64,9 @@ export class Program {
       this.note('sent', { item: name, value, garbled });
     for (const connection of this.conversations) {
       const isOfTopic = connection.name.endsWith('Second') === item.onSecondTopic;
-      const format = this.scenario.stock && isOfTopic ? IpcFormat.UTF8TEXT : connection.links.get(name);
+      const format = this.scenario.stock && isOfTopic ? this.library.IpcFormat.UTF8TEXT : connection.links.get(name);
       if (format && !isHeld(connection))
-        connection.advise(name, bytesOf(value, garbled, format), { format }).catch(() => {});
+        connection.advise(name, this.#bytesOf(value, garbled, format), { format }).catch(() => {});
     }
   }
 
@@ -92,9 +86,15 @@ export class Program {
     this.note(how);
     for (const connection of this.conversations) {
       if (how === 'goodbye') void connection.disconnect();
-      else connection.destroy(new IpcError('DISCONNECTED', 'killed'));
+      else connection.destroy(new this.library.IpcError('DISCONNECTED', 'killed'));
     }
     this.conversations.clear();
+  }
+
+  /** An item's values are 1, 2, 3 and so on. A reply has other bytes after its end each time, as on DDE. */
+  #bytesOf(value, garbled, format, padding = '') {
+    const body = format === 'XlTable' ? this.library.encodeXlTable([[value]]) : Buffer.from(`${value}\0`);
+    return Buffer.concat([Buffer.from(garbled ? [0xb0] : []), body, Buffer.from(padding)]);
   }
 
   #isGarbled({ garbled, value }) {
@@ -102,7 +102,11 @@ export class Program {
   }
 
   #converse(topic) {
-    const connection = Object.assign(new Connection(), { id: ++this.#count, name: topic, links: new Map() });
+    const connection = Object.assign(new this.library.Connection(), {
+      id: ++this.#count,
+      name: topic,
+      links: new Map(),
+    });
     connection.onError = () => {};
     connection.onStartAdvise = async (_, item, format) => {
       connection.starting = item;
@@ -116,7 +120,7 @@ export class Program {
     connection.onRequest = async (_, name, format) => {
       if (!(await this.#grants('request', connection, name, format))) return null;
       const item = this.#items.get(name);
-      return bytesOf(item.value, this.#isGarbled(item), format, `reply${++this.#count}`);
+      return this.#bytesOf(item.value, this.#isGarbled(item), format, `reply${++this.#count}`);
     };
     void connection.closed.then(() => this.conversations.delete(connection));
     return connection;
@@ -136,7 +140,7 @@ export class Program {
       this.leave(answer);
       await never();
     }
-    if (answer === 'busy') throw new IpcError('BUSY', 'busy');
+    if (answer === 'busy') throw new this.library.IpcError('BUSY', 'busy');
     return answer !== 'refuse' && !lacksFormat;
   }
 }

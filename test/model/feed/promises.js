@@ -315,7 +315,9 @@ const ON_TIME = {
     for (const blame of run.all('itemError end').filter(({ item, code }) => item && causes[code])) {
       const answers = run.before(blame, 'call', blame.item).map(({ answer }) => answer);
       const hung = run.before(blame, 'call').some(({ answer }) => answer === 'never');
-      const hadNoWay = run.before(blame, 'freeze').length > 0 || (hung && run.second !== 'accepted');
+      // Without reconnect, a start may wait behind that of a link which has since been removed.
+      const isStranded = !run.options.reconnect && run.before(blame, 'remove').length > 0;
+      const hadNoWay = run.before(blame, 'freeze').length > 0 || (hung && (run.second !== 'accepted' || isStranded));
       const ofServer = blame.code === 'TIMEOUT' && hadNoWay;
       assert(ofServer || answers.some((answer) => causes[blame.code].includes(answer)), `${blame.item} at ${blame.at}`);
     }

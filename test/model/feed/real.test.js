@@ -1,6 +1,6 @@
 // The same scenarios in real time, side by side, on each transport.
 
-import { watch } from 'dde-bridge';
+import * as library from 'dde-bridge';
 import { expect, test, vi } from 'vitest';
 import { routeTo, startServer, TRANSPORTS } from '../../support/transports.js';
 import { play } from './play.js';
@@ -24,7 +24,7 @@ test.each(TRANSPORTS)(
     const { server, service } = await startServer(transport, {}, ENCODING);
     server.onAcceptConnection = (topic) => programs.get(topic).accept(topic);
     const route = await routeTo(transport, service, ENCODING);
-    const stage = { watch, route, service, programs, timeout: 600, simulated: false };
+    const stage = { library, route, service, programs, timeout: 600, simulated: false };
 
     const failures = await Promise.all(
       drawScenarios(COUNT).map(async (drawn) => {

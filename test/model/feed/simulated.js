@@ -12,8 +12,7 @@ export async function firstFailure(library, scenarios) {
   const programs = new Map();
   const { simulation, service } = await startSimulatedServer(library, (topic) => programs.get(topic).accept(topic));
   onTestFinished(simulation.restore);
-  const { watch } = library;
-  const stage = { watch, route: { useDdeForIpc: false }, service, programs, timeout: 1000, simulated: true };
+  const stage = { library, route: { useDdeForIpc: false }, service, programs, timeout: 1000, simulated: true };
 
   async function playToRest(scenario, isTwin) {
     const log = await simulation.run(() => play(scenario, stage, isTwin));

@@ -120,9 +120,17 @@ class Simulation {
     this.#react();
   }
 
-  /** The server ends its conversations: in good order, or with this code. */
-  hangUp(code) {
-    for (const conversation of this.#lines.keys()) this.#lose(conversation, code);
+  /** A stock wxWidgets server's update arrives on the conversation with this number alone. */
+  updateOn(number, item, text) {
+    const [conversation] = [...this.#lines].find(([, line]) => line.number === number);
+    this.#topic.updatedWithoutLink(conversation, item, valueOf(text));
+  }
+
+  /** The server ends its conversations, or the one with this number: in good order, or with this code. */
+  hangUp(code, only) {
+    for (const [conversation, { number }] of this.#lines) {
+      if (number === (only ?? number)) this.#lose(conversation, code);
+    }
     this.#react();
   }
 

@@ -132,6 +132,113 @@ describe('a running feed', () => {
   });
 });
 
+describe('where case is ignored', () => {
+  test.each([{}, { poll: 100 }])('with %o a second spelling gets the value that the link has', (options) => {
+    const feed = started(['a'], options, { ignoresCase: true });
+    feed.update('a', '1');
+    feed.add('A');
+    expect([feed.wait(), feed.values, feed.states.A]).toEqual([[], ['a=1', 'A=1'], 'running']);
+  });
+
+  test('a second spelling gets no value from before a loss', () => {
+    const feed = started(['a'], { reconnect: true }, { ignoresCase: true });
+    feed.update('a', '1');
+    feed.hangUp();
+    feed.add('A');
+    feed.wait(MINUTE);
+    expect(feed.values).toEqual(['a=1']);
+  });
+
+  test('remove takes the one spelling that it names, or else all', () => {
+    const feed = started(['ab', 'Ab', 'aB', 'c'], {}, { ignoresCase: true });
+    expect([feed.remove('Ab'), feed.wait()]).toEqual([true, []]);
+    expect(feed.states).toMatchObject({ ab: 'running', Ab: 'ended', aB: 'running' });
+    expect([feed.remove('AB'), feed.wait()]).toEqual([true, ['0 stop ab #1']]);
+    expect(feed.states).toEqual({ ab: 'ended', Ab: 'ended', aB: 'ended', c: 'running' });
+  });
+
+  test('on DDE, that holds while the program is absent too', () => {
+    const feed = started(['a', 'b'], { onDde: true, reconnect: true }, { conversations: 0 });
+    expect([feed.remove('A'), feed.states.a]).toEqual([true, 'ended']);
+  });
+});
+
+describe('a poll of a table', () => {
+  const LONG = 'x'.repeat(256);
+  const formatsIn = (done) => only('request', done).map((line) => (line.includes('XlTable') ? 'table' : 'text'));
+  /** A server that gives `text` as text, and `table` as XlTable. It refuses a format whose value is undefined. */
+  function polling(values) {
+    const value = ({ format }) => (format === 'XlTable' ? values.table : values.text);
+    const fails = (call) => (value(call) === undefined ? 'REFUSED' : undefined);
+    return following(['a'], { poll: 100, table: true, onItemError }, { value, fails });
+  }
+
+  test('settles on text at a server that lacks XlTable', () => {
+    const values = { text: '1' };
+    const feed = polling(values);
+    expect(formatsIn(feed.wait(100))).toEqual(['table', 'text', 'table', 'text']);
+    values.text = undefined;
+    expect([formatsIn(feed.wait(200)), feed.values]).toEqual([['text', 'text'], ['a=1']]);
+  });
+
+  test('keeps to XlTable once that has worked, and reports its refusal', () => {
+    const values = { table: 'typed', text: 'as text' };
+    const feed = polling(values);
+    values.table = undefined;
+    feed.wait(100);
+    values.table = 'typed again';
+    feed.wait(MINUTE);
+    expect([feed.values, feed.errors]).toEqual([['a=typed', 'a=typed again'], ['a REFUSED']]);
+  });
+
+  test.each([
+    ['a long cell', `1\t${LONG}`],
+    ['a letter beyond ASCII', '5 °C'],
+    ['very many rows', '1\r\n'.repeat(70_000)],
+  ])('takes text for as long as the value has %s', (_, text) => {
+    const values = { table: 'typed', text };
+    const feed = polling(values);
+    values.table = undefined;
+    expect(formatsIn(feed.wait(200))).toEqual(['table', 'table', 'text', 'table', 'text']);
+    Object.assign(values, { table: 'typed again', text: `${LONG.slice(1)}\t${LONG.slice(1)}\r\n` });
+    expect(formatsIn(feed.wait(200))).toEqual(['text', 'table', 'table']);
+    expect([feed.values, feed.errors]).toEqual([['a=typed', `a=${text}`, 'a=typed again'], []]);
+  });
+
+  test('chooses afresh after a restart of the program', () => {
+    const feed = started(['a'], { poll: 100, table: true, reconnect: true });
+    feed.server.fails = ({ format }) => (format === 'XlTable' ? 'REFUSED' : undefined);
+    feed.hangUp();
+    feed.wait(1000);
+    expect([feed.values, feed.errors]).toEqual([['a=1', 'a=1'], []]);
+  });
+});
+
+describe("a stock server's update", () => {
+  test.each([{}, { poll: 100 }])('with %o counts once, though its copy outlives the first conversation', (options) => {
+    const takes = ({ item, conversation }) => (item === 'b' && conversation === 1 ? Infinity : 0);
+    const feed = started(['a', 'b', 'c'], { ...options, reconnect: true, onItemError }, { takes });
+    feed.server.takes = ({ item }) => (item === 'c' ? 0 : Infinity);
+    feed.wait(1000);
+    feed.values.length = 0;
+    for (const text of ['2', '3']) feed.updateOn(1, 'a', text);
+    const once = [...feed.values];
+    feed.hangUp('DISCONNECTED', 1);
+    for (const text of ['2', '3']) feed.updateOn(2, 'a', text);
+    expect(feed.values).toEqual(once);
+  });
+
+  test('that overtakes a poll, which then times out, is followed by a new poll and not by the late reply', () => {
+    const feed = following(['a'], { poll: MINUTE, onItemError }, { isStockWx: true, takes: () => 1050 });
+    feed.update('a', 'newer');
+    feed.wait(1049);
+    feed.server.value = () => (feed.now > 1050 ? 'newest' : 'older');
+    feed.server.takes = ({ conversation }) => (feed.now < 1050 && conversation === 1 ? 1050 : 10);
+    feed.wait(100);
+    expect(feed.values).toEqual(['a=newer', 'a=newest']);
+  });
+});
+
 describe('snapshot', () => {
   test('requests each value once, when its link has started', () => {
     const feed = following(['a'], { snapshot: true }, { takes: () => 10 });
@@ -197,6 +304,23 @@ describe('poll', () => {
     feed.server.fails = () => undefined;
     feed.wait(100);
     expect([feed.states.a, feed.resumed, feed.values]).toEqual(['running', ['a'], ['a=1']]);
+  });
+
+  test.each([
+    ['a refusal', { fails: () => 'REFUSED' }, 'a REFUSED'],
+    ['a late answer', { takes: () => 1050 }, 'a TIMEOUT'],
+  ])('gives its value again after %s', (_, trouble, error) => {
+    const feed = started(['a'], { poll: 100, onItemError });
+    Object.assign(feed.server, trouble);
+    feed.wait(1100);
+    Object.assign(feed.server, { fails: () => undefined, takes: () => 0 });
+    feed.wait(MINUTE);
+    expect([feed.errors, feed.values, feed.resumed]).toEqual([[error], ['a=1', 'a=1'], []]);
+  });
+
+  test('asks for an item that fails ever more seldom, but never sooner than its round', () => {
+    const feed = following(['a'], { poll: 300, onItemError }, { fails: () => 'REFUSED' });
+    expect(gapsOf(timesOf('request', feed.wait(17_000)))).toEqual([300, 300, 400, 800, 1600, 3200, 5000, 5000]);
   });
 
   test('gives the first value each time the program has started', () => {
@@ -388,7 +512,7 @@ describe('a call that is not answered, at a server that takes one conversation',
     expect(feed.states.c).toBe('waiting');
     feed.wait(1);
     expect(feed.states).toEqual({ a: 'running', b: 'ended TIMEOUT', c: 'ended TIMEOUT' });
-    expect(only('start', feed.wait(MINUTE))).toEqual([]);
+    expect([feed.wait(MINUTE), feed.wakeAt]).toEqual([[], Infinity]);
   });
 
   test('lets the links that it holds up start, if its answer comes within those 5 s', () => {
@@ -445,6 +569,13 @@ describe('a call that is not answered, at a server that takes one conversation',
     const starts = [0, ...timesOf('start b', done)];
     const waits = timesOf('disconnect', done).map((time, at) => time - starts[at] - 1000);
     expect(waits).toEqual([5000, 10_000, 20_000, 40_000, 80_000, 160_000, 300_000, 300_000]);
+  });
+
+  test.each([false, true])('does not stop a poll of its own item (reconnect: %s)', (reconnect) => {
+    const takes = ({ conversation }) => (conversation === 1 ? Infinity : 0);
+    const feed = started(['a'], { poll: 100, onItemError, reconnect }, { conversations: 1, takes });
+    expect(only('disconnect', feed.wait(2000))).toEqual(['1200 disconnect #1']);
+    expect([feed.states.a, feed.values]).toEqual(['running', ['a=1']]);
   });
 
   test.each([false, true])('does not stop a poll of the other items (reconnect: %s)', (reconnect) => {
