@@ -1,42 +1,4 @@
-import type { Format } from '../../common/data/format.js';
-import type { FollowedLink } from './link.js';
-
-/** What a feed knows of a conversation. Replies have no id, so a call that is not answered holds up all later ones. */
-export class FeedConversation {
-  /**
-   * - `open`: it takes calls.
-   * - `trial`: it is retrying a link whose last call got no answer, and takes no other call meanwhile.
-   * - `jammed`: its oldest call is overdue. Its running links go on, and a late answer makes it `open` again.
-   */
-  state: 'opening' | 'open' | 'trial' | 'jammed' | 'closed' = 'opening';
-  readonly links = new Set<FollowedLink>();
-  /** The links that are down only because this conversation shows no sign of life. */
-  readonly suspended: FollowedLink[] = [];
-  /** The calls that have not been answered, oldest first. */
-  readonly calls: FeedCall[] = [];
-  /** Whether the server has answered any call on it. */
-  hasAnswered = false;
-  /** Whether it has been open beside another. It may then still bring updates that the other has brought. */
-  hasHadCompany = false;
-  /** When the timeout of the oldest call began: when it was sent, or when the call before it was answered. */
-  waitingSince = 0;
-  /** When its last answer or update came. */
-  heardAt = 0;
-
-  get isIdle(): boolean {
-    return this.state === 'open' && this.calls.length === 0;
-  }
-}
-
-/** One call of a feed. A poll, a snapshot and a heartbeat are all requests. */
-export interface FeedCall {
-  readonly kind: 'start' | 'stop' | 'poll' | 'snapshot' | 'heartbeat';
-  readonly link: FollowedLink;
-  readonly conversation: FeedConversation;
-  readonly format: Format | undefined;
-  /** For a stop, the start that it undoes. */
-  readonly undoes?: FeedCall;
-}
+import { FeedConversation, type FeedCall } from './link.js';
 
 /** The I/O that a `Driver` does for a topic. Results come back through the topic's methods, never synchronously. */
 export interface Actions {

@@ -4,7 +4,6 @@ import { failedTo, type IpcError, type IpcErrorCode } from '../../common/rules/e
 import { quote } from '../../common/rules/printable.js';
 import type { Link } from '../../formats/links.js';
 import { XLTABLE } from '../../formats/xltable.js';
-import type { FeedCall, FeedConversation } from './conversations.js';
 import { FormatChoice } from './format-choice.js';
 import type { LinkState } from './options.js';
 import type { Policy } from './policy.js';
@@ -16,6 +15,43 @@ export interface LinkListener {
   onValue(name: Link, value: Reading): void;
   onState(name: Link, state: LinkState, error: IpcError | undefined, resumed?: boolean): void;
   onFailure(name: Link, error: IpcError): void;
+}
+
+/** What a feed knows of a conversation. Replies have no id, so a call that is not answered holds up all later ones. */
+export class FeedConversation {
+  /**
+   * - `open`: it takes calls.
+   * - `trial`: it is retrying a link whose last call got no answer, and takes no other call meanwhile.
+   * - `jammed`: its oldest call is overdue. Its running links go on, and a late answer makes it `open` again.
+   */
+  state: 'opening' | 'open' | 'trial' | 'jammed' | 'closed' = 'opening';
+  readonly links = new Set<FollowedLink>();
+  /** The links that are down only because this conversation shows no sign of life. */
+  readonly suspended: FollowedLink[] = [];
+  /** The calls that have not been answered, oldest first. */
+  readonly calls: FeedCall[] = [];
+  /** Whether the server has answered any call on it. */
+  hasAnswered = false;
+  /** Whether it has been open beside another. It may then still bring updates that the other has brought. */
+  hasHadCompany = false;
+  /** When the timeout of the oldest call began: when it was sent, or when the call before it was answered. */
+  waitingSince = 0;
+  /** When its last answer or update came. */
+  heardAt = 0;
+
+  get isIdle(): boolean {
+    return this.state === 'open' && this.calls.length === 0;
+  }
+}
+
+/** One call of a feed. A poll, a snapshot and a heartbeat are all requests. */
+export interface FeedCall {
+  readonly kind: 'start' | 'stop' | 'poll' | 'snapshot' | 'heartbeat';
+  readonly link: FollowedLink;
+  readonly conversation: FeedConversation;
+  readonly format: Format | undefined;
+  /** For a stop, the start that it undoes. */
+  readonly undoes?: FeedCall;
 }
 
 /** One item of a topic, for as long as a feed follows it. */

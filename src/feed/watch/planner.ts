@@ -2,7 +2,7 @@
 
 import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
-import type { FeedConversation } from './conversations.js';
+import type { FeedConversation } from './link.js';
 import type { Topic } from './topic.js';
 
 /** The most calls in flight on one conversation. */
