@@ -10,6 +10,7 @@ export default {
     // What the scripts and the tests start or load by its path.
     'scripts/bench/{bare.js,least-dde.cjs,roles.js}',
     'scripts/coverage/{save-record,vitest.config}.js',
+    'scripts/lib/sample-mutants.js',
     'scripts/soak/{client,dde,kills,logger,scenario,server,sharing,sockets}.js',
     'test/fixtures/typed.ts',
     'test/habits/{instance,no-leak-repair,thread,user32}.js',

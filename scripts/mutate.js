@@ -1,6 +1,6 @@
 // npm run mutate -- PATH…: changes the source in these files or folders, one small change at a time, and lists each
 // change that fails no test. It runs only the tests in test/unit, which import the source, so it is for the pure parts.
-// FILE:FROM-TO keeps to those lines.
+// FILE:FROM-TO keeps to those lines, and MUTATE_SHARE=0.2 to a fifth of the changes, drawn by FUZZ_SEED.
 
 import { existsSync, statSync } from 'node:fs';
 import { relative, sep } from 'node:path';
@@ -26,6 +26,8 @@ if (paths.length === 0) usage('There is nothing to change');
 await new Stryker({
   mutate: paths.map(patternOf),
   testRunner: 'vitest',
+  appendPlugins: ['./scripts/lib/sample-mutants.js'],
+  checkers: process.env.MUTATE_SHARE ? ['sample'] : [],
   // Stryker works on a copy of the project. These stay out of it.
   ignorePatterns: ['/.cache', '/release', '/test/**/*.test.js', '!/test/unit/**'],
   tempDirName: '.cache/stryker',

@@ -7,6 +7,9 @@ import { performance } from 'node:perf_hooks';
 import { Duplex } from 'node:stream';
 import { install } from '@sinonjs/fake-timers';
 
+/** No work takes longer than this, in simulated milliseconds. */
+const LONGEST = 200_000;
+
 const nextTurn = () => new Promise(setImmediate);
 
 class MemorySocket extends Duplex {
@@ -96,7 +99,13 @@ function simulate() {
         done = true;
       });
       result.catch(() => {});
-      for (await settle(); !done; await settle()) clock.next();
+      const start = clock.now;
+      let idleSteps = 0;
+      for (await settle(); !done; await settle()) {
+        if (clock.countTimers() === 0) idleSteps++;
+        if (idleSteps > 100 || clock.now > start + LONGEST) throw new Error('the work will never be done');
+        clock.next();
+      }
       return result;
     },
     countTimers: () => clock.countTimers(),
