@@ -92,7 +92,12 @@ export class WatcherRole implements Owner {
 
   #report(change: ServerChange): void {
     const { mailbox } = this.pump;
-    if (mailbox.backedUp) throw new IpcError('OVERFLOW', 'the event loop has been blocked for too many changes');
+    if (mailbox.backedUp) {
+      const failure = new IpcError('OVERFLOW', 'too many changes have piled up behind a blocked event loop');
+      mailbox.emitEnd(this.#id, failure);
+      // This ends the thread. An error loses its code on that way out.
+      throw failure;
+    }
     mailbox.emit({ type: 'serverChanged', id: this.#id, change });
     // The search may go on for seconds yet.
     mailbox.flush();
