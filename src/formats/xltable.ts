@@ -22,6 +22,11 @@ export const XLTABLE = 'XlTable';
 
 const Block = { FLOAT: 1, STRING: 2, BOOLEAN: 3, ERROR: 4, BLANK: 5, INTEGER: 6, SKIP: 7, TABLE: 16 } as const;
 
+/** Every XlTable starts with the block that gives its size. */
+export function startsLikeXlTable(data: Uint8Array): boolean {
+  return [Block.TABLE, 0, 4, 0].every((byte, at) => data[at] === byte);
+}
+
 /** Options of the XlTable codec. */
 export interface XlTableOptions {
   /** The code page of the strings. Default: `windows-1252`. */
