@@ -94,6 +94,10 @@ function roughCells(text: string, separator: string): string[] {
   return line.replace(/"[^"]*"/g, (inQuotes) => inQuotes.replaceAll(separator, '\0')).split(separator);
 }
 
+export function takenAsHeading(listing: Listing, { number, text }: ListLine): string {
+  return `line ${number} of ${listing.name} is taken as a heading: ${quote(text)}`;
+}
+
 /** @param required is a heading that the header must have. */
 export function findLayout(listing: Listing, required?: string): Layout {
   return new HeaderSearch(listing).layout(required);

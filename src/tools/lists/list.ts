@@ -4,7 +4,7 @@ import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { formatLink } from '../../formats/links.js';
 import { readQuoted } from '../../formats/quoting.js';
-import { findLayout, isHeading, type Layout } from './header.js';
+import { findLayout, isHeading, takenAsHeading, type Layout } from './header.js';
 import { splitLines, withoutByteOrderMark, withoutCtrlZ, type InputLine } from './lines.js';
 import { mixUpIn, type LabelledLink } from './links.js';
 import { isLink, Listing, type ListLine, type ListSource } from './listing.js';
@@ -49,7 +49,7 @@ function linesBelow(listing: Listing, { header, mayBeData }: Layout): ListLine[]
   const lines = listing.body();
   if (!header) return lines;
   for (const { number } of lines) if (number < header.number) listing.leftOut.push(number);
-  const taken = `line ${header.number} of ${listing.name} is taken as a heading: ${quote(header.text)}`;
+  const taken = takenAsHeading(listing, header);
   if (listing.leftOut.length > 0) listing.tell(taken, []);
   else if (mayBeData) listing.source.warn(taken);
   return lines.filter(({ number }) => number > header.number);

@@ -3,7 +3,7 @@
 import { quote } from '../../common/rules/printable.js';
 import { Columns, type Row, type Section } from './columns.js';
 import { readDelimited } from './delimited.js';
-import { hasDigit, isFurtherHeader, keyOf, type Layout } from './header.js';
+import { hasDigit, isFurtherHeader, keyOf, takenAsHeading, type Layout } from './header.js';
 import { splitLines } from './lines.js';
 import { isLink, isNote, namedLines, type Listing } from './listing.js';
 
@@ -27,8 +27,9 @@ export function readTable(listing: Listing, layout: Layout): void {
 
   const { column } = listing.source.settingNames;
   if (rivals.size > 0) doubts.add(`They could also be in ${[...rivals].join(' or ')}: choose with ${column}`);
-  const headers = sections.slice(layout.mayBeData ? 0 : 1).map(({ header }) => header.line);
-  if (headers.length > 0) doubts.add(`Taken as a header: ${namedLines(headers)}`);
+  if (layout.mayBeData) doubts.add(`Mind that ${takenAsHeading(listing, layout.header!)}`);
+  const further = sections.slice(1).map(({ header }) => header.line);
+  if (further.length > 0) doubts.add(`Taken as a header: ${namedLines(further)}`);
   const heading = layout.header ? undefined : likelyHeadingAmong(listing.links.map(({ item }) => item));
   if (heading) doubts.add(`There is no header. If ${quote(heading)} is a heading, give that for ${column}`);
   const columnsTaken = `${taken.size > 1 ? 'columns' : 'column'} ${[...taken].join(', ')}`;
