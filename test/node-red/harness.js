@@ -135,6 +135,8 @@ export async function startSite({ nodeRed, node }, via) {
     get: (path, headers = admin) => fetch(url + path, { headers }),
     send: (id, ...messages) => post('/probe/send', { id, messages }),
     threads: async () => (await post('/probe/threads')).json(),
+    /** The most messages that dde-in nodes have sent in one turn of the event loop. */
+    mostInOneTurn: async () => (await post('/probe/most')).json(),
     async deploy(flows, type = 'full') {
       const before = timesStarted();
       await post('/flows', flows, { ...admin, ...asJson, 'Node-RED-Deployment-Type': type });

@@ -5,6 +5,7 @@ import { wineEnv } from '../../scripts/lib/wine.js';
 import { numerals, range } from '../support/helpers.js';
 import { peerPath } from '../support/peers.js';
 import { launch } from '../support/processes.js';
+import { freePort } from '../support/raw-sockets.js';
 import { uniqueName } from '../support/transports.js';
 import { flowOf, PATIENCE, startSite } from './harness.js';
 
@@ -67,7 +68,7 @@ export function testNodes(version, via) {
         service: site.service,
         topic: 'Line1',
         output: 'table',
-        poll: '50',
+        poll: '0.05s',
       },
     ]);
     await soon(payloads).toEqual(expect.arrayContaining([1234.5, [['a', 1]]]));
@@ -75,6 +76,76 @@ export function testNodes(version, via) {
     await soon(async () => (await payloads()).slice(2)).toEqual([2.5]);
     const error = { message: like(/"N\/A" is not a number/) };
     expect(await site.seenAt('errors')).toMatchObject([{ topic: link('Weight'), payload: 'N/A', error }]);
+  });
+
+  test('dde-in takes the columns that its settings name', async () => {
+    await site.plant('start');
+    await site.plant('set', 'Oven', '180');
+    const links = 'Art;Ort;Text\nTAG;Oven;Ofen';
+    await deploy([
+      { id: 'in', type: 'dde-in', links, service: site.service, topic: 'Line1', column: 'Ort', labelColumn: 3 },
+    ]);
+    await soon(() => site.seenAt('out')).toMatchObject([{ topic: link('Oven'), label: 'Ofen', payload: '180' }]);
+  });
+
+  test('dde-in spreads a burst over many turns of the event loop, and loses nothing', async () => {
+    await site.plant('start');
+    await site.plant('set', 'a', 'first');
+    await deploy([{ id: 'in', type: 'dde-in', links: link('a') }]);
+    await soon(payloads).toEqual(['first']);
+    await site.plant('burst', 'a', 3000);
+    await soon(async () => (await payloads()).length).toBe(3001);
+    expect(await payloads()).toEqual(['first', ...numerals(3000)]);
+    expect(await site.mostInOneTurn()).toBeLessThanOrEqual(500);
+  });
+
+  test("a subflow's nodes follow their endpoint, though only the modified flows are deployed", async () => {
+    const subflow = [
+      {
+        id: 'sub',
+        type: 'subflow',
+        name: 'Writer',
+        in: [{ wires: [{ id: 'inner' }] }],
+        out: [{ wires: [{ id: 'inner', port: 0 }] }],
+      },
+      {
+        id: 'inner',
+        z: 'sub',
+        type: 'dde-call',
+        action: 'poke',
+        link: link('Set'),
+        endpoint: '${PLANT}',
+        x: 1,
+        y: 1,
+        wires: [[]],
+      },
+    ];
+    const env = [{ name: 'PLANT', type: 'conf-type', value: 'endpoint' }];
+    const flowWith = (endpoint) => [
+      ...flowOf([{ id: 'writer', type: 'subflow:sub', endpoint: '', env }], endpoint),
+      ...subflow,
+    ];
+    const nowhere = { via: 'bridge', bridge: `127.0.0.1:${await freePort()}`, credentials: { token: site.token } };
+    const steps = [
+      ['full', flowWith(site.endpoint), payloads, ['0']],
+      ['flows', flowWith(nowhere), errors, [like(/Cannot connect/)]],
+      ['flows', flowWith(site.endpoint), payloads, ['2']],
+      ['nodes', flowWith({}).filter(({ id }) => id !== 'endpoint'), errors, expect.arrayContaining([like(/deleted/)])],
+      ['nodes', flowWith(site.endpoint), payloads, ['4']],
+    ];
+    await site.plant('start');
+    for (const [at, [type, flow, read, expected]] of steps.entries()) {
+      await site.deploy(flow, type);
+      await site.forget();
+      await site.send('writer', { payload: String(at) });
+      await soon(read).toEqual(expected);
+    }
+    expect((await site.plant('takeWrites')).map(([, value]) => value)).toEqual(['0', '2', '4']);
+  });
+
+  test('a variable that is not set is an error, and no name', async () => {
+    await deploy([{ id: 'publish', type: 'dde-out', service: uniqueName(), item: '${NOT_SET}', endpoint: '' }]);
+    await soon(() => statusOf('publish')).toMatchObject({ fill: 'red', text: 'the variable ${NOT_SET} is not set' });
   });
 
   test('dde-call requests, pokes and executes in order, and passes the rest of each message on', async () => {
@@ -106,7 +177,7 @@ export function testNodes(version, via) {
   });
 
   test('dde-call connects again after a loss or a timeout, and never repeats a write', async () => {
-    await deploy([{ id: 'poke', type: 'dde-call', action: 'poke' }], { timeout: '5000' });
+    await deploy([{ id: 'poke', type: 'dde-call', action: 'poke' }], { timeout: '5s' });
     const poke = (...items) => site.send('poke', ...items.map((item) => ({ topic: link(item), payload: item })));
     await poke('Early');
     await soon(errors).toEqual([like(/Cannot connect/)]);
@@ -189,6 +260,19 @@ export function testNodes(version, via) {
       expect(await errors()).toEqual([like(/msg.topic, which is undefined/)]);
       await deploy([named], {}, 'nodes');
       expect([await read('Fixed!Block'), await read('BID!EURUSD')]).toEqual([[['é', 1.5]], [[{ error: '#N/A' }]]]);
+    });
+
+    test('dde-out publishes a buffer as text, and shows how to write a row', async () => {
+      const service = uniqueName();
+      const rules = [{ t: 'set', p: 'payload', pt: 'msg', to: JSON.stringify([...Buffer.from('21.5')]), tot: 'bin' }];
+      await deploy([
+        { id: 'bytes', type: 'change', rules, wires: [['publish']] },
+        { id: 'publish', type: 'dde-out', service, item: 'a' },
+      ]);
+      await site.send('bytes', {});
+      await soon(() => site.plant('read', `${service}|Data!a`, { format: 'XlTable' })).toEqual([['21.5']]);
+      await site.send('publish', { payload: [1, 2, 3] });
+      await soon(errors).toEqual([expect.stringContaining('[[1, 2, 3]]')]);
     });
 
     test('dde-out says that its name is taken, and serves once it is free', async () => {

@@ -59,6 +59,10 @@ const steps = {
     values.set(item, value);
     await Promise.all((server?.connections ?? []).map((connection) => connection.advise(item, textOf(value))));
   },
+  async burst(item, count) {
+    const [connection] = server.connections;
+    await Promise.all(Array.from({ length: count }, (_, at) => connection.advise(item, String(at))));
+  },
   takeWrites: () => writes.splice(0),
   conversations: () => ({ open: server.connections.length, accepted: server.accepted }),
   async reset() {
@@ -67,10 +71,10 @@ const steps = {
     writes.length = 0;
   },
   /** Reads from another server, as Excel would. */
-  async read(link) {
+  async read(link, options) {
     const { item, ...names } = dde.parseLink(link);
     const connection = await dde.connect(names);
-    return await dde.requestTable(connection, item).finally(() => connection.disconnect());
+    return await dde.requestTable(connection, item, options).finally(() => connection.disconnect());
   },
 };
 

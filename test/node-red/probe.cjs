@@ -3,6 +3,19 @@
 module.exports = function (RED) {
   let seen = [];
   let threads = 0;
+  let inThisTurn = 0;
+  let mostInOneTurn = 0;
+
+  function endTurn() {
+    inThisTurn = 0;
+  }
+
+  RED.hooks.add('onSend', ([{ source }]) => {
+    if (source.node.type !== 'dde-in') return;
+    if (inThisTurn === 0) setImmediate(endTurn);
+    inThisTurn++;
+    mostInOneTurn = Math.max(mostInOneTurn, inThisTurn);
+  });
 
   process.on('worker', (worker) => {
     threads++;
@@ -26,4 +39,5 @@ module.exports = function (RED) {
   });
 
   RED.httpNode.post('/probe/threads', (request, response) => response.json(threads));
+  RED.httpNode.post('/probe/most', (request, response) => response.json(mostInOneTurn));
 };

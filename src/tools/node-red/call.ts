@@ -9,7 +9,7 @@ import { IpcError, requestTable, type ClientOptions } from '../../index.js';
 import { forFlow } from './advice.js';
 import { KeptConversation } from './kept-conversation.js';
 import { commandOf, outputOf, payloadOfText, pokeOf, type PreparedCall, type Output } from './payloads.js';
-import type { FlowMessage, Node, Status } from './red.js';
+import type { FlowMessage, Node, Status, Work } from './red.js';
 import { choiceIn, filledIn, type CallSettings } from './settings.js';
 import { failedStatus, StatusDot } from './status.js';
 
@@ -20,20 +20,7 @@ const MAX_CONVERSATIONS = 32;
 /** How many milliseconds a deploy gives the messages that are still waiting. */
 const LAST_CALLS = 2000;
 
-/** Starts the node, and returns how to stop it. */
-export function startCall(node: Node, settings: CallSettings, route: ClientOptions): () => Promise<void> {
-  const caller = new Caller(node, settings, route);
-  node.on('input', (message, send, done) => {
-    const passOn = (): void => {
-      send(message);
-      done();
-    };
-    caller.handle(message).then(passOn, (error: unknown) => done(forFlow(error)));
-  });
-  return () => caller.close();
-}
-
-class Caller {
+export class Caller implements Work {
   readonly #action: 'request' | 'poke' | 'execute';
   readonly #output: Output;
   /** The link of the settings. Without it, each message brings its own. */
@@ -59,8 +46,8 @@ class Caller {
     this.#dot = new StatusDot(node, () => this.#status());
   }
 
-  /** Makes the message's call. A request's answer becomes its payload. */
-  async handle(message: FlowMessage): Promise<void> {
+  /** Makes the message's call, and passes the message on. A request's answer becomes its payload. */
+  async handle(message: FlowMessage, send: (message: FlowMessage) => void): Promise<void> {
     this.#pending++;
     this.#dot.refresh();
     try {
@@ -78,6 +65,7 @@ class Caller {
       this.#pending--;
       this.#dot.refresh();
     }
+    send(message);
   }
 
   async close(): Promise<void> {
@@ -94,7 +82,6 @@ class Caller {
   }
 
   #checkRoom(): void {
-    if (this.#isClosing) throw new IpcError('ABORTED', 'The flow is being stopped, so the message was not sent');
     if (this.#pending <= MAX_PENDING) return;
     throw new IpcError('OVERFLOW', `${MAX_PENDING} messages are waiting, which is the limit, so this one was not sent`);
   }

@@ -10,10 +10,12 @@ const USES_DDE = { auto: undefined, dde: true, sockets: false };
 
 const settingsOf = new WeakMap<Node, EndpointSettings>();
 
-export function registerEndpoint(RED: Runtime): void {
+/** @param stopUsers is called when an endpoint is changed or deleted. The deploy waits for it. */
+export function registerEndpoint(RED: Runtime, stopUsers: (endpoint: Node) => Promise<void>): void {
   function create(this: Node, settings: EndpointSettings): void {
     RED.nodes.createNode(this, settings);
     settingsOf.set(this, settings);
+    this.on('close', (done) => void stopUsers(this).finally(done));
   }
   RED.nodes.registerType('dde-endpoint', create, { credentials: { token: { type: 'password' } } });
   RED.httpAdmin.get('/dde-bridge/servers', RED.auth.needsPermission('dde-endpoint.read'), (request, response) => {
@@ -26,7 +28,7 @@ export function routeOf(RED: Runtime, id: string | undefined): ClientOptions {
   if (!id) return {};
   const node = RED.nodes.getNode(id);
   const settings = node && settingsOf.get(node);
-  if (!settings) throw invalidArgument('the endpoint is disabled, or has not been deployed');
+  if (!settings) throw invalidArgument('the endpoint is disabled, deleted, or not deployed');
   return optionsOf(settings, node.credentials?.token);
 }
 

@@ -13,8 +13,9 @@ import {
 import { isAboutOneValue, keepWatching } from '../../feed/keep-watching.js';
 import { LinkMap } from '../lists/links.js';
 import { forFlow, reasonForFlow } from './advice.js';
+import { PacedUpdates } from './paced.js';
 import { outputOf, payloadOfText, type Output } from './payloads.js';
-import type { FlowMessage, Node, Status } from './red.js';
+import type { FlowMessage, Node, Status, Work } from './red.js';
 import { linksOf, millisecondsIn, type InSettings } from './settings.js';
 import { StatusDot } from './status.js';
 
@@ -29,17 +30,12 @@ interface Followed {
   reported?: string | undefined;
 }
 
-/** Starts the node, and returns how to stop it. */
-export function startIn(node: Node, settings: InSettings, route: ClientOptions): () => Promise<void> {
-  const follower = new Follower(node, settings, route);
-  return () => follower.close();
-}
-
-class Follower {
+export class Follower implements Work {
   readonly #links = new LinkMap<Followed>();
   readonly #output: Output;
   readonly #dot: StatusDot;
   readonly #stop = new AbortController();
+  readonly #updates = new PacedUpdates((update) => this.#onUpdate(update));
   readonly #watching: Promise<void>;
   /** The last failure of the whole feed, until a link runs again. */
   #feedFailure: Account | undefined;
@@ -72,7 +68,7 @@ class Follower {
         onItemError: (error) => this.#onItemError(error),
         onStatus: (status) => this.#onStatus(status),
       },
-      (update) => this.#onUpdate(update),
+      (update) => this.#updates.add(update),
       (error) => this.#onFeedFailure(error),
     ).catch((error: unknown) => this.#onFeedFailure(error));
     this.#dot.refresh();
@@ -81,6 +77,8 @@ class Follower {
   async close(): Promise<void> {
     this.#dot.close();
     this.#stop.abort();
+    const unsent = this.#updates.close();
+    if (unsent > 0) this.node.warn(`The flow was stopped before ${unsent} values had been passed on`);
     await this.#watching;
   }
 

@@ -3,9 +3,10 @@
 import { pause } from '../../common/queues/waiting.js';
 import { asError, invalidArgument } from '../../common/rules/errors.js';
 import { describe } from '../../common/rules/printable.js';
-import { formatLink, IpcError, type ClientOptions, type Link, type Value } from '../../index.js';
+import { formatLink, IpcError, type ClientOptions, type Link } from '../../index.js';
 import { forFlow } from './advice.js';
-import type { FlowMessage, Node, Status } from './red.js';
+import { publishedOf } from './payloads.js';
+import type { FlowMessage, Node, Status, Work } from './red.js';
 import { DEFAULT_TOPIC, filledIn, linkIn, NO_BRIDGE, type OutSettings } from './settings.js';
 import { SharedServer } from './shared-server.js';
 import { failedStatus, StatusDot } from './status.js';
@@ -15,19 +16,7 @@ const MAX_PENDING = 100_000;
 /** While another program has the name, the milliseconds between two attempts to serve it. */
 const RETRY_DELAY = 5000;
 
-/** Starts the node, and returns how to stop it. */
-export function startOut(node: Node, settings: OutSettings, route: ClientOptions): () => Promise<void> {
-  const publisher = new NodePublisher(node, settings, route);
-  node.on('input', (message, _send, done) => {
-    publisher.publish(message).then(
-      () => done(),
-      (error: unknown) => done(forFlow(error)),
-    );
-  });
-  return () => publisher.close();
-}
-
-class NodePublisher {
+export class NodePublisher implements Work {
   readonly #service: string;
   readonly #server: SharedServer;
   readonly #dot: StatusDot;
@@ -39,7 +28,7 @@ class NodePublisher {
   constructor(
     private readonly node: Node,
     private readonly settings: OutSettings,
-    route: ClientOptions,
+    private readonly route: ClientOptions,
   ) {
     const service = filledIn(settings.service);
     if (service === undefined) throw invalidArgument('give the name of the service to publish under');
@@ -50,12 +39,12 @@ class NodePublisher {
     void this.#startServing();
   }
 
-  async publish(message: FlowMessage): Promise<void> {
+  async handle(message: FlowMessage): Promise<void> {
     this.#pending++;
     try {
       this.#checkRoom();
       const link = this.#linkOf(message);
-      await this.#server.publish(this, link, message.payload as Value);
+      await this.#server.publish(this, link, publishedOf(message.payload, this.route.encoding));
       this.#lastLink = link;
       this.#lastFailure = undefined;
     } catch (error) {
@@ -98,8 +87,6 @@ class NodePublisher {
   }
 
   #checkRoom(): void {
-    if (this.#closing.signal.aborted)
-      throw new IpcError('ABORTED', 'The flow is being stopped, so the value was not published');
     if (this.#pending <= MAX_PENDING) return;
     throw new IpcError(
       'OVERFLOW',

@@ -1,11 +1,13 @@
-// Turns a program's value into a payload, and a payload into a poke or a command.
+// Turns a program's value into a payload, and a payload into a poke, a command or a published value.
 
+import { isAscii, isUtf8 } from 'node:buffer';
 import { invalidArgument, isPlainNo } from '../../common/rules/errors.js';
 import { sameName } from '../../common/rules/names.js';
 import { describe, quote } from '../../common/rules/printable.js';
+import type { Published } from '../../feed/values.js';
 import { cellText, checkCell, copyTable } from '../../formats/cells.js';
 import { withoutLastLineEnd } from '../../formats/text-table.js';
-import { XLTABLE } from '../../formats/xltable.js';
+import { startsLikeXlTable, XLTABLE } from '../../formats/xltable.js';
 import {
   formatCommand,
   IpcError,
@@ -15,6 +17,7 @@ import {
   type Cell,
   type Connection,
   type Table,
+  type Value,
 } from '../../index.js';
 import { choiceIn, type CallSettings, type OutputSettings } from './settings.js';
 
@@ -52,6 +55,7 @@ export function pokeOf(item: string, payload: unknown, settings: CallSettings): 
     const bytes = Buffer.from(payload);
     return (connection) => connection.poke(item, bytes, { format: IpcFormat.TEXT });
   }
+  checkIsNotOneRow(payload);
   const isTable = Array.isArray(payload);
   const rows = isTable ? copyTable(payload as Table) : [[checkCell(payload)]];
   const texts = rows.map((row) => row.map((cell) => withDecimalMark(cell, settings.decimal)));
@@ -68,6 +72,23 @@ export function pokeOf(item: string, payload: unknown, settings: CallSettings): 
   // Excel reads text as if it were typed, so a string is checked for a formula, and a number goes as a number.
   const forExcel = typeof payload === 'string' ? asTextCells : asCells;
   return (connection) => (sameName(connection.service, 'Excel') ? forExcel : asPlainText)(connection);
+}
+
+/** Bytes, as from a serial or an MQTT node, are text. Otherwise Excel, which asks for XlTable first, would misread them. */
+export function publishedOf(payload: unknown, encoding: string | undefined): Published {
+  checkIsNotOneRow(payload);
+  if (!(payload instanceof Uint8Array) || startsLikeXlTable(payload))
+    return { value: payload as Value, format: undefined };
+  const bytes = Buffer.from(payload);
+  // A string can be given in every format. Other bytes are left for the client to read in its code page.
+  const isString = !bytes.includes(0) && (encoding === undefined ? isUtf8(bytes) : isAscii(bytes));
+  return isString ? { value: bytes.toString(), format: undefined } : { value: bytes, format: IpcFormat.TEXT };
+}
+
+function checkIsNotOneRow(payload: unknown): void {
+  if (!Array.isArray(payload) || payload.length === 0 || payload.some(Array.isArray)) return;
+  const cure = 'Write [[1, 2, 3]] for a row, or [[1], [2], [3]] for a column';
+  throw invalidArgument(`a table is an array of rows, and the payload is an array of cells. ${cure}`);
 }
 
 function withDecimalMark(cell: Cell, decimal: OutputSettings['decimal']): Cell {

@@ -24,6 +24,13 @@ export interface Node {
   error(error: Error, message: FlowMessage): void;
 }
 
+/** What one of our nodes does, from a deploy until it is stopped. */
+export interface Work {
+  /** A rejection goes to Catch nodes. */
+  handle?(message: FlowMessage, send: (message: FlowMessage) => void): Promise<void>;
+  close(): Promise<void>;
+}
+
 export interface HttpRequest {
   readonly query: Readonly<Record<string, unknown>>;
 }
@@ -41,6 +48,7 @@ export interface Runtime {
     getNode(id: string): Node | null | undefined;
     registerType(type: string, create: (this: Node, settings: never) => void, options?: object): void;
   };
+  readonly events: { on(event: 'flows:started', handler: () => void): void };
   readonly httpAdmin: { get(path: string, ...handlers: HttpHandler[]): void };
   readonly auth: { needsPermission(permission: string): HttpHandler };
 }

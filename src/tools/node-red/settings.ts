@@ -5,6 +5,7 @@ import { invalidArgument } from '../../common/rules/errors.js';
 import { MAX_TIMEOUT } from '../../common/rules/limits.js';
 import { describe } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../formats/links.js';
+import { parseTime } from '../lists/durations.js';
 import { distinctLinks, type LabelledLink } from '../lists/links.js';
 import { readList } from '../lists/list.js';
 
@@ -59,6 +60,9 @@ export interface OutSettings extends NodeSettings {
 /** The topic of a `dde-out` whose settings and message name none. */
 export const DEFAULT_TOPIC = 'Data';
 
+/** Node-RED replaces such a field with an environment variable when the flow starts. */
+export const IS_VARIABLE = /^\$(\{[^}]+\}|\(\w+\))$/;
+
 export const NO_BRIDGE = 'a bridge cannot publish. Run this node on the machine of the program that links to it';
 
 /** The links of a `dde-in`, read as the command reads a file of them. */
@@ -91,8 +95,16 @@ export function filledIn(field: string | number | undefined): string | undefined
 export function millisecondsIn(what: string, field: string | number | undefined): number | undefined {
   const text = filledIn(field);
   if (text === undefined) return undefined;
-  if (/^\d+$/.test(text) && Number(text) > 0 && Number(text) <= MAX_TIMEOUT) return Number(text);
-  throw invalidArgument(`the ${what} must be a whole number of milliseconds, such as 1000, not ${describe(field)}`);
+  const time = parseTime(text);
+  if (time && time <= MAX_TIMEOUT) return time;
+  throw invalidArgument(`the ${what} must be a time, such as 500ms, 10s or 5m, not ${describe(field)}`);
+}
+
+/** A variable that is not set stays in its field, and would be taken for a name. */
+export function checkVariablesAreSet(settings: NodeSettings): void {
+  const fields: unknown[] = Object.values({ ...settings, name: '', info: '' });
+  const unset = fields.find((field): field is string => typeof field === 'string' && IS_VARIABLE.test(field));
+  if (unset) throw invalidArgument(`the variable ${unset} is not set`);
 }
 
 /** The first of the choices is the default. */

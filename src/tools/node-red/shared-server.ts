@@ -2,7 +2,8 @@ import { ignore } from '../../common/queues/waiting.js';
 import { invalidArgument } from '../../common/rules/errors.js';
 import { foldCase } from '../../common/rules/names.js';
 import { quote } from '../../common/rules/printable.js';
-import { serve, type IpcError, type Link, type Options, type Publisher, type Value } from '../../index.js';
+import type { Published } from '../../feed/values.js';
+import { serve, type IpcError, type Link, type Options, type Publisher } from '../../index.js';
 import { localBackend } from '../../select.js';
 
 /** A node that publishes under a name. */
@@ -49,14 +50,14 @@ export class SharedServer {
     return this.#starting;
   }
 
-  async publish(user: User, link: Link, value: Value): Promise<void> {
+  async publish(user: User, link: Link, { value, format }: Published): Promise<void> {
     const publisher = await this.start();
     // Setting a value can report an error at once, so its owner must be known by then.
     const key = keyOf(link);
     const isNew = !this.#owners.has(key);
     this.#owners.set(key, { link, user });
     try {
-      publisher.set(link.topic, link.item, value);
+      publisher.set(link.topic, link.item, value, { format });
     } catch (error) {
       if (isNew) this.#owners.delete(key);
       throw error;

@@ -1,8 +1,8 @@
 import { Option, type Command } from 'commander';
-import { asBuffer, isBytes } from '../../../common/data/bytes.js';
+import { isBytes } from '../../../common/data/bytes.js';
 import { sameFormat } from '../../../common/data/format.js';
 import { invalidArgument } from '../../../common/rules/errors.js';
-import { XLTABLE } from '../../../formats/xltable.js';
+import { startsLikeXlTable, XLTABLE } from '../../../formats/xltable.js';
 import { IpcError, pokeTable, type Data, type Link } from '../../../index.js';
 import { decimalOption, delimiterFlag, repeatable } from '../flags/flags.js';
 import { openInput, readText } from '../../lists/input.js';
@@ -23,9 +23,6 @@ import {
 import type { PokeListFlags } from './poke-list.js';
 
 type PokeFlags = PokeListFlags & ValueFlags & Omit<PokedTableOptions, 'warn'>;
-
-/** The first four bytes of every XlTable, in hex. */
-const XLTABLE_START = '10000400';
 
 export function addPoke(program: Command): void {
   const command = program
@@ -91,7 +88,7 @@ async function pokeValue(link: Link, argument: string, flags: PokeFlags): Promis
 
 /** The server would take text that is labelled XlTable for a table, and misread it. */
 function checkIsXlTable(data: Data): void {
-  if (isBytes(data) && asBuffer(data).toString('hex', 0, 4) === XLTABLE_START) return;
+  if (isBytes(data) && startsLikeXlTable(data)) return;
   throw new IpcError(
     'INVALID_DATA',
     'the value is not an XlTable, which is a binary format. For CSV, TSV or JSON, use --table',

@@ -6,6 +6,7 @@ import type { ServerInfo } from '../../../index.js';
 import {
   DEFAULT_TOPIC,
   filledIn,
+  IS_VARIABLE,
   linksOf,
   millisecondsIn,
   NO_BRIDGE,
@@ -14,24 +15,15 @@ import {
   type InSettings,
   type OutSettings,
 } from '../settings.js';
-import {
-  currentValue,
-  field,
-  IS_VARIABLE,
-  offerServers,
-  showCheck,
-  startEditing,
-  validator,
-  whenEdited,
-} from './form.js';
+import { currentValue, field, offerServers, showCheck, startEditing, validator, whenEdited } from './form.js';
 import type { EditorField } from './red.js';
 
 const LOOK = { category: 'network', color: '#a9d3ab', icon: 'bridge.svg' };
 const COMMON_FIELDS = { name: { value: '' }, endpoint: { value: '', type: 'dde-endpoint', required: false } };
 const OUTPUT_FIELDS = { output: { value: 'text' }, decimal: { value: '' } };
-const MILLISECONDS: EditorField<unknown> = {
+const TIME: EditorField<unknown> = {
   value: '',
-  validate: validator('Give a whole number of milliseconds', (value) => millisecondsIn('time', value)),
+  validate: validator('Give a time, such as 500ms or 10s', (value) => millisecondsIn('time', value)),
 };
 const KINDS = { auto: 'This machine', dde: 'DDE on this machine', sockets: 'Sockets on this machine' };
 /** The fields that change how a list is read. */
@@ -46,7 +38,7 @@ RED.nodes.registerType<EndpointSettings>('dde-endpoint', {
     via: { value: 'auto' },
     bridge: { value: '', validate: validator('Write HOST:PORT', checkBridge) },
     encoding: { value: '' },
-    timeout: MILLISECONDS,
+    timeout: TIME,
   },
   credentials: { token: { type: 'password' } },
   label() {
@@ -58,6 +50,16 @@ RED.nodes.registerType<EndpointSettings>('dde-endpoint', {
       .on('change', () => $('.dde-for-bridge').toggle(via.value === 'bridge'))
       .trigger('change');
   },
+});
+
+// Node-RED has just emptied the field of each user of a deleted endpoint, and an empty field means this machine. With
+// the id put back, the users are marked as wrong, and refuse to run.
+RED.events.on('nodes:remove', ({ type, id, users = [] }) => {
+  if (type !== 'dde-endpoint') return;
+  for (const user of users.filter(({ endpoint }) => endpoint === '')) {
+    user.endpoint = id;
+    RED.editor.validateNode(user);
+  }
 });
 
 RED.nodes.registerType<InSettings>('dde-in', {
@@ -73,8 +75,8 @@ RED.nodes.registerType<InSettings>('dde-in', {
     topic: { value: '' },
     column: { value: '' },
     labelColumn: { value: '' },
-    poll: MILLISECONDS,
-    heartbeat: MILLISECONDS,
+    poll: TIME,
+    heartbeat: TIME,
     snapshot: { value: false },
   },
   label() {
@@ -142,6 +144,7 @@ RED.nodes.registerType<OutSettings>('dde-out', {
     return this.name || `publish ${this.service ?? ''}`.trim();
   },
   oneditprepare() {
+    startEditing(this);
     whenEdited(['endpoint', 'service', 'topic', 'item'], () => showCheck(describeFormula));
   },
 });

@@ -42,6 +42,13 @@ declare global {
       registerType<S>(type: string, definition: Definition<S>): void;
       node(id: string): { via?: string; changed?: boolean } | null | undefined;
     };
+    editor: { validateNode(node: object): void };
+    events: {
+      on(
+        event: 'nodes:remove',
+        handler: (node: { type: string; id: string; users?: { endpoint?: string }[] }) => void,
+      ): void;
+    };
   };
   /** Node-RED adds the user's login to jQuery's requests, and raises its events through jQuery. */
   const $: ((target: string | Element) => Wrapped) & {

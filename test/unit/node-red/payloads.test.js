@@ -1,0 +1,19 @@
+import { expect, test } from 'vitest';
+import { encodeXlTable, IpcFormat } from '../../../src/index.ts';
+import { publishedOf } from '../../../src/tools/node-red/payloads.ts';
+
+test.each([
+  ['21.5', 'windows-1251'],
+  ['21,5 °C', undefined],
+])('a buffer of %j is published as a string', (text, encoding) => {
+  expect(publishedOf(Buffer.from(text), encoding)).toEqual({ value: text });
+});
+
+test.each([
+  [Buffer.from('°C', 'latin1'), undefined, IpcFormat.TEXT],
+  [Buffer.from('°C'), 'gbk', IpcFormat.TEXT],
+  [Buffer.from('5\0'), undefined, IpcFormat.TEXT],
+  [encodeXlTable([[1]]), undefined, undefined],
+])('other bytes stay as they are, and are text unless they are an XlTable (%#)', (value, encoding, format) => {
+  expect(publishedOf(value, encoding)).toEqual({ value, format });
+});
