@@ -134,6 +134,39 @@ for (const version of VERSIONS) {
       ]);
     });
 
+    test('a node whose endpoint is deleted does not turn to this machine, until the user chooses that', async () => {
+      const pokes = [];
+      owned(await serve({ service: 'Local', onPoke: agreeing(({ text }) => pokes.push(text)) }));
+      const bridge = { via: 'bridge', bridge: '127.0.0.1:1' };
+      await site.deploy(
+        flowOf([{ id: 'poke', type: 'dde-call', action: 'poke', link: 'Local|Data!a', y: 300 }], bridge),
+      );
+      const { page, problems } = await openEditor(site);
+      const node = page.locator('g[id="poke"]');
+      async function deployAndPoke(payload) {
+        await site.deploy(await page.evaluate(() => globalThis.RED.nodes.createCompleteNodeSet()));
+        await site.forget();
+        await site.send('poke', { payload });
+      }
+
+      await edit(node, async () => {
+        await page.click('#node-input-btn-endpoint-edit');
+        const endpointForm = page.locator('.red-ui-tray', { has: page.locator('#node-config-input-via') });
+        await endpointForm.getByRole('button', { name: 'Delete' }).click();
+        await soon(() => page.locator('#node-input-endpoint option:checked').textContent()).toBe('(deleted)');
+      });
+      await edit(node, () => {});
+      expect(await page.evaluate(() => globalThis.RED.nodes.node('poke').valid)).toBe(false);
+      await deployAndPoke('lost');
+      await soon(() => site.seenAt('errors')).toContainEqual(expect.objectContaining({ payload: 'lost' }));
+
+      await edit(node, () => page.selectOption('#node-input-endpoint', '_ADD_'));
+      await deployAndPoke('chosen');
+      await soon(() => pokes).toEqual(['chosen']);
+      expect(problems).toEqual([]);
+      await site.forget();
+    });
+
     test('the example flows are offered, and each does its job', async () => {
       const offered = await (await site.get('/library/examples/flows/dde-bridge')).json();
       const folder = '/library/examples/flows/dde-bridge/node-red';
