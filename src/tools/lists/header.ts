@@ -1,21 +1,20 @@
 // Which line of a list is its header, and which mark separates its cells.
 
-import { quote } from '../../common/rules/printable.js';
 import { IpcError } from '../../common/rules/errors.js';
+import { quote } from '../../common/rules/printable.js';
 import { declarationIn, outsideQuotes, SEPARATORS } from './delimited.js';
 import { isLink, type Listing, type ListLine } from './listing.js';
 
 /** The headings that are known for each kind of column, best first, in the spelling of `keyOf`. */
-export const HEADINGS: Readonly<Record<'link' | 'service' | 'topic' | 'item' | 'label' | 'other', readonly string[]>> =
-  {
-    link: ['link', 'links', 'ddelink', 'formula'],
-    service: ['service', 'application', 'app', 'server'],
-    topic: ['topic'],
-    item: ['item', 'itemname', 'tagname', 'tag', 'items', 'tags'],
-    label: ['label', 'name', 'description'],
-    /** These show that a line is a header, but nothing is taken from their columns unless the user says so. */
-    other: ['address', 'symbol', 'comment', 'type', 'datatype', 'unit', 'value'],
-  };
+export const HEADINGS = {
+  link: ['link', 'links', 'ddelink', 'formula'],
+  service: ['service', 'application', 'app', 'server'],
+  topic: ['topic'],
+  item: ['item', 'itemname', 'tagname', 'tag', 'items', 'tags'],
+  label: ['label', 'name', 'description'],
+  /** These show that a line is a header, but nothing is taken from their columns unless the user says so. */
+  other: ['address', 'symbol', 'comment', 'type', 'datatype', 'unit', 'value'],
+};
 const ALL_HEADINGS = new Set(Object.values(HEADINGS).flat());
 const LINK_HEADINGS = [...HEADINGS.link, ...HEADINGS.item];
 
@@ -133,10 +132,11 @@ class HeaderSearch {
       return this.#layoutBelow(known, mayBeItem);
     }
     const placed = this.#byPlace(top, hasLinks, needsColumns);
-    if (!placed)
-      return { isTable: needsColumns, separator: this.#commonSeparator(), header: undefined, mayBeData: false };
-    const isLoneWord = widthOf(placed.keys) === 1 && !HEADINGS.label.includes(placed.keys[0]!);
-    return this.#layoutBelow(placed, isLoneWord || placed.text.includes('!'));
+    if (placed) {
+      const isLoneWord = widthOf(placed.keys) === 1 && !HEADINGS.label.includes(placed.keys[0]!);
+      return this.#layoutBelow(placed, isLoneWord || placed.text.includes('!'));
+    }
+    return { isTable: needsColumns, separator: this.#commonSeparator(), header: undefined, mayBeData: false };
   }
 
   #layoutBelow(header: SplitLine, mayBeData: boolean): Layout {
@@ -196,8 +196,8 @@ class HeaderSearch {
   /** Whether a line that looks like a header is really in the table of an earlier line: as a row, or as a section. */
   #isHeaderOf(earlier: SplitLine, { number, keys }: SplitLine): boolean {
     if (earlier.number >= number || widthOf(keys) === 1) return false;
-    if (hasLinkHeading(earlier.keys) && isFurtherHeader(earlier.keys, keys) && isFurtherHeader(keys, earlier.keys))
-      return true;
+    const areSections = isFurtherHeader(earlier.keys, keys) && isFurtherHeader(keys, earlier.keys);
+    if (areSections && hasLinkHeading(earlier.keys)) return true;
     const hasSameShape = earlier.keys.length === keys.length && widthOf(earlier.keys) >= widthOf(keys);
     if (!hasSameShape || isPlainlyHeader(keys)) return false;
     if (knownIn(keys) > 1) return hasLinkHeading(earlier.keys) || knownIn(earlier.keys) > knownIn(keys);
@@ -228,12 +228,13 @@ class HeaderSearch {
     return keys.some((key, at) => LINK_HEADINGS.includes(key) && below[at] === key);
   }
 
-  /** A user who numbers the column may well have no header, so a single known word in another column is data. */
-  #suitsColumn({ keys }: SplitLine): boolean {
+  /** A user who numbers the column may well have no header, so it takes more to show that a line is one. */
+  #suitsColumn({ number, keys }: SplitLine): boolean {
     const place = placeOf(this.listing.source.column);
     if (place === undefined) return true;
+    if (widthOf(keys) === 1) return place === 0 && widthOf(anyKeysOf(this.#lineAfter(number)?.text ?? '')) <= 2;
     const key = keys[place] ?? '';
-    return ALL_HEADINGS.has(key) || (knownIn(keys) >= 2 && !/\d/.test(key));
+    return ALL_HEADINGS.has(key) || (!hasDigit(key) && (knownIn(keys) >= 2 || (hasLinkHeading(keys) && !hasGap(keys))));
   }
 
   /** Of the marks in a line, its separator is the one that splits the lines below it alike. */

@@ -98,7 +98,7 @@ function mixUpOn(listing: Listing, line: ListLine, link: LabelledLink, mayBeRows
 
 function tooManyColumns(listing: Listing, { number, text }: ListLine): IpcError {
   const setting = `${listing.source.settingNames.column} 1`;
-  const cure = `Say which holds the links or items, as in ${setting}, or start with a header such as Link,Label`;
+  const cure = `Say which holds the links or items, by its heading or as in ${setting}`;
   return listing.fault(number, `it has more than one column besides its link: ${quote(text)}. ${cure}`);
 }
 

@@ -9,10 +9,12 @@ import { findLayout, keyOf } from './header.js';
 import { readSavedValue, type SavedValue } from './json.js';
 import type { InputLine } from './lines.js';
 import type { LabelledLink } from './links.js';
-import { Listing, namedLines, type ListSource } from './listing.js';
+import { isLink, Listing, namedLines, type ListSource } from './listing.js';
 import { linesSwallowedBy, sectionsOf } from './table.js';
 
 const VALUE = 'Value';
+const MAY_BE_NOTE =
+  'it may be a note. To leave it out, put a space after the #. To write it, put its first cell in quotes';
 
 /** One value to write. */
 export interface RecipeRow extends LabelledLink, SavedValue {
@@ -55,6 +57,9 @@ function tableRows(listing: Listing): RecipeRow[] {
   const [place, ...others] = [...header.cells.keys()].filter((at) => keyOf(header.cells[at]!) === keyOf(VALUE));
   if (place === undefined || others.length > 0) throw listing.fault(header.line, `one column must be called ${VALUE}`);
 
+  const stray = listing.body().find(({ number, text }) => number < header.line && isLink(text));
+  if (stray) throw listing.fault(stray.number, 'it has a link, and stands above the header');
+
   const columns = new Columns(listing, section!, VALUE);
   columns.check();
   const candidates = columns.describe([...columns.taken, ...columns.rivals]);
@@ -66,6 +71,7 @@ function tableRows(listing: Listing): RecipeRow[] {
   const rows: RecipeRow[] = [];
   for (const row of section!.rows) {
     const { line, cells, written } = row;
+    if (listing.lines[line - 1]!.text.trimStart().startsWith('#')) throw listing.fault(line, MAY_BE_NOTE);
     const [link] = columns.addLinksOf(row);
     const swallowed = linesSwallowedBy(row, listing, layout);
     if (swallowed.length > 0) throw listing.fault(line, `a quote is not closed before ${namedLines(swallowed)}`);

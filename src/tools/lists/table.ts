@@ -30,22 +30,34 @@ export function readTable(listing: Listing, layout: Layout): void {
   if (layout.mayBeData) doubts.add(`Mind that ${takenAsHeading(listing, layout.header!)}`);
   const further = sections.slice(1).map(({ header }) => header.line);
   if (further.length > 0) doubts.add(`Taken as a header: ${namedLines(further)}`);
-  const heading = layout.header ? undefined : likelyHeadingAmong(listing.links.map(({ item }) => item));
-  if (heading) doubts.add(`There is no header. If ${quote(heading)} is a heading, give that for ${column}`);
+  const [first, ...others] = sections[0]!.rows;
+  if (!layout.header && first && mayBeHeadings(first, others)) {
+    doubts.add(`Line ${first.line} is read as data. If it is a header, give ${column} a heading`);
+  }
   const columnsTaken = `${taken.size > 1 ? 'columns' : 'column'} ${[...taken].join(', ')}`;
   if (listing.links.length === 0) return;
   listing.tell(`the links of ${listing.name} are taken from ${columnsTaken}`, [...doubts]);
 }
 
-/** The first item, if it is the only one without a digit, as a heading above addresses is. */
-function likelyHeadingAmong([first, ...others]: readonly string[]): string | undefined {
-  return others.length > 0 && others.every((item) => hasDigit(item)) && !hasDigit(first) ? first : undefined;
+/** Whether a row has only words, above rows that have addresses or numbers. */
+function mayBeHeadings(row: Row, below: readonly Row[]): boolean {
+  const hasDigits = ({ cells }: Row): boolean => hasDigit(cells.join());
+  return !hasDigits(row) && below.filter(hasDigits).length > below.length / 2;
+}
+
+/** In a wide table with no header, the first rows are titles if they have a single cell. */
+function withoutTitles(listing: Listing, rows: readonly Row[]): Row[] {
+  const widthOf = ({ cells }: Row): number => cells.filter(Boolean).length;
+  const start = rows.findIndex((row) => widthOf(row) > 1);
+  const titles = start > 0 && widthOf(rows[start]!) > 2 ? rows.slice(0, start) : [];
+  for (const { line } of titles) listing.leftOut.push(line);
+  return rows.slice(titles.length);
 }
 
 /** Splits a table at each further header. The lines above the first, and its repeats, are noted as left out. */
 export function sectionsOf(listing: Listing, layout: Layout): Section[] {
   const rows = rowsOf(listing, layout);
-  if (!layout.header) return [{ header: { line: rows[0]?.line ?? 1, cells: [] }, rows }];
+  if (!layout.header) return [{ header: { line: rows[0]?.line ?? 1, cells: [] }, rows: withoutTitles(listing, rows) }];
   const sections: Section[] = [{ header: rows.shift()!, rows: [] }];
   let headings = sections[0]!.header.cells.map(keyOf);
   for (const row of rows) {

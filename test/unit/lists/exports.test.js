@@ -40,6 +40,7 @@ test('Studio 5000, whose rows start with the word TAG', () => {
 test('Studio 5000 with its header cut off', () => {
   const lines = ['TAG,,Oven,"Oven"', 'TAG,,Pump,"Pump"'];
   expect(() => read(lines)).toThrow('--column');
+  expect(read([lines[0], 'ALIAS,,Pump,"Pump"'], { column: '3' }).items).toEqual(['Oven', 'Pump']);
   expect(read(lines, { column: '3' })).toEqual({ items: ['Oven', 'Pump'], said: [] });
 });
 

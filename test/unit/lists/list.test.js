@@ -249,6 +249,8 @@ describe('a column that the user names', () => {
     ['Bid,Ask\nP|B!a,P|A!a\n', { column: 'Ask', labelColumn: '2' }, ['P|A!a as P|A!a']],
     ['Wo,Was\nP|L!a,Ofen\n', { column: '1' }, ['P|L!a as Ofen']],
     ['Symbol,Name\nEURUSD,Euro\n', { column: '1' }, ['P|L!EURUSD as Euro']],
+    ['Tag,Ort,Text\na,b,c\n', { column: '2' }, ['P|L!b']],
+    ['Speed\nLevel,Tank\n', { column: '1' }, ['P|L!Speed', 'P|L!Level as Tank']],
     ['Speed,Name\nLevel,Tank\n', { column: '1' }, ['P|L!Speed as Name', 'P|L!Level as Tank']],
     ['N7:0,Tag,Value\nN7:1,a,b\n', { column: '1' }, ['P|L!N7:0', 'P|L!N7:1']],
     ['a;1,5\nb;2\n', { column: '1' }, ['P|L!a as 1,5', 'P|L!b as 2']],
@@ -259,8 +261,16 @@ describe('a column that the user names', () => {
   });
 
   test('by its number may have a heading that is not known, and the user is told', () => {
-    const doubt = 'There is no header. If "Adresse" is a heading, give that for --column';
+    const doubt = 'Line 1 is read as data. If it is a header, give --column a heading';
     expect(read('Adresse;Text\nN7:0;Ofen\n', { ...TOPIC, column: '1' }).said).toEqual([taken('1', doubt)]);
+  });
+
+  test('by its number leaves out the titles above a wide table', () => {
+    const said = [taken('1', leftOut('line 1', 'Tags'))];
+    expect(read('Tags\nN7:0,0,x\nN7:1\n', { ...TOPIC, column: '1' })).toEqual({
+      links: ['P|L!N7:0', 'P|L!N7:1'],
+      said,
+    });
   });
 
   test('is not found in a title that is the same word', () => {

@@ -63,6 +63,8 @@ test.each([
   ['Link,Value,Value\nP|L!a,1,2', /^line 1 .*one column must be called Value/],
   ['Link,Value\nP|L!a,1', /"Value" is not one that can be taken/, { labelColumn: 'Value' }],
   ['Value,Tag\n1,a', /"1" is not one that can be taken/, { ...TOPIC, column: '1' }],
+  ['Label,Link,Value\n#Oven,P|L!a,1', /^line 2 .*may be a note/],
+  ['P|L!a,1\nLink,Value\nP|L!b,2', /^line 1 .*above the header/],
   ['Link,Value', /^r.csv has no values to write$/],
   ['Link,Value,Label\nP|L!a,Oven', /^line 2 .*2 cells, and the header has 3/],
   ['Link,Value,Unit\nP|L!a,1,5,', /^line 2 .*4 cells/],
