@@ -35,9 +35,9 @@ export async function requestTable(
     const asText = async (): Promise<Cell[][]> => parseTextTable(await connection.requestText(item, given), { quotes });
     const asXlTable = async (): Promise<Cell[][]> => {
       const data = checkBytes(await connection.request(item, { ...given, format: format ?? XLTABLE }));
-      // Some servers answer every format with text. Their label is lost in a bridge, and some give none.
+      // Some servers answer every format with text.
       const label = (data as { [SENT_AS]?: Format })[SENT_AS];
-      const sent = label ?? (isPlainText(data) ? IpcFormat.TEXT : XLTABLE);
+      const sent = label ?? (format === undefined && isPlainText(data) ? IpcFormat.TEXT : XLTABLE);
       if (isTextFormat(sent)) return parseTextTable(textOf(connection, data, sent), { quotes });
       return decodeXlTable(data, { encoding });
     };
