@@ -39,6 +39,8 @@ describeIf(onPath('chromium'), 'chromium', 'the page of dde chart', () => {
     const { browser, page, problems } = await openPage(output, { timezoneId: 'Asia/Tokyo' });
     onTestFinished(() => browser.close());
     const section = (at) => page.locator('section').nth(at);
+    expect(await page.locator('nav tr').nth(1).innerText()).toBe('Oven\t10\t100\t10.1\t10\t90%\t\t');
+    await page.getByRole('link', { name: 'Oven' }).click();
     const box = await section(0).locator('.u-over').boundingBox();
     const xOf = (time) => box.x + (box.width * time) / 1000;
 
@@ -63,10 +65,13 @@ describeIf(onPath('chromium'), 'chromium', 'the page of dde chart', () => {
     expect([await coloursAt(300, 0.1, 0.5), await coloursAt(520, 0.02, 0.98)]).toEqual(['none', 'grey']);
     expect(await coloursAt(550, 0.02, 0.98)).toBe('grey line');
 
-    expect(await section(0).locator('dl').innerText()).toMatch(/minimum\s10\smaximum\s100\smean\s10.1\srunning\s90%/);
+    expect(await section(0).locator('dl').innerText()).toMatch(
+      /minimum\s10\smaximum\s100\smean\s10.1\slast\s10\slogged\s90%/,
+    );
+    expect(await section(0).locator('tr').first().innerText()).toMatch(/06:08:20.000\sto .* 06:09:10.000\s50 s/);
     expect(await page.locator('h1').innerText()).toBe('2026-12-21 06:00:00 to 2026-12-21 06:16:40 (UTC+01:00)');
     expect(await section(2).locator('h2').innerText()).toBe(ODD);
-    expect(await section(2).locator('td').nth(3).innerText()).toBe(`${ODD} 400`);
+    expect(await section(2).locator('td.text').nth(1).textContent()).toBe(`${ODD} 400`);
 
     const y = box.y + 20;
     await page.mouse.move(xOf(520.5), y);
@@ -78,10 +83,33 @@ describeIf(onPath('chromium'), 'chromium', 'the page of dde chart', () => {
     await page.mouse.move(xOf(500), y);
     await expect.poll(() => section(1).locator('output').innerText()).toMatch(/^6(09|1[01]) at/);
     await page.getByText('Show all').click();
-    expect(await page.locator('h1').innerText()).toContain('06:00:00 to');
+    expect(await page.locator('h1').innerText()).not.toContain('zoomed');
 
     await page.getByLabel('Find a link').fill('MORE199');
     await expect.poll(() => page.locator('section:visible canvas').count()).toBe(1);
     expect([await page.locator('img').count(), problems]).toEqual([0, []]);
+  }, 120_000);
+
+  test('prints every plot, with the whole of a long label', async () => {
+    const rows = range(20).flatMap((at) => [`${wall(0)},Meter ${at},1234567890123,`, `${wall(0)},Pump ${at},On,`]);
+    const file = join(scratch(), 'meters.csv');
+    writeFileSync(file, ['time,name,value,status', ...rows, `${wall(9)},Meter 0,1234567890124,`, ''].join('\r\n'));
+    const { browser, page, problems } = await openPage((await chart([file])).output);
+    onTestFinished(() => browser.close());
+    await page.locator('body').evaluate((body) => {
+      const colouredIn = (canvas, width) => {
+        const { data } = canvas.getContext('2d').getImageData(0, 0, width, canvas.height);
+        return data.some((alpha, at) => at % 4 === 3 && alpha > 0);
+      };
+      // This runs after the page's own listener.
+      body.ownerDocument.defaultView.addEventListener('beforeprint', () => {
+        const canvases = [...body.querySelectorAll('canvas')];
+        body.dataset.drawn = canvases.filter((canvas) => colouredIn(canvas, canvas.width)).length;
+        body.dataset.cutAtTheLeft = canvases.filter((canvas) => colouredIn(canvas, 1)).length;
+      });
+    });
+    await page.pdf();
+    const { drawn, cutAtTheLeft } = await page.locator('body').evaluate((body) => ({ ...body.dataset }));
+    expect([drawn, cutAtTheLeft, problems]).toEqual(['40', '0', []]);
   }, 120_000);
 });

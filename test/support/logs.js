@@ -93,20 +93,13 @@ export function lock(path) {
   }
 }
 
-/** Runs `dde chart`. `links` has what its page holds, by name, with a trend's `points` as pairs of a time and a value. */
+/** Runs `dde chart`. `links` has what its page holds, by name. */
 export async function chart(args, options) {
   const output = join(scratch(), 'page.html');
   const result = await cli(['chart', ...args, '--output', output], options);
   if (result.code !== 0) return result;
   const html = readFileSync(output, 'utf8');
   const data = JSON.parse(/<script type="application\/json" id="data">(.*?)<\/script>/s.exec(html)[1]);
-  const links = data.links.map((link) => {
-    let time = data.from;
-    const points = link.trend?.steps.map((step, at) => {
-      time += step;
-      return [time, link.trend.values[at]];
-    });
-    return [link.name, { ...link, ...link.trend, points }];
-  });
+  const links = data.links.map((link) => [link.name, { ...link, ...link.trend }]);
   return { ...result, output, html, data, links: Object.fromEntries(links) };
 }

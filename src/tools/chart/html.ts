@@ -2,30 +2,51 @@ import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import type { PageData } from './page/data.js';
-import { pageJson } from './series.js';
+import { pageJson, type PageData } from './page/data.js';
 
 const STYLE = `
-  body { margin: 0; font: 14px/1.4 system-ui, sans-serif; color: #1d2733; background: #f4f6f8; }
+  body { margin: 0; font: 14px/1.4 system-ui, sans-serif; color: #1d2733; background: #f4f6f8;
+    font-variant-numeric: tabular-nums; }
   header { position: sticky; top: 0; z-index: 200; display: flex; flex-wrap: wrap; gap: 6px 16px; align-items: center;
     padding: 10px 20px; background: #fff; border-bottom: 1px solid #d5dbe1; }
   h1 { margin: 0 auto 0 0; font-size: 17px; }
-  header span, .note, dt, .gap { color: #5b6875; }
+  header span, .note, dt, th, summary, .address { color: #5b6875; }
   input, button { font: inherit; padding: 3px 10px; }
   main { padding: 4px 20px 20px; }
-  section { margin-top: 10px; padding: 8px 14px; background: #fff; border: 1px solid #d5dbe1; border-radius: 6px; }
+  section, nav { margin-top: 10px; padding: 8px 14px; background: #fff; border: 1px solid #d5dbe1; border-radius: 6px; }
+  section { scroll-margin-top: 70px; }
+  nav { overflow-x: auto; }
+  nav table { width: 100%; }
+  nav :is(th, td) { padding: 2px 0 2px 16px; border-top: 1px solid #e6eaee; text-align: right; }
+  nav th { border: 0; white-space: nowrap; font-weight: normal; }
+  nav :is(th, td):first-child { padding-left: 0; text-align: left; }
+  a, output { color: #0b62a4; }
   .heading { display: flex; flex-wrap: wrap; gap: 0 18px; align-items: baseline; }
-  h2 { margin: 0; font-size: 15px; overflow-wrap: anywhere; }
-  output { margin-right: auto; color: #0b62a4; font-variant-numeric: tabular-nums; }
+  h2 { margin: 0; font-size: 15px; }
+  output { display: block; height: 1.4em; overflow: hidden; }
+  .address { margin-right: auto; }
   dl { display: flex; flex-wrap: wrap; gap: 0 5px; margin: 0; }
   dd { margin: 0 12px 0 0; font-weight: 600; }
-  .plot { height: 150px; }
-  .changes { max-height: 150px; margin-top: 4px; overflow: auto; }
-  td { padding: 0 16px 0 0; vertical-align: top; white-space: pre-wrap; overflow-wrap: anywhere; }
-  td:first-child { white-space: nowrap; font-variant-numeric: tabular-nums; }
-  .gap { font-style: italic; }
+  table { border-collapse: collapse; }
+  td { padding: 0 16px 0 0; vertical-align: top; white-space: nowrap; }
+  .text, h2, dl, .note { white-space: pre-wrap; overflow-wrap: anywhere; }
+  summary { cursor: pointer; }
+  .list { max-height: 120px; overflow: auto; }
   .note { margin: 6px 0 0; }
-  .u-select { background: #0b62a422; }`;
+  main > .note { padding: 4px 14px; color: inherit; background: #fff3cd; border-radius: 6px; }
+  .u-select { background: #0b62a422; }
+  @media print {
+    body { font-size: 11px; background: none; }
+    header { position: static; padding: 0 0 6px; }
+    header > :not(h1), output { display: none; }
+    main { padding: 0; }
+    .picture, tr { break-inside: avoid; }
+    section { padding: 4px 0 0; border-width: 1px 0 0; border-radius: 0; }
+    nav { padding: 0; border: 0; }
+    .list, nav { max-height: none; overflow: visible; }
+    .plot, .uplot, .u-wrap, canvas { width: 100% !important; height: auto !important; }
+    .u-under, .u-over, .u-axis { display: none; }
+  }`;
 
 /** The page is one file that needs no other. Its security policy allows only its own scripts, and no network. */
 export async function pageOf(data: PageData): Promise<string> {

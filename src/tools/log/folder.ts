@@ -1,4 +1,5 @@
 import { mkdir, stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { ignore, within } from '../../common/queues/waiting.js';
 import { systemCode } from '../../common/rules/errors.js';
 import { MIB } from '../../common/rules/limits.js';
@@ -9,7 +10,7 @@ import { DayFiles, Events } from './file-rules.js';
 import { Csv } from './format/csv.js';
 import { readNotes, type FileNote, type LinkStatus } from './format/log-format.js';
 import { localText, Stamps } from './format/times.js';
-import { lockForLogging } from './lock.js';
+import { lockForLogging, type Written } from './lock.js';
 import { Parts } from './parts.js';
 import { IntervalRows, ValueRows, type RowLayout } from './row-layouts.js';
 import { RowQueue, sumOf, type Lost } from './row-queue.js';
@@ -48,6 +49,7 @@ export class LogFolder {
   /** Is called if the very first write is not permitted, since waiting would not help. */
   onForbidden: (error: Error) => void = ignore;
   readonly #layout: RowLayout;
+  readonly #valueParts: Parts;
   readonly #valueWriter: Writer;
   readonly #eventWriter: Writer;
   readonly #ticker = setInterval(() => this.#advanceTo(Date.now()), TICK);
@@ -57,11 +59,12 @@ export class LogFolder {
   static async open(names: readonly string[], options: FolderOptions): Promise<LogFolder> {
     const { to, onNote } = options;
     await makeFolder(to);
-    const unlock = await lockForLogging(to);
+    let folder: LogFolder | undefined = undefined;
+    const unlock = await lockForLogging(to, () => folder?.written());
     const mended = await mendNewest(to).catch(ignore);
     if (mended) onNote(`the last row of ${quote(mended)} was not finished, and has been marked as cut short`);
-    const notes = await readNotes(to);
-    return new LogFolder(names, options, notes.files, unlock);
+    folder = new LogFolder(names, options, await readNotes(to), unlock);
+    return folder;
   }
 
   private constructor(
@@ -79,7 +82,8 @@ export class LogFolder {
     this.events = events;
     this.#layout = every === undefined ? new ValueRows(setup) : new IntervalRows(setup, every);
     const dayFiles = new DayFiles(this.#layout, events, notes, onTrouble);
-    this.#valueWriter = new Writer(queue, new Parts(to, dayFiles), {
+    this.#valueParts = new Parts(to, dayFiles);
+    this.#valueWriter = new Writer(queue, this.#valueParts, {
       onFailure: (reason) => this.#onFailure(reason),
       onRecovery: () => this.#onRecovery(),
       onLosses: (losses) => this.#onLosses(losses),
@@ -109,6 +113,13 @@ export class LogFolder {
     const now = this.#advanceTo(time);
     this.#layout.status(link, status, now);
     if (reason !== undefined) this.events.add(status, reason, { name: this.names[link]!, time: now });
+  }
+
+  /** How far the files have come. They are complete up to the first row that waits for the disk. */
+  written(): Written | undefined {
+    const file = this.#valueParts.current;
+    const until = this.#valueWriter.queue.batches[0]?.first ?? this.#now;
+    return file === undefined ? undefined : { file, until };
   }
 
   /** Writes what is left, and throws if it cannot. */
@@ -172,7 +183,9 @@ async function makeFolder(path: string): Promise<void> {
   // Windows refuses to make a drive's root, though that is there already.
   const found = await stat(path).catch(ignore);
   if (found?.isDirectory()) return;
-  await mkdir(path, { recursive: true }).catch((error: unknown) => {
-    throw new Error(cannotWrite(path, error));
+  // Node's own `recursive` never ends where a folder is there and takes no other, as with /proc.
+  if (!found && dirname(path) !== path) await makeFolder(dirname(path)).catch(ignore);
+  await mkdir(path).catch((error: unknown) => {
+    if (found || systemCode(error) !== 'EEXIST') throw new Error(cannotWrite(path, error));
   });
 }

@@ -1,7 +1,7 @@
 // The logger: it follows links, and records their values and states in a folder.
 
 import type { Wording } from '../../common/rules/advice.js';
-import { messageOf, reasonOf } from '../../common/rules/errors.js';
+import { codeAndReason, messageOf, reasonOf } from '../../common/rules/errors.js';
 import { isAboutOneValue, keepWatching } from '../../feed/keep-watching.js';
 import { formatLink } from '../../index.js';
 import type { IpcError, LinkChange, LinkState, WatchLinksOptions, WatchStatus, WatchUpdate } from '../../index.js';
@@ -9,6 +9,7 @@ import { distinctLinks, LinkMap, type LabelledLink } from '../lists/links.js';
 import { Arrivals, NO_VALUE, USUAL_ADVICE, type SilentLink } from './arrivals.js';
 import { LogFolder, type FolderOptions } from './folder.js';
 import { valueText } from './format/csv.js';
+import { RESERVED_NAMES } from './format/log-format.js';
 
 interface NamedLink extends LabelledLink {
   /** Its label, or else the link. No two are the same. */
@@ -56,6 +57,9 @@ export class Logger {
     private readonly folder: LogFolder,
   ) {
     options.links.forEach((link, place) => this.#places.set(link, place));
+    for (const link of options.links) {
+      if (link.label) folder.events.add('address', formatLink(link), { name: link.name });
+    }
     this.#arrivals = new Arrivals(options.links, (silent) => this.#onSilence(silent));
     this.#stopping = AbortSignal.any([options.signal, this.#failed.signal]);
     folder.onForbidden = (error) => this.#failed.abort(error);
@@ -125,7 +129,7 @@ export class Logger {
   }
 
   #reasonFor({ state, error }: LinkChange): string | undefined {
-    if (error) return `${error.code}: ${reasonOf(error, this.options.wording)}`;
+    if (error) return codeAndReason(error, this.options.wording);
     if (state === 'waiting') return undefined;
     return state === 'running' ? 'the program answers' : 'the program disconnected';
   }
@@ -140,14 +144,11 @@ export class Logger {
   }
 }
 
-/** As a label, these would make a log's header look like that of another layout. */
-const RESERVED = ['time', 'name', 'service', 'event'];
-
 /** Each link once, with its name. A label that several links share gets the link after it. */
 export function nameLinks(given: readonly LabelledLink[], warn: (message: string) => void): NamedLink[] {
   const distinct = distinctLinks(given, warn);
   const wanted = distinct.map((link) => link.label || formatLink(link));
-  const counts = new Map(RESERVED.map((name) => [name, 1]));
+  const counts = new Map(RESERVED_NAMES.map((name) => [name, 1]));
   for (const name of wanted) counts.set(name, (counts.get(name) ?? 0) + 1);
   return distinct.map((link, place) => {
     let name = wanted[place]!;

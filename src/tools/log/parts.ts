@@ -70,6 +70,11 @@ export class Parts {
     this.path = folder;
   }
 
+  /** The name of the file that has the latest rows, while it is open. */
+  get current(): string | undefined {
+    return this.#part?.opening === '' && this.hasWritten ? this.#part.name : undefined;
+  }
+
   get unsyncedBytes(): number {
     return this.#part?.file.unsyncedBytes ?? 0;
   }

@@ -2,7 +2,7 @@
 
 import type { Csv } from './format/csv.js';
 import { HOLDS, isAtWork, VALUE_COLUMNS, type LinkStatus, type LoggerStatus } from './format/log-format.js';
-import { DAY, SECOND, zoneText, type Stamps } from './format/times.js';
+import { DAY, momentAfter, SECOND, zoneText, type Stamps } from './format/times.js';
 import type { RowBatch, RowQueue, Standing } from './row-queue.js';
 
 /** What a layout is made from. A layout knows a link by its index in `names`. */
@@ -76,14 +76,17 @@ export class ValueRows implements RowLayout {
     this.#addLoggerRow('started', time);
   }
 
-  /** A day's file starts at midnight, even with no value, so that it shows that the links ran all the time. */
+  /**
+   * A day's file starts at midnight, even with no value, so that it shows that the links ran all the time. So does the
+   * next part when the clock is set back.
+   */
   advance(time: number): void {
     const { stamps, queue } = this.setup;
     const { day, offset } = stamps.secondOf(time);
     if (day !== this.#day) {
       const midnight = time - ((time + offset) % DAY);
       queue.add(Math.min(time, Math.max(midnight, this.#reached)), '');
-    } else if (Math.abs(time - this.#checkedAt) > CHECK_INTERVAL) {
+    } else if (time < this.#reached || Math.abs(time - this.#checkedAt) > CHECK_INTERVAL) {
       this.#checkedAt = time;
       queue.add(time, '');
     }
@@ -201,11 +204,11 @@ export class IntervalRows implements RowLayout {
 
   advance(time: number): void {
     const { offset } = this.setup.stamps.secondOf(time);
-    let moment = this.#momentAfter(this.#reached, offset);
+    let moment = momentAfter(this.#reached, offset, this.every);
     while (moment <= time) {
       // A clock that was set back a little comes to the last moment again.
       if (moment !== this.#lastMoment) this.#write(moment);
-      moment = this.#momentAfter(moment, offset);
+      moment = momentAfter(moment, offset, this.every);
     }
     this.#reached = time;
   }
@@ -231,12 +234,6 @@ export class IntervalRows implements RowLayout {
   closing = (): string => '';
   resuming = (): string => '';
   onWritten(): void {}
-
-  #momentAfter(time: number, offset: number): number {
-    const sinceMidnight = (time + offset) % DAY;
-    const next = (Math.floor(sinceMidnight / this.every) + 1) * this.every;
-    return time - sinceMidnight + Math.min(next, DAY);
-  }
 
   #write(moment: number): void {
     const { csv, stamps, queue } = this.setup;

@@ -75,7 +75,7 @@ test('a run writes a file of values and a file of events, and later readers find
     '2026-12-21 12:00:00.000,file,2026-12-21.csv,a row for each value,,,,UTC+01:00',
     '2026-12-21 12:00:00.006,stopped,,the end,,,,UTC+01:00',
   ]);
-  expect(await readNotes(folder.to)).toEqual({ files: new Map([[TODAY, { offset: HOUR }]]), stops: [NOON + 6] });
+  expect(await readNotes(folder.to)).toEqual(new Map([[TODAY, { offset: HOUR }]]));
   expect(folder.told).toEqual([]);
 });
 

@@ -63,13 +63,19 @@ export class Clock {
   }
 }
 
+/** In its two largest units, as in `3 h 20 min`. */
 export function durationText(duration: number): string {
   const units = [
-    [DAY, 'days'],
-    [HOUR, 'hours'],
-    [MINUTE, 'minutes'],
-    [SECOND, 'seconds'],
+    [DAY, 'd'],
+    [HOUR, 'h'],
+    [MINUTE, 'min'],
+    [SECOND, 's'],
   ] as const;
-  const [size, unit] = units.find(([each]) => duration >= 2 * each) ?? [1, 'ms'];
-  return `${Math.round(duration / size)} ${unit}`;
+  if (duration < MINUTE) return `${duration / SECOND} s`;
+  const at = units.findIndex(([size]) => duration >= size);
+  const [large, largeUnit] = units[at]!;
+  const [small, smallUnit] = units[at + 1]!;
+  const total = Math.round(duration / small) * small;
+  const rest = total % large === 0 ? '' : ` ${(total % large) / small} ${smallUnit}`;
+  return `${Math.floor(total / large)} ${largeUnit}${rest}`;
 }

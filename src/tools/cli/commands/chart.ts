@@ -1,31 +1,45 @@
 import { constants, existsSync } from 'node:fs';
 import { access, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import type { Command } from 'commander';
+import { InvalidArgumentError, Option, type Command } from 'commander';
 import { invalidArgument } from '../../../common/rules/errors.js';
 import { quote } from '../../../common/rules/printable.js';
 import type { ChartOptions } from '../../chart/chart.js';
 import { cannotWrite } from '../../log/append-file.js';
+import { DAY, parseDuration, parseMoment, type Moment } from '../../log/format/times.js';
 import { decimalOption, repeatable } from '../flags/flags.js';
 import { examples } from '../shell.js';
 import { tell } from '../terminal/output.js';
 import { Progress } from '../terminal/progress.js';
 
-interface ChartFlags extends Pick<ChartOptions, 'from' | 'until' | 'only' | 'decimal'> {
+const LONGEST = 3660 * DAY;
+
+const ADVICE: ChartOptions['advice'] = {
+  pickLinks: 'Pick some with --only',
+  nameDecimal: 'To chart them, name the decimal mark with --decimal',
+  lookCloser: 'For more detail, use --from, --until or --only',
+};
+
+interface ChartFlags extends Pick<ChartOptions, 'from' | 'until' | 'last' | 'only' | 'decimal'> {
   output: string;
 }
 
 export function addChart(program: Command): void {
   program
     .command('chart')
-    .description('draw the trends in logs on one web page, which works offline')
+    .description('sum up logs and draw their trends, on one web page that works offline')
     .argument('<logs...>', 'folders or files that "dde log" wrote, or files from "dde watch --output"')
-    .requiredOption('--output <page>', 'the page to write, such as plant.html')
-    .option('--from <time>', "leave out what came before this day or time, by the log's own clock")
-    .option('--until <time>', 'leave out what came after this day or time')
+    .requiredOption('--output <file>', 'the page to write, such as plant.html, or its table alone, such as shift.csv')
+    .option('--from <time>', "start at this day or time, by the log's own clock", moment)
+    .option('--until <time>', 'end with this day or time', moment)
+    .addOption(
+      new Option('--last <time>', 'show this much time before now, or before --until: 30m, 8h or 7d')
+        .argParser(length)
+        .conflicts('from'),
+    )
     .option(
       '--only <name>',
-      'show only this link. Give its label if it has one, and else its item. Repeat for more',
+      'show only this link. Give its label if it has one, and else its item. * stands for any text. Repeat for more',
       repeatable,
     )
     .addOption(decimalOption('the decimal mark, for values such as 1,234 that can be read in two ways'))
@@ -33,7 +47,8 @@ export function addChart(program: Command): void {
       'after',
       examples(
         'dde chart plant --output plant.html',
-        "dde chart plant --output oven.html --only 'Oven temperature' --from '2026-12-21 06:00' --until 2026-12-22",
+        'dde chart plant --output shift.csv --last 8h',
+        "dde chart plant --output ovens.html --only 'Oven*' --from '2026-12-21 06:00' --until 2026-12-22",
       ),
     )
     .action(writeChart);
@@ -43,24 +58,43 @@ async function writeChart(paths: readonly string[], { output, ...flags }: ChartF
   const failToWrite = (error: unknown): never => {
     throw new Error(cannotWrite(output, error));
   };
-  // A slip such as `--output *.csv` must not overwrite a log.
-  if (!/\.html?$/i.test(output)) {
-    throw invalidArgument(`the page's name must end in .html, and ${quote(output)} does not`);
+  const isSummary = /\.csv$/i.test(output);
+  if (!isSummary && !/\.html?$/i.test(output)) {
+    throw invalidArgument(`the output's name must end in .html or .csv, and ${quote(output)} does not`);
   }
   // The logs may take minutes to read, so this is tried first.
   await access(existsSync(output) ? output : dirname(output), constants.W_OK).catch(failToWrite);
 
-  // The help loads every command, and has no use for a CSV parser.
-  const { chart } = await import('../../chart/chart.js');
+  // The help loads every command, and has no use for all this.
+  const { chart, isReplaceable, pageOf, summaryOf } = await import('../../chart/chart.js');
+  // A slip such as `--output *.csv` must not overwrite a log, or a list of links.
+  if (isSummary && !(await isReplaceable(output))) {
+    throw invalidArgument(`${quote(output)} is there already, and is no summary of dde chart. Name another file`);
+  }
   const progress = new Progress();
-  const { html, links } = await chart(paths, {
+  const { data, decimal } = await chart(paths, {
     ...flags,
+    advice: ADVICE,
     onProgress: (done, total) => progress.show(done, total),
     onNote(message) {
       progress.clear();
       tell(message);
     },
   }).finally(() => progress.clear());
-  await writeFile(output, html).catch(failToWrite);
-  tell(`wrote ${quote(output)}, with ${links} ${links === 1 ? 'link' : 'links'}`);
+  const { links } = data;
+  await writeFile(output, isSummary ? summaryOf(links, decimal) : await pageOf(data)).catch(failToWrite);
+  tell(`wrote ${quote(output)}, with ${links.length} ${links.length === 1 ? 'link' : 'links'}`);
+}
+
+function moment(text: string): Moment {
+  const parsed = parseMoment(text);
+  if (parsed) return parsed;
+  throw new InvalidArgumentError('It must be a day or a time, such as 2026-12-21 or "2026-12-21 08:30".');
+}
+
+function length(text: string): number {
+  const days = /^(\d+(?:\.\d+)?) ?d$/i.exec(text)?.[1];
+  const duration = days ? Math.round(Number(days) * DAY) : parseDuration(text);
+  if (duration && duration <= LONGEST) return duration;
+  throw new InvalidArgumentError('It must be a time with its unit, of up to ten years, such as 30m, 8h or 7d.');
 }

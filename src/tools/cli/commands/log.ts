@@ -3,6 +3,7 @@ import { setFlagsFromString } from 'node:v8';
 import { InvalidArgumentError, type Command } from 'commander';
 import { ignore } from '../../../common/queues/waiting.js';
 import { invalidArgument } from '../../../common/rules/errors.js';
+import { checkTimeout } from '../../../common/rules/options.js';
 import { quote } from '../../../common/rules/printable.js';
 import type { FolderOptions } from '../../log/folder.js';
 import { DAY, parseDuration } from '../../log/format/times.js';
@@ -98,13 +99,16 @@ function keepHeapSmall(): void {
   setFlagsFromString('--heap-growing-percent=50');
 }
 
-async function checkFlags({ to, requests, poll, heartbeat }: LogFlags): Promise<void> {
+async function checkFlags({ to, requests, poll, heartbeat, timeout }: LogFlags): Promise<void> {
   if (!requests && (poll ?? heartbeat)) {
     throw invalidArgument('--poll and --heartbeat make requests, so they do not go with --no-requests');
   }
   if (poll && heartbeat) {
     throw invalidArgument('--poll already shows that the program answers, so leave out --heartbeat');
   }
+  if (poll) checkTimeout('--poll', poll);
+  if (heartbeat) checkTimeout('--heartbeat', heartbeat);
+  if (timeout) checkTimeout('--timeout', timeout);
   const found = await stat(to).catch(ignore);
   if (found && !found.isDirectory()) throw invalidArgument(`${quote(to)} is a file, and --to takes a folder`);
   if (to === '' || (!found && /\.(csv|txt|xls[xmb]?|ods)$/i.test(to))) {

@@ -6,11 +6,13 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { ignore } from '../../../common/queues/waiting.js';
 import { delimiterOf } from './csv.js';
-import { durationText, parseDuration, parseWall, parseZone } from './times.js';
+import { durationText, parseDuration, parseZone } from './times.js';
 
 export const VALUE_COLUMNS = ['time', 'name', 'value', 'status'];
 export const EVENT_COLUMNS = ['time', 'event', 'name', 'reason', 'rows', 'from', 'until', 'zone'];
 export const EVENTS = 'events';
+/** As a label, these would make a log's header look like that of another layout. */
+export const RESERVED_NAMES = ['time', 'name', 'service', 'event'];
 
 /** The status in a row about the logger itself, whose name cell is empty. See `isAtWork`. */
 export type LoggerStatus =
@@ -48,7 +50,7 @@ export async function partsIn(folder: string): Promise<Part[]> {
   return parts.sort(oldestFirst);
 }
 
-function oldestFirst(a: Part, b: Part): number {
+export function oldestFirst(a: Part, b: Part): number {
   if (a.stem === b.stem) return a.number - b.number;
   return a.stem < b.stem ? -1 : 1;
 }
@@ -65,33 +67,28 @@ export function layoutText(every: number | undefined): string {
   return every === undefined ? 'a row for each value' : `a row every ${durationText(every)}`;
 }
 
-/** What the events of a folder say of its other files. */
-export interface FolderNotes {
-  /** By the file's name. */
-  readonly files: Map<string, FileNote>;
-  /** The times at which the logger was stopped. */
-  readonly stops: number[];
+/** @param layout is what `layoutText` gave. */
+export function fileNote(layout: string, offset: number): FileNote {
+  return { offset, every: parseDuration(layout.replace('a row every ', '')) };
 }
 
-/** Events that cannot be read are passed over. */
-export async function readNotes(folder: string): Promise<FolderNotes> {
-  const notes: FolderNotes = { files: new Map(), stops: [] };
+/** What the events of a folder say of its other files, by their names. Events that cannot be read are passed over. */
+export async function readNotes(folder: string): Promise<Map<string, FileNote>> {
+  const notes = new Map<string, FileNote>();
   for (const part of await partsIn(folder)) {
     if (part.stem === EVENTS) await addNotes(join(folder, fileNameOf(part)), notes).catch(ignore);
   }
   return notes;
 }
 
-async function addNotes(path: string, { files, stops }: FolderNotes): Promise<void> {
+async function addNotes(path: string, notes: Map<string, FileNote>): Promise<void> {
   let delimiter: string | undefined;
   for await (const line of createInterface({ input: createReadStream(path) })) {
     delimiter ??= delimiterOf(line) ?? ',';
     // None of the cells that are read here has quotes.
     const cells = line.split(delimiter);
-    const [time = '', event, name = '', layout = ''] = cells;
+    const [, event, name = '', layout = ''] = cells;
     const offset = parseZone(cells.at(-1)!);
-    if (offset === undefined) continue;
-    if (event === 'file') files.set(name, { offset, every: parseDuration(layout.replace('a row every ', '')) });
-    if (event === 'stopped') stops.push(parseWall(time) - offset);
+    if (event === 'file' && offset !== undefined) notes.set(name, fileNote(layout, offset));
   }
 }

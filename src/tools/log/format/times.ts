@@ -28,6 +28,32 @@ export function parseWall(text: string): number {
   return parts ? Date.parse(`${parts[1]}T${parts[2]}.${(parts[3] ?? '').padEnd(3, '0')}Z`) : NaN;
 }
 
+/** A day or a time, as a user has typed it. */
+export interface Moment {
+  /** Read as if it were in UTC. */
+  readonly wall: number;
+  readonly isDay: boolean;
+  /** Its zone, if it names one. */
+  readonly offset: number | undefined;
+}
+
+const MOMENT = /^(\d{4}-\d\d-\d\d)(?:[ T](\d\d?:\d\d)(:\d\d(?:[.,]\d{1,3})?)? ?(Z|[+-]\d\d:\d\d)?)?$/;
+
+/** Reads `2026-12-21`, `2026-12-21 8:30` or `2026-12-21T08:30:00.5+01:00`. */
+export function parseMoment(text: string): Moment | undefined {
+  const [, day = '', minute, seconds = ':00', zone] = MOMENT.exec(text.trim()) ?? [];
+  const wall = parseWall(`${day} ${minute?.padStart(5, '0') ?? '00:00'}${seconds}`);
+  if (Number.isNaN(wall) || !wallText(wall, 0).startsWith(day)) return undefined;
+  return { wall, isDay: minute === undefined, offset: zone ? (parseZone(`UTC${zone}`) ?? 0) : undefined };
+}
+
+/** The next moment of the clock that is a multiple of `every` from midnight, or else the next midnight. */
+export function momentAfter(time: number, offset: number, every: number): number {
+  const sinceMidnight = (time + offset) % DAY;
+  const next = (Math.floor(sinceMidnight / every) + 1) * every;
+  return time - sinceMidnight + Math.min(next, DAY);
+}
+
 /** As in `UTC+01:00`. */
 export function zoneText(offset: number): string {
   return `UTC${offset < 0 ? '-' : '+'}${new Date(Math.abs(offset)).toISOString().slice(11, 16)}`;
