@@ -32,6 +32,8 @@ await new Stryker({
   ignorePatterns: ['/.cache', '/release', '/test/**/*.test.js', '!/test/unit/**'],
   tempDirName: '.cache/stryker',
   cleanTempDir: 'always',
+  // A test that times out counts as a catch, so a busy machine must not be enough to cause that.
+  timeoutMS: 30_000,
   disableTypeChecks: false,
   reporters: ['clear-text', 'progress', 'html'],
   clearTextReporter: { logTests: false, reportTests: false },

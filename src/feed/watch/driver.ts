@@ -10,10 +10,10 @@ import { pickOptions } from '../../common/rules/unknown-options.js';
 import type { Link } from '../../formats/links.js';
 import { Client, CLIENT_OPTIONS, Connection, type ClientOptions } from '../../select.js';
 import type { Actions } from './conversations.js';
-import type { FeedCall, FeedConversation } from './link.js';
+import type { FeedCall, FeedContext, FeedConversation } from './link.js';
 import type { FeedOptions } from './options.js';
 import { advance } from './planner.js';
-import { Topic, type FeedContext } from './topic.js';
+import { Topic } from './topic.js';
 import { readValue, type Answer } from './value.js';
 
 /** The driver's calls never time out. The planner watches the deadlines, since a late answer still counts. */
@@ -24,9 +24,8 @@ type Callback<T> = (value: T) => void;
 /** Does the I/O for one topic: it makes the calls that are decided on, and tells the topic each event in order. */
 export class Driver implements Actions {
   readonly topic: Topic;
-  readonly #ended = deferred();
   /** Resolves when the topic has finished, and its conversations have closed. */
-  readonly ended = this.#ended.promise;
+  readonly ended = deferred();
   readonly #open = new Map<FeedConversation, { connection: Connection; abandon: AbortController }>();
   readonly #closing = new Set<Promise<void>>();
   #timer: NodeJS.Timeout | undefined;
@@ -98,7 +97,7 @@ export class Driver implements Actions {
     const wakeAt = advance(this.topic, now);
     if (this.topic.finished) {
       clearTimeout(this.#timer);
-      void Promise.all(this.#closing).then(() => this.#ended.resolve());
+      void Promise.all(this.#closing).then(() => this.ended.resolve());
     } else if (wakeAt < this.#timerAt) {
       clearTimeout(this.#timer);
       this.#timerAt = wakeAt;

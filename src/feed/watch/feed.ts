@@ -8,10 +8,9 @@ import { foldCase, sameName } from '../../common/rules/names.js';
 import type { Link } from '../../formats/links.js';
 import { clientBackend } from '../../select.js';
 import { Driver } from './driver.js';
-import { restate } from './link.js';
+import { restate, type FeedContext } from './link.js';
 import type { FeedOptions, LinkState, WatchStatus, WatchUpdate } from './options.js';
 import { policyOf, type Policy } from './policy.js';
-import type { FeedContext } from './topic.js';
 import type { Reading } from './value.js';
 
 /** A value that waits for the user's loop. */
@@ -145,7 +144,7 @@ export class RunningFeed implements FeedContext {
     let driver = this.#topics.get(key);
     if (!driver || driver.topic.finished) {
       const created = new Driver(link, this, this.options, this.#connects);
-      void created.ended.then(() => {
+      void created.ended.promise.then(() => {
         this.#drivers.delete(created);
         if (this.#topics.get(key) === created) this.#topics.delete(key);
         this.#callLater(ignore);
@@ -196,7 +195,7 @@ export class RunningFeed implements FeedContext {
       driver.topic.finish(this.#fatal);
       driver.wake();
     }
-    return Promise.all([...this.#drivers].map(({ ended }) => ended));
+    return Promise.all([...this.#drivers].map(({ ended }) => ended.promise));
   }
 
   #tell<T>(handler: (value: T) => void, value: T): void {

@@ -5,16 +5,27 @@ import { quote } from '../../common/rules/printable.js';
 import type { Link } from '../../formats/links.js';
 import { XLTABLE } from '../../formats/xltable.js';
 import { FormatChoice } from './format-choice.js';
-import type { LinkState } from './options.js';
+import type { LinkState, WatchStatus } from './options.js';
 import type { Policy } from './policy.js';
 import type { Reading } from './value.js';
 
-/** Hears what happens to links. These methods never call a user's handler synchronously. */
-export interface LinkListener {
+/** What the topics and links of one feed share. These methods never call a user's handler synchronously. */
+export interface FeedContext {
   readonly policy: Policy;
+  /** Whether `watch` was given `links`, and not `service`, `topic` and `items`. */
+  readonly wasGivenLinks: boolean;
+  /** Whether any topic of the feed has ever been connected. */
+  readonly someTopicHasConnected: boolean;
+  /** Whether the user has added or removed a link since the feed began. */
+  readonly linksWereChanged: boolean;
   onValue(name: Link, value: Reading): void;
   onState(name: Link, state: LinkState, error: IpcError | undefined, resumed?: boolean): void;
   onFailure(name: Link, error: IpcError): void;
+  onStatus(topic: Link, status: WatchStatus): void;
+  /** Links have ended with their conversation. If they are the last, the user's loop ends in the same way. */
+  onEnding(failure: IpcError | undefined): void;
+  /** A link has failed whose failure ends the whole feed. */
+  onFatal(failure: IpcError): void;
 }
 
 /** What a feed knows of a conversation. Replies have no id, so a call that is not answered holds up all later ones. */
@@ -85,14 +96,14 @@ export class FollowedLink {
   constructor(
     readonly item: string,
     readonly failureEndsFeed: boolean,
-    private readonly listener: LinkListener,
+    private readonly feed: FeedContext,
   ) {
     this.forgetProgram();
   }
 
   /** Whether its next start or request may be made now. */
   isDue(now: number): boolean {
-    const { poll, retriesLinks } = this.listener.policy;
+    const { poll, retriesLinks } = this.feed.policy;
     const awaitsAnswer = this.call?.conversation.state === 'open';
     const needsNothing = this.state === 'running' && !poll && !this.wantsReply;
     const mayNotRestart = this.state === 'down' && !retriesLinks;
@@ -101,12 +112,12 @@ export class FollowedLink {
 
   /** The format to ask for. */
   get format(): Format | undefined {
-    return this.formatChoice?.next === 'xltable' ? XLTABLE : this.listener.policy.format;
+    return this.formatChoice?.next === 'xltable' ? XLTABLE : this.feed.policy.format;
   }
 
   /** Forgets what was learnt about the program, since the next conversation may reach a different one. */
   forgetProgram(): void {
-    if (this.listener.policy.choosesFormat) this.formatChoice = new FormatChoice();
+    if (this.feed.policy.choosesFormat) this.formatChoice = new FormatChoice();
     this.value = undefined;
     this.failures = 0;
   }
@@ -115,16 +126,16 @@ export class FollowedLink {
   addName(name: Link): void {
     if (this.names.some((other) => isDeepStrictEqual(other, name))) return;
     this.names.push(name);
-    if (this.state === 'running') this.listener.onState(name, 'waiting', undefined);
-    this.listener.onState(name, this.state, this.error);
-    if (this.value && !this.value.fault) this.listener.onValue(name, this.value);
+    if (this.state === 'running') this.feed.onState(name, 'waiting', undefined);
+    this.feed.onState(name, this.state, this.error);
+    if (this.value && !this.value.fault) this.feed.onValue(name, this.value);
   }
 
   /** A spelling that the link does not have stands for all that it has. */
   removeName(name: Link): void {
     const place = this.names.findIndex((other) => isDeepStrictEqual(other, name));
     const removed = place < 0 ? this.names.splice(0) : this.names.splice(place, 1);
-    for (const each of removed) this.listener.onState(each, 'ended', undefined);
+    for (const each of removed) this.feed.onState(each, 'ended', undefined);
   }
 
   become(state: LinkState, error?: IpcError, resumed?: boolean): void {
@@ -133,12 +144,12 @@ export class FollowedLink {
     this.error = error;
     if (!changed) return;
     if (state === 'running') this.#lastReported = undefined;
-    for (const name of this.names) this.listener.onState(name, state, error, resumed);
+    for (const name of this.names) this.feed.onState(name, state, error, resumed);
   }
 
   /** The link is not running now, but may run later. A user who hears so may drop its value, so a poll gives it again. */
   interrupt(error: IpcError | undefined): void {
-    if (this.listener.policy.poll && error?.code !== 'BUSY') this.value = undefined;
+    if (this.feed.policy.poll && error?.code !== 'BUSY') this.value = undefined;
     this.become(this.state === 'waiting' ? 'waiting' : 'down', error);
   }
 
@@ -146,17 +157,17 @@ export class FollowedLink {
   report(error: IpcError): void {
     if (this.#lastReported === error.code) return;
     this.#lastReported = error.code;
-    for (const name of this.names) this.listener.onFailure(name, error);
+    for (const name of this.names) this.feed.onFailure(name, error);
   }
 
   give(value: Reading): void {
-    const { unreadable } = this.listener.policy;
+    const { unreadable } = this.feed.policy;
     this.value = value;
     // Each value that is left out is reported. A warning is not repeated until a good value has come.
     if (!value.fault || unreadable === 'left out') this.#lastReported = undefined;
     if (value.fault && unreadable !== 'throws') this.report(value.fault);
     if (value.fault && unreadable === 'left out') return;
-    for (const name of this.names) this.listener.onValue(name, value);
+    for (const name of this.names) this.feed.onValue(name, value);
   }
 }
 

@@ -1,10 +1,7 @@
 import { Fifo } from '../../common/queues/fifo.js';
 import type { FollowedLink } from './link.js';
 
-/**
- * Which links of a topic are due for a start or a request. The links that are due together make a round, and are asked
- * for in the order in which the user gave them.
- */
+/** The links of a topic that are due together make a round. They are asked for in the order that the user gave. */
 export class Rounds {
   startedAt = 0;
   /** When the next round is due. */

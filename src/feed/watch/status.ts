@@ -30,10 +30,10 @@ export class TopicStatus {
   updates = 0;
   /** How many attempts to connect have failed in a row. */
   failures = 0;
+  /** Whether some link has started, failed or ended since `afterRound` last looked. */
+  hasNews = false;
   #connectedAt: number | undefined;
   #disconnectedAt: number | undefined;
-  /** Whether some link has started, failed or ended since `afterRound` last looked. */
-  #hasNewOutcome = false;
 
   constructor(private readonly tell: (status: WatchStatus) => void) {}
 
@@ -46,14 +46,10 @@ export class TopicStatus {
     return (this.#connectedAt ?? this.#disconnectedAt) !== undefined;
   }
 
-  linkTried(): void {
-    this.#hasNewOutcome = true;
-  }
-
   /** Tells `onStatus` how a round went. The topic is connected once every link has been tried, and some run. */
   afterRound(links: ReadonlyMap<string, FollowedLink>, now: number): void {
-    if (this.#connectedAt !== undefined || !this.#hasNewOutcome) return;
-    this.#hasNewOutcome = false;
+    if (this.#connectedAt !== undefined || !this.hasNews) return;
+    this.hasNews = false;
     const failing = [...links.values()].filter(({ state }) => state !== 'running');
     const someAreUntried = failing.some(({ failures }) => failures === 0);
     if (someAreUntried) return;

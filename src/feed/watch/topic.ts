@@ -5,27 +5,11 @@ import { IpcError } from '../../common/rules/errors.js';
 import { foldCase } from '../../common/rules/names.js';
 import type { Link } from '../../formats/links.js';
 import { Conversations, type Actions } from './conversations.js';
-import { FollowedLink, restate, type FeedCall, type FeedConversation, type LinkListener } from './link.js';
-import type { WatchStatus } from './options.js';
+import { FollowedLink, restate, type FeedCall, type FeedContext, type FeedConversation } from './link.js';
 import type { Policy } from './policy.js';
 import { Rounds } from './rounds.js';
 import { backoff, isWorthRetrying, TopicStatus } from './status.js';
 import { sameValue, type Answer, type Reading } from './value.js';
-
-/** What the topics of one feed share. */
-export interface FeedContext extends LinkListener {
-  /** Whether `watch` was given `links`, and not `service`, `topic` and `items`. */
-  readonly wasGivenLinks: boolean;
-  /** Whether any topic of the feed has ever been connected. */
-  readonly someTopicHasConnected: boolean;
-  /** Whether the user has added or removed a link since the feed began. */
-  readonly linksWereChanged: boolean;
-  onStatus(topic: Link, status: WatchStatus): void;
-  /** Links have ended with their conversation. If they are the last, the user's loop ends in the same way. */
-  onEnding(failure: IpcError | undefined): void;
-  /** A link has failed whose failure ends the whole feed. */
-  onFatal(failure: IpcError): void;
-}
 
 /** How long a server has to notice that its one conversation is free again, in milliseconds. */
 const HANDOVER = 5000;
@@ -122,7 +106,13 @@ export class Topic {
       return;
     }
     link.call = undefined;
-    if (call.kind === 'snapshot') return this.#takeSnapshot(link, answer);
+    if (call.kind === 'snapshot') {
+      // A refusal is no failure: a server with no value yet refuses, and the link will bring the value.
+      if (answer instanceof Error && answer.code !== 'REFUSED') link.report(answer);
+      if (!(answer instanceof Error) && link.wantsReply) this.#give(link, answer!);
+      link.wantsReply = false;
+      return;
+    }
 
     const outcome = link.formatChoice ? link.formatChoice.take(answer) : answer;
     // An update has overtaken this reply, and the link has failed since, so neither of the two can be given.
@@ -280,7 +270,7 @@ export class Topic {
     link.unanswered = false;
     link.failures = 0;
     link.become('running', undefined, resumed);
-    this.#status.linkTried();
+    this.#status.hasNews = true;
     if (poll) this.rounds.schedule(link, this.rounds.startedAt + poll);
     else this.rounds.schedule(link, link.wantsReply ? 0 : Infinity);
   }
@@ -292,13 +282,6 @@ export class Topic {
     link.give(value);
   }
 
-  /** A refusal is no failure: a server with no value yet refuses, and the link will bring the value. */
-  #takeSnapshot(link: FollowedLink, answer: Answer): void {
-    if (answer instanceof Error && answer.code !== 'REFUSED') link.report(answer);
-    if (!(answer instanceof Error) && link.wantsReply) this.#give(link, answer!);
-    link.wantsReply = false;
-  }
-
   /** The link's own start or poll has failed. */
   #fail(link: FollowedLink, error: IpcError, now: number): void {
     const { poll, retriesLinks } = this.policy;
@@ -308,7 +291,7 @@ export class Topic {
     if (!isTriedAgain) return this.giveUp([link], error, now);
     link.report(error);
     link.interrupt(error);
-    this.#status.linkTried();
+    this.#status.hasNews = true;
     const nextPoll = this.rounds.startedAt + (poll ?? 0);
     this.rounds.schedule(link, isBusyPoll ? nextPoll : Math.max(nextPoll, now + backoff(link.failures)));
     link.failures++;
@@ -319,7 +302,7 @@ export class Topic {
     this.links.delete(this.#keyOf(link.item));
     link.dueAt = Infinity;
     link.become('ended', error);
-    this.#status.linkTried();
+    this.#status.hasNews = true;
   }
 
   // What becomes of all the links.

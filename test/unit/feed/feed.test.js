@@ -213,7 +213,20 @@ describe('an update', () => {
     sending(plant, bytes('b0'));
     const update = await first(plant);
     expect(() => update.text).toThrow(expect.objectContaining({ code: 'ENCODING', item: 'a' }));
-    expect(update.table).toBeUndefined();
+    expect([update.table, plant.warnings]).toEqual([undefined, []]);
+  });
+
+  simulated('that is no text has none with reconnect, and a warning says why', async (plant) => {
+    sending(plant, bytes('b0'));
+    const update = await first(plant, { reconnect: true, table: true, format: IpcFormat.UTF8TEXT });
+    expect([update.text, update.table, plant.warnings]).toEqual([undefined, undefined, ['a ENCODING']]);
+  });
+
+  simulated('names its link with text, however the link was given', async (plant) => {
+    const route = { useDdeForIpc: false };
+    const byPort = watch({ ...route, service: Number(plant.service), topic: 'Data', items: ['a'] });
+    const byText = watch({ ...route, links: [`${plant.service}|Data!a`] });
+    for (const feed of [byPort, byText]) expect((await feed.next()).value).toMatchObject(plant.link('a'));
   });
 
   for (const [name, options, replies] of [
@@ -254,6 +267,14 @@ simulated('a refusal by the library is no sign that a jammed server is back', as
   };
   void diary.read(plant.watch(['a', 'b'], { wire: 'framed', table: true, poll: 50, onItemError: nothing }));
   expect(await diary.after(10_000)).toEqual(['a=back', 'b=back']);
+});
+
+simulated('with reconnect, a topic that works shows that the names of a late one are right', async (plant, diary) => {
+  void diary.read(plant.watch(['a', 'Absent!b'], { reconnect: true }));
+  expect([await diary.after(1000), plant.warnings]).toEqual([['a=a'], ['b CONNECT_FAILED']]);
+  plant.absent.clear();
+  plant.handlers.onStartAdvise = () => false;
+  expect([await diary.after(2000), plant.warnings.slice(1)]).toEqual([[], ['b REFUSED']]);
 });
 
 simulated('a connect that is not answered fails at the timeout, and names the topic', async (plant) => {

@@ -43,6 +43,8 @@ class Simulation {
   wakeAt = Infinity;
   /** The state of each item, with the code of its error. */
   states = {};
+  /** Each change of state, as `item state`. */
+  changes = [];
   /** The items that have run again without a restart. */
   resumed = [];
   /** What the user's loop gets, as `item=text`. */
@@ -73,6 +75,7 @@ class Simulation {
       onStatus: (name, status) => this.statuses.push(status),
       onState: ({ item }, state, error, resumed) => {
         this.states[item] = words(state, error?.code);
+        this.changes.push(`${item} ${state}`);
         if (resumed) this.resumed.push(item);
       },
     };

@@ -137,7 +137,8 @@ describe('where case is ignored', () => {
     const feed = started(['a'], options, { ignoresCase: true });
     feed.update('a', '1');
     feed.add('A');
-    expect([feed.wait(), feed.values, feed.states.A]).toEqual([[], ['a=1', 'A=1'], 'running']);
+    expect([feed.wait(), feed.values]).toEqual([[], ['a=1', 'A=1']]);
+    expect(feed.changes.slice(2)).toEqual(['A waiting', 'A running']);
   });
 
   test('a second spelling gets no value from before a loss', () => {
@@ -151,8 +152,8 @@ describe('where case is ignored', () => {
 
   test('remove takes the one spelling that it names, or else all', () => {
     const feed = started(['ab', 'Ab', 'aB', 'c'], {}, { ignoresCase: true });
-    expect([feed.remove('Ab'), feed.wait()]).toEqual([true, []]);
-    expect(feed.states).toMatchObject({ ab: 'running', Ab: 'ended', aB: 'running' });
+    expect([feed.remove('ab'), feed.wait()]).toEqual([true, []]);
+    expect(feed.states).toMatchObject({ ab: 'ended', Ab: 'running', aB: 'running' });
     expect([feed.remove('AB'), feed.wait()]).toEqual([true, ['0 stop ab #1']]);
     expect(feed.states).toEqual({ ab: 'ended', Ab: 'ended', aB: 'ended', c: 'running' });
   });
@@ -259,6 +260,19 @@ describe('snapshot', () => {
     feed.update('a', 'newer');
     feed.wait(MINUTE);
     expect(feed.values).toEqual(['a=newer']);
+  });
+
+  test('is not requested once an update has come', () => {
+    const feed = started(['a', 'b'], { snapshot: true }, { takes: () => 10 });
+    feed.wait(15);
+    feed.update('a', 'newer');
+    expect(only('request', feed.wait(MINUTE))).toEqual(['20 request b #1']);
+  });
+
+  test('reports any other failure, and its link runs on', () => {
+    const fails = ({ kind }) => (kind === 'request' ? 'BUSY' : undefined);
+    const feed = started(['a'], { snapshot: true }, { fails });
+    expect([feed.wait(MINUTE), feed.errors, feed.states.a]).toEqual([[], ['a BUSY'], 'running']);
   });
 
   test('takes a refusal for an item that has no value yet', () => {
@@ -423,6 +437,67 @@ describe('with reconnect', () => {
     expect(feed.errors).toEqual(['a REFUSED', 'a BUSY']);
   });
 
+  test.each([
+    ['CONNECT_FAILED', true],
+    ['DISCONNECTED', true],
+    ['TIMEOUT', true],
+    ['BUSY', true],
+    ['OVERFLOW', true],
+    ['REFUSED', false],
+    ['PROTOCOL', false],
+  ])('%s from a connect is waited out if the feed has run, and before that: %s', (code, isWaitedOut) => {
+    const absent = { conversations: 0, connectFailure: code };
+    expect(started(['a'], { reconnect: true }, absent).end).toBe(isWaitedOut ? undefined : code);
+    const feed = started(['a'], { reconnect: true });
+    Object.assign(feed.server, absent);
+    feed.hangUp();
+    expect([feed.wait(300), feed.end]).toEqual([['100 connect #2', '300 connect #3'], undefined]);
+  });
+
+  test.each([
+    ['a moment', 999, undefined, [100, 200, 400]],
+    ['a second', 1000, undefined, [100, 100, 100]],
+    ['an update', 0, '1', [100, 100, 100]],
+  ])('the waits for a server that leaves again after %s are as documented', (_, stay, text, waits) => {
+    const feed = following(['a'], { reconnect: true });
+    feed.wait(5000);
+    const seen = waits.map(() => {
+      feed.hangUp();
+      const wait = feed.wakeAt - feed.now;
+      feed.wait(wait + stay);
+      if (text) feed.update('a', text);
+      return wait;
+    });
+    expect(seen).toEqual(waits);
+  });
+
+  test('an update does not shorten the wait if the server leaves before every call is answered', () => {
+    const takes = ({ kind, item }) => (kind === 'request' && item === 'b' ? 500 : 0);
+    const feed = started(['a', 'b'], { reconnect: true, snapshot: true }, { takes });
+    const waits = [1, 2, 3].map(() => {
+      feed.hangUp();
+      const wait = feed.wakeAt - feed.now;
+      feed.wait(wait);
+      return wait;
+    });
+    expect(waits).toEqual([100, 200, 400]);
+  });
+
+  test.each([
+    [
+      ['a', 'b'],
+      ['waiting 1 100', 'waiting 2 200', 'connected'],
+    ],
+    [['a'], ['waiting 1 100', 'waiting 2 200', 'waiting 3 400', 'waiting 4 800']],
+  ])('onStatus waits for the first of %j through three refusals, or for good if no other runs', (items, told) => {
+    const feed = started(items, { reconnect: true });
+    feed.server.fails = failingOn('a', 'REFUSED');
+    feed.hangUp();
+    feed.wait(1000);
+    const lines = feed.statuses.slice(2).map(({ state, attempt, delay }) => [state, attempt, delay].join(' ').trim());
+    expect(lines).toEqual(told);
+  });
+
   test('a feed that has run outlives a refusal, even without onItemError', () => {
     const feed = started(['a', 'b'], { reconnect: true });
     feed.server.fails = failingOn('a', 'REFUSED');
@@ -489,6 +564,33 @@ describe('a call that is not answered', () => {
     expect(feed.states.good).toBe('running');
   });
 
+  test('is a gap for onStatus only if no link runs', () => {
+    const feed = started(['a', 'b'], { poll: 100, onItemError });
+    feed.server.takes = silentOn('b');
+    feed.wait(5000);
+    expect(feed.statuses).toEqual([{ state: 'connected' }]);
+    feed.server.takes = silentOn('a', 'b');
+    feed.wait(5000);
+    expect(feed.statuses.slice(1)).toMatchObject([{ state: 'disconnected', error: { code: 'TIMEOUT' } }]);
+  });
+
+  test.each([
+    [{}, 'ended DISCONNECTED', []],
+    [{ reconnect: true }, 'running', ['connected']],
+  ])('with %o, can lead to the loss of a second conversation, whose links alone are %s', (options, state, then) => {
+    const feed = started(['a', 'b', 'c'], { ...options, onItemError }, { takes: silentOn('b') });
+    feed.wait(1000);
+    feed.remove('b');
+    feed.hangUp('DISCONNECTED', 2);
+    feed.wait(1000);
+    expect(feed.states).toMatchObject({ a: 'running', c: state });
+    expect(feed.statuses.map((status) => status.state).slice(0, 2 + then.length)).toEqual([
+      'connected',
+      'disconnected',
+      ...then,
+    ]);
+  });
+
   test('moves the other items of a poll to a second conversation', () => {
     const feed = started(['a', 'b', 'c'], { poll: 5000, onItemError }, { takes: silentOn('b') });
     expect(feed.wait(1000)).toEqual(['1000 connect #2', '1000 request a #2', '1000 request c #2']);
@@ -504,6 +606,36 @@ describe('a call that is not answered, at a server that takes one conversation',
     const done = feed.wait(MINUTE);
     expect(only('disconnect', done)).toEqual(['1100 disconnect #1']);
     expect(only('start', done)).toEqual(['1300 start b #3']);
+  });
+
+  test('is no gap for onStatus when the second conversation is refused, and a wait only while the topic starts', () => {
+    const starting = started(['a', 'b', 'c'], { onItemError, reconnect: true }, stuckOn('b'));
+    starting.wait(1000);
+    expect(starting.statuses).toMatchObject([{ state: 'waiting', error: { code: 'CONNECT_FAILED' } }]);
+    const running = started(['a'], { onItemError, reconnect: true }, stuckOn('b'));
+    running.add('b');
+    running.wait(2000);
+    expect(running.statuses).toEqual([{ state: 'connected' }]);
+  });
+
+  test.each([
+    [4999, undefined],
+    [5000, 'DISCONNECTED'],
+  ])('gives a server that drops the new conversation after %i ms another chance, or ends: %s', (time, end) => {
+    const options = { poll: 100, onItemError, timeout: MINUTE };
+    const feed = started(['a'], options, stuckOn('a'));
+    const [replacedAt] = timesOf('disconnect', feed.wait(MINUTE + 1000));
+    feed.wait(replacedAt + time - feed.now);
+    feed.hangUp();
+    expect(feed.end).toBe(end);
+  });
+
+  test('does not repeat a start at which the server drops the new conversation', () => {
+    const feed = started(['a', 'b', 'c'], { onItemError }, { conversations: 1, takes: silentOn('a', 'b') });
+    expect(only('start', feed.wait(1300))).toEqual(['1300 start b #3']);
+    feed.hangUp();
+    expect(only('start', feed.wait(MINUTE))).toEqual(['1700 start c #4']);
+    expect(feed.errors).toEqual(['a TIMEOUT', 'b DISCONNECTED']);
   });
 
   test('ends the links that it holds up after 5 s more, if others run', () => {
@@ -648,6 +780,34 @@ describe('heartbeat', () => {
     const done = feed.wait(6500);
     expect([only('connect', done), only('start', done)]).toEqual([['6500 connect #2'], ['6500 start a #2']]);
     expect([only('disconnect', done), feed.states.a, feed.resumed]).toEqual([['6500 disconnect #1'], 'running', []]);
+  });
+
+  test('does not resume a link that has been started elsewhere since', () => {
+    const feed = started(['a'], { heartbeat: 500, reconnect: true, timeout: 10_000 });
+    feed.server.takes = hung;
+    feed.wait(15_500);
+    feed.server.takes = ({ conversation }) => (conversation === 1 ? 0 : Infinity);
+    feed.wait();
+    expect([feed.states.a, feed.resumed]).toEqual(['down TIMEOUT', []]);
+  });
+
+  test('that gets no answer puts its own links down, though another conversation answers', () => {
+    const feed = started(['a', 'b', 'c'], { heartbeat: 500, onItemError });
+    feed.server.takes = ({ conversation }) => (conversation === 1 ? Infinity : 0);
+    feed.wait(600);
+    feed.add('d');
+    feed.wait(MINUTE);
+    expect(feed.states).toMatchObject({ a: 'down TIMEOUT', d: 'running' });
+
+    const later = started(['a'], { heartbeat: 2000, onItemError }, { takes: silentOn('b') });
+    for (const item of ['b', 'c']) later.add(item);
+    later.wait(1000);
+    later.server.takes = ({ item }) => (item === 'c' ? Infinity : 0);
+    for (let round = 0; round < 4; round++) {
+      later.wait(1000);
+      later.updateOn(1, 'a', '1');
+    }
+    expect(later.states).toMatchObject({ a: 'running', c: 'down TIMEOUT' });
   });
 
   test("does not take one link's silence for the program's, while another conversation answers", () => {

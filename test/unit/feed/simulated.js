@@ -57,7 +57,7 @@ class Plant {
 }
 
 /** Keeps what a feed's user sees, in order. */
-export class Diary {
+class Diary {
   lines = [];
   updates = [];
   onLinkState = ({ item, state, error }) => {
