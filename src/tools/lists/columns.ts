@@ -62,12 +62,11 @@ export class Columns {
   /** A sentence for each column that overrules a setting. */
   overruled(): string[] {
     const { source } = this.listing;
-    return (['service', 'topic'] as const)
-      .filter((part) => this.#names[part] !== undefined && source[part] !== undefined)
-      .map(
-        (part) =>
-          `The column ${this.describe([this.#names[part]!])[0]} takes priority over ${source.settingNames[part]}`,
-      );
+    return (['service', 'topic'] as const).flatMap((part) => {
+      const at = this.#names[part];
+      if (at === undefined || source[part] === undefined) return [];
+      return `The column ${this.describe([at])[0]} takes priority over ${source.settingNames[part]}`;
+    });
   }
 
   /** Throws unless the links and the labels can be read as the user has asked. */
@@ -98,7 +97,8 @@ export class Columns {
     const { listing, taken } = this;
     const { line, cells } = row;
     const { header } = this.section;
-    if (header.cells.length > 0 && cells.slice(header.cells.length).some(Boolean)) throw this.wrongWidth(row);
+    const isTooWide = header.cells.length > 0 && cells.slice(header.cells.length).some(Boolean);
+    if (isTooWide && taken.length > 0) throw this.wrongWidth(row);
     const isSheet = taken.length > 1;
     const filled = taken.filter((at) => cells[at]);
     // A sheet has sums and remarks among its links.
@@ -140,7 +140,7 @@ export class Columns {
     const withLinks = withAnyLink.filter((at) => this.#holdsLinks(at));
     if (withLinks.length > 0) {
       const named = forLinks.filter((at) => withLinks.includes(at) && this.#keys[at] === this.#keys[forLinks[0]!]);
-      const taken = named.length > 0 ? named : withLinks;
+      const taken = named.length > 0 ? named.slice(0, 1) : withLinks;
       return { taken, rivals: withAnyLink.filter((at) => !taken.includes(at)) };
     }
     const taken = this.#bestForItems(forItems) ?? forLinks[0];

@@ -27,7 +27,7 @@ test('Studio 5000, whose rows start with the word TAG', () => {
     'ALIAS,,Pump,"Pump"',
     'TAG,,Name,"Batch"',
     'TYPE,SCOPE,ROUTINE,COMMENT',
-    'RCOMMENT,Main,Start,"First rung"',
+    'RCOMMENT,Main,Start,"First rung",0',
   ];
   expect(() => read(lines)).toThrow(/^line 3 .*"TYPE", "SCOPE", "NAME", "DESCRIPTION".*--column "NAME"$/);
   expect(read(lines, { column: 'NAME' })).toEqual({

@@ -180,6 +180,7 @@ describe('a table of links', () => {
     ],
     ['P L!a,Oven\nP|L!b,Level\n', ['P|L!b as Level'], '"P L!a"', `Mind that ${heading(1, 'P L!a,Oven')}`],
     ['Link,Note\nP|L!a,P|L!x\nP|L!b,spare\n', ['P|L!a as P|L!x', 'P|L!b as spare'], '"Link"', rivals('"Note"')],
+    ['Link,Link,Label\nP|B!a,P|A!a,x\n', ['P|B!a as x'], '"Link"', rivals('"Link"')],
     ['Bid,Link,Label\nP|B!a,P|A!a,Ask\n', ['P|A!a as Ask'], '"Link"', rivals('"Bid"')],
   ])('%j says in one line what it takes, and what is left out or in doubt', (text, links, column, doubt) => {
     expect(read(text)).toEqual({ links, said: [taken(column, doubt)] });
