@@ -54,18 +54,3 @@ test.each([
 test.each(['holds UTC+01:00', 'UTC+01:00 (cut short)', ''])('%j is no zone', (text) => {
   expect(times.parseZone(text)).toBeUndefined();
 });
-
-test.each([
-  ['500ms', 500, '500ms'],
-  [' 10 S ', 10_000, '10s'],
-  ['1.25m', 75_000, '75s'],
-  ['90min', 1.5 * HOUR, '90m'],
-  ['24h', 24 * HOUR, '24h'],
-])('the duration %j is %d ms, which is written as %s', (text, duration, written) => {
-  expect(times.parseDuration(text)).toBe(duration);
-  expect(times.durationText(duration)).toBe(written);
-});
-
-test.each(['10', '-1s', '1hour', '1mins'])('%j is no duration', (text) => {
-  expect(times.parseDuration(text)).toBeUndefined();
-});

@@ -6,7 +6,8 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { ignore } from '../../../common/queues/waiting.js';
 import { delimiterOf } from './csv.js';
-import { durationText, parseDuration, parseZone } from './times.js';
+import { durationText, parseDuration } from '../../lists/durations.js';
+import { parseZone } from './times.js';
 
 export const VALUE_COLUMNS = ['time', 'name', 'value', 'status'];
 export const EVENT_COLUMNS = ['time', 'event', 'name', 'reason', 'rows', 'from', 'until', 'zone'];

@@ -66,19 +66,6 @@ export function parseZone(text: string): number | undefined {
   return parts[1] === '-' ? -size : size;
 }
 
-const UNITS: Readonly<Record<string, number>> = { h: HOUR, m: MINUTE, s: SECOND, ms: 1 };
-
-/** Reads `500ms`, `10s`, `1.5m` or `1h`. */
-export function parseDuration(text: string): number | undefined {
-  const parts = /^(\d+(?:\.\d+)?) ?(ms|s|m|h)$/i.exec(text.trim().replace(/min$/i, 'm'));
-  return parts ? Math.round(Number(parts[1]) * UNITS[parts[2]!.toLowerCase()]!) : undefined;
-}
-
-export function durationText(duration: number): string {
-  const [unit, size] = Object.entries(UNITS).find(([, each]) => duration % each === 0)!;
-  return `${duration / size}${unit}`;
-}
-
 /** One second, as the log's clock shows it. */
 interface WallSecond {
   readonly start: number;
