@@ -232,6 +232,7 @@ test.each([
   [['--no-requests', '--poll', '5'], /--no-requests/],
   [['--to', 'plant.xlsx'], /takes a folder/],
   [['--to', 'package.json'], /is a file/],
+  [['--poll', '1000h'], /--poll must be above 0 and at most/],
 ])('dde log refuses %j', async (flags, cause) => {
   const result = await cli(['log', 'A|B!C', '--to', join(scratch(), 'x'), ...flags]);
   expect(result).toMatchObject({ code: 2, stderr: expect.stringMatching(cause) });

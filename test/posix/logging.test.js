@@ -12,6 +12,11 @@ import { describeIf } from '../support/peers.js';
 import { CLI, cli, launch, node, scratch } from '../support/processes.js';
 import { inTerminal } from '../support/tmux.js';
 
+test('a folder that cannot be made is an error, even where its parent is there and says that it is not', async () => {
+  const { link } = await publishing();
+  expect((await cli(['log', link('a'), '--to', '/proc/plant'])).stderr).toContain('cannot write "/proc/plant"');
+});
+
 test('a file that cannot grow is an error, and keeps only whole rows', async () => {
   const { server, link } = await publishing();
   const output = join(scratch(), 'log.csv');

@@ -127,16 +127,14 @@ export class RowScanner {
   #offset = 0;
 
   /**
-   * Takes the next chunk of the file. Returns where the chunk has stray quotes: lines that hold only a quote.
+   * Takes the next chunk of the file. A line that holds only a quote is a stray, and opens no cell.
    * `dde watch --output` of the release 4cb4174 added such a line when it took a whole last row for a cut one.
    */
-  scan(chunk: Buffer): number[] {
-    const strays: number[] = [];
+  scan(chunk: Buffer): void {
     let quote = chunk.indexOf(QUOTE);
     for (let end = chunk.indexOf(LF); end >= 0; end = chunk.indexOf(LF, end + 1)) {
       const isStray =
         quote >= 0 && this.#offset + quote === this.rowsEnd && chunk[quote + 1] === CR && end === quote + 2;
-      if (isStray) strays.push(quote);
       for (; quote >= 0 && quote < end; quote = chunk.indexOf(QUOTE, quote + 1)) {
         if (!isStray) this.inQuotes = !this.inQuotes;
       }
@@ -144,7 +142,6 @@ export class RowScanner {
     }
     for (; quote >= 0; quote = chunk.indexOf(QUOTE, quote + 1)) this.inQuotes = !this.inQuotes;
     this.#offset += chunk.length;
-    return strays;
   }
 
   #endRow(end: number): void {

@@ -206,6 +206,7 @@ describe('a file that someone has changed', () => {
     ['long, and sorted backwards', values(later(manyRows().reverse())), /its 2001 rows .* from row 4 on/],
     ['long, with one row moved', values(later(manyRows().with(1000, '5,a,99,'))), /its 2001 rows .* from row 1003 on/],
     ['given another column', file('time,note,name,value,status', ['1,,a,1,']), /columns/],
+    ['given other headings', day(1, 99).replace('name', 'tag'), /columns/],
     ['given a title', `Line 1\r\n${day(1, 99)}`, /does not start with the header of a log/],
     ['saved as a workbook', Buffer.from('504b0304', 'hex'), /workbook/],
     ['replaced by other JSON', '{"a":1}\n', /not those of dde watch --json/],
@@ -393,7 +394,7 @@ describe('a row at an interval', () => {
       '0-60: 1',
     ]);
     expect(story(await lookAt({ [FIRST]: file('time,a', ['100,1']), 'events.csv': noted(FIRST, '1h') }))).toEqual([
-      '100-3600: 1',
+      '100-3700: 1',
     ]);
     expect(story(await lookAt({ [FIRST]: file('time,a', ['0,1']) }))).toEqual(['0-0: 1']);
   });

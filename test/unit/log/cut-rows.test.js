@@ -106,7 +106,7 @@ describe('the scanner', () => {
       const bytes = Buffer.from(texts.join(''));
       const scanner = new RowScanner();
       for (let at = 0; at < bytes.length; at += chunkSize) {
-        expect(scanner.scan(bytes.subarray(at, at + chunkSize))).toEqual([]);
+        scanner.scan(bytes.subarray(at, at + chunkSize));
       }
       const lastRowStart = bytes.length - Buffer.byteLength(texts.at(-1));
       expect(scanner).toMatchObject({ rows: rows.length, lastRowStart, rowsEnd: bytes.length, inQuotes: false });
@@ -115,16 +115,16 @@ describe('the scanner', () => {
   });
 
   test.each([
-    ['"\r\n2\r\n', [0]],
-    ['2\r\n"\r\n', [3]],
-    ['"a\nb"\r\n', []],
-    ['"\rb"\r\n', []],
-    ['2,"\r\n"\r\n', []],
-  ])('finds in %j the stray quotes %j', (chunk, strays) => {
+    ['"\r\n2\r\n', 3],
+    ['2\r\n"\r\n', 3],
+    ['"a\nb"\r\n', 2],
+    ['"\rb"\r\n', 2],
+    ['2,"\r\n"\r\n', 2],
+  ])('tells a stray quote from one of a cell, in %j', (chunk, rows) => {
     const scanner = new RowScanner();
     scanner.scan(Buffer.from('1\r\n'));
-    expect(scanner.scan(Buffer.from(chunk))).toEqual(strays);
-    expect(scanner.inQuotes).toBe(false);
+    scanner.scan(Buffer.from(chunk));
+    expect(scanner).toMatchObject({ rows, inQuotes: false });
   });
 });
 

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { LogFolder } from '../../../src/tools/log/folder.ts';
 import { readNotes } from '../../../src/tools/log/format/log-format.ts';
+import { askLogger } from '../../../src/tools/log/lock.ts';
 import { sleep } from '../../support/helpers.js';
 import { scratch } from '../../support/processes.js';
 import { DAY, HOUR, linesOf, liveIn } from './setup.js';
@@ -237,4 +238,24 @@ test('files that are deleted are started again, and the events say what went wit
     '2026-12-21 12:00:00.000,removed,events.csv,events.csv was moved or deleted,3,,,UTC+01:00',
   ]);
   expect(folder.told).toEqual([`${TODAY} was moved or deleted. Going on in a new file`]);
+});
+
+test('a logger says how far its file is complete, and nothing once it has stopped', async () => {
+  const folder = newFolder();
+  const log = await folder.start(NOON);
+  expect(log.written()).toBeUndefined();
+  vi.advanceTimersByTime(1000);
+  while (!log.written()) await sleep(10);
+  expect(await askLogger(folder.to)).toEqual({ file: TODAY, until: NOON + 1000 });
+  log.value(0, 'waits for the disk', NOON + 1100);
+  vi.advanceTimersByTime(1000);
+  expect(log.written().until).toBe(NOON + 1100);
+  await log.close('the end');
+  expect(await askLogger(folder.to)).toBeUndefined();
+});
+
+test('the folders above the folder are made too', async () => {
+  const folder = newFolder();
+  await folder.run(NOON, { to: folder.path('site/line') });
+  expect(readdirSync(folder.path('site/line'))).toContain(TODAY);
 });

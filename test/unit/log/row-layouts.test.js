@@ -164,6 +164,8 @@ describe('a row for each value', () => {
     expect(askedAt(nextDay + 150)).toEqual([[0, 0]]);
     expect(askedAt(nextDay + 4900)).toEqual([]);
     expect(askedAt(nextDay + 4901)).toEqual([[4901, 0]]);
+    // The clock is set back.
+    expect(askedAt(nextDay + 3000)).toEqual([[3000, 0]]);
     // The clock is set back into the day before.
     expect(askedAt(nextDay - HOUR)).toEqual([[-HOUR, 0]]);
   });

@@ -17,6 +17,7 @@ const FIRST_ROWS = 20;
 const LAST_ROWS = 4;
 /** What Excel and Notepad save in, where they write in western languages and not in UTF-8. */
 export const GUESSED_ENCODING = 'windows-1252';
+const OTHER_COLUMNS = 'its columns are not those of a log. Have they been changed?';
 
 /** `values` and `interval` are the layouts of `dde log`, and `watch` and `json` those of `dde watch`. */
 export type Kind = 'values' | 'interval' | 'watch' | 'json' | 'events';
@@ -120,8 +121,11 @@ class Surveyor {
   result(): Survey | undefined {
     const { kind, count, firstStepBack, time } = this.#rows;
     const times = this.#firstTimes;
-    const [firstCell = '', , , zone = ''] = this.#firstRow ?? [];
+    const [firstCell = '', ...others] = this.#firstRow ?? [];
+    const offset = parseZone(others.find((cell) => cell.trim() !== '')?.trim() ?? '');
     if (!kind || count === 0) return undefined;
+    // Only a file with a row for each value starts with its zone.
+    if (kind === 'interval' && offset !== undefined && others[0]!.trim() === '') throw new Error(OTHER_COLUMNS);
     const its = count === 1 ? 'its 1 row' : `its ${count} rows`;
     if (times.length === 0 && kind !== 'events') {
       if (kind === 'json') throw new Error('its lines are not those of dde watch --json');
@@ -137,8 +141,7 @@ class Surveyor {
     }
     const steps = times.slice(1).map((each, at) => each - times[at]!);
     const step = steps.sort((a, b) => a - b)[Math.floor((steps.length - 1) / 2)] ?? 0;
-    const offset = kind === 'values' ? parseZone(zone) : undefined;
-    return { kind, first: this.#first, last: this.#last, offset, step };
+    return { kind, first: this.#first, last: this.#last, offset: kind === 'values' ? offset : undefined, step };
   }
 }
 
@@ -184,7 +187,7 @@ export class TimedRows {
     const [kind, own] =
       Object.entries(layouts).find(([, each]) => each.every((name, at) => columns[at] === name)) ?? [];
     const isChanged = !kind && columns.slice(1).some((name) => RESERVED_NAMES.includes(name));
-    if (isWhole && isChanged) throw new Error('its columns are not those of a log. Have they been changed?');
+    if (isWhole && isChanged) throw new Error(OTHER_COLUMNS);
     this.kind = (kind as Kind | undefined) ?? 'interval';
     this.columns = columns;
     this.#width = own?.length ?? columns.findLastIndex((name) => name !== '') + 1;

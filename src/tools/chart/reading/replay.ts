@@ -6,7 +6,7 @@ import { formatLink, formatTextTable, type Link, type Table } from '../../../ind
 import { LinkMap } from '../../lists/links.js';
 import { unguarded } from '../../log/format/csv.js';
 import { HOLDS } from '../../log/format/log-format.js';
-import { momentAfter, parseZone } from '../../log/format/times.js';
+import { DAY, momentAfter, parseZone } from '../../log/format/times.js';
 import type { Change } from './events.js';
 import { TimedRows } from './files.js';
 import type { LogFile } from './logs.js';
@@ -50,6 +50,8 @@ export class Replay {
   #columns: (Timeline | null)[] | undefined;
   #rowTime = NaN;
   #nextChange = 0;
+  /** The timelines by their names in events.csv. */
+  readonly #inEvents = new Map<string, Timeline | null>();
 
   constructor(
     private readonly file: LogFile,
@@ -172,7 +174,7 @@ export class Replay {
     if (every === 0) return time;
     // Rows are counted from midnight, so where summer time starts or ends, the next may come later.
     const isShifted = next && (next.offset - this.#offset) % every !== 0 && next.start <= time + 2 * every;
-    const due = isShifted ? next.start : momentAfter(time, this.#offset, every);
+    const due = isShifted ? next.start : Math.min(time + every, momentAfter(time, this.#offset, DAY));
     const now = Date.now();
     return time <= now ? Math.min(due, now) : due;
   }
@@ -183,7 +185,7 @@ export class Replay {
       if (until! < due) this.#loggerStatus(until!, 'resumed');
     } else if (until === undefined && status !== 'no value') {
       this.reached = time;
-      const timeline = this.#columns![this.rows.columns.findIndex((column) => printable(unguarded(column)) === name)];
+      const timeline = this.#inEvents.get(name);
       // The row is all that is known of its interval, so it holds again as soon as the link runs.
       if (timeline) this.#linkStatus(time, timeline, status === 'running' ? 'resumed' : status);
     }
@@ -209,6 +211,7 @@ export class Replay {
     if (timeline === undefined) {
       timeline = this.around.timelineOf(unguarded(name));
       this.#timelines.set(name, timeline);
+      this.#inEvents.set(printable(unguarded(name)), timeline);
     }
     return timeline;
   }

@@ -17,20 +17,18 @@ const POWERS_OF_TEN = Array.from({ length: MAX_DIGITS + 1 }, (_, power) => Numbe
 /** Names and states come again and again, so short texts are kept here, each at the hash of its bytes. */
 const KNOWN_TEXTS = new Array<Known | undefined>(2 ** 16).fill(undefined);
 const MAX_KNOWN = 100;
-/** Bytes are compared so many at a time. */
-const WORD = 4;
+/** A time has this many bytes up to its minutes. */
+const MINUTE_BYTES = 16;
 
 /** Some bytes, and what they were read as. */
 interface Known<T = string> {
-  readonly length: number;
-  readonly words: readonly number[];
+  readonly bytes: readonly number[];
   readonly meaning: T;
 }
 
 /** The same object is filled again for each row. */
 export class Row {
   bytes: Buffer = Buffer.alloc(0);
-  #view: DataView = new DataView(this.bytes.buffer);
   /** The number of cells, and where each starts and ends, with its quotes. */
   length = 0;
   readonly starts: number[] = [];
@@ -40,10 +38,17 @@ export class Row {
 
   /** The last time that was read, up to its minutes. */
   #minute: Known<number> | undefined;
+  #isSameMinute = false;
 
-  moveTo(bytes: Buffer): void {
+  /**
+   * Starts a new row. Most rows are in the same minute as the row before, and those bytes need no second look. Returns
+   * the place after them.
+   */
+  begin(bytes: Buffer, start: number): number {
+    const minuteEnd = Math.min(start + MINUTE_BYTES, bytes.length);
     this.bytes = bytes;
-    this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+    this.#isSameMinute = this.#minute !== undefined && isAt(this.#minute, bytes, start, minuteEnd);
+    return this.#isSameMinute ? minuteEnd : start;
   }
 
   isEmpty(cell: number): boolean {
@@ -64,13 +69,13 @@ export class Row {
     const start = this.starts[cell]!;
     const end = this.ends[cell]!;
     if (this.isQuoted(cell)) return bytes.toString('utf8', start + 1, end - 1).replaceAll('""', '"');
-    if (end - start < WORD || end - start > MAX_KNOWN) return bytes.toString('utf8', start, end);
+    if (end - start > MAX_KNOWN) return bytes.toString('utf8', start, end);
     let hash = 0;
-    for (let at = start; at < end; at += WORD) hash = Math.imul(hash ^ this.#wordAt(at, end), 0x9e3779b1);
-    const place = hash >>> 16;
+    for (let at = start; at < end; at++) hash = (Math.imul(hash, 31) + bytes[at]!) | 0;
+    const place = hash & (KNOWN_TEXTS.length - 1);
     const known = KNOWN_TEXTS[place];
-    if (known && this.#has(known, start, end)) return known.meaning;
-    KNOWN_TEXTS[place] = this.#remember(bytes.toString('utf8', start, end), start, end);
+    if (known && isAt(known, bytes, start, end)) return known.meaning;
+    KNOWN_TEXTS[place] = remembered(bytes.toString('utf8', start, end), bytes, start, end);
     return KNOWN_TEXTS[place].meaning;
   }
 
@@ -82,11 +87,13 @@ export class Row {
     const seconds = digitsAt(bytes, start + 17, 2);
     const isUsual = this.ends[0] === start + 23 && bytes[start + 16] === COLON && (mark === POINT || mark === COMMA);
     if (!isUsual || !(seconds < 60)) return parseWall(this.text(0));
-    // Most rows are in the same minute as the row before.
-    if (!this.#minute || !this.#has(this.#minute, start, start + 16)) {
-      this.#minute = this.#remember(parseWall(`${bytes.toString('latin1', start, start + 16)}:00`), start, start + 16);
+    if (!this.#isSameMinute) {
+      const end = start + MINUTE_BYTES;
+      const minute = parseWall(`${bytes.toString('latin1', start, end)}:00`);
+      if (Number.isNaN(minute)) return NaN;
+      this.#minute = remembered(minute, bytes, start, end);
     }
-    return this.#minute.meaning + 1000 * seconds + digitsAt(bytes, start + 20, 3);
+    return this.#minute!.meaning + 1000 * seconds + digitsAt(bytes, start + 20, 3);
   }
 
   /** Reads a short number such as `-12.5`, with no quotes and no zero in front. Anything else is NaN. */
@@ -106,25 +113,18 @@ export class Row {
     const size = (digitsAt(bytes, start, point - start) * scale + digitsAt(bytes, point + 1, decimals)) / scale;
     return isNegative ? -size : size;
   }
+}
 
-  /** The last word before `end` may overlap the one before it. */
-  #wordAt(at: number, end: number): number {
-    return this.#view.getInt32(at + WORD < end ? at : end - WORD, true);
-  }
+function remembered<T>(meaning: T, bytes: Buffer, start: number, end: number): Known<T> {
+  const copy: number[] = [];
+  for (let at = start; at < end; at++) copy.push(bytes[at]!);
+  return { bytes: copy, meaning };
+}
 
-  #has({ length, words }: Known<unknown>, start: number, end: number): boolean {
-    if (length !== end - start) return false;
-    for (let word = 0; word < words.length; word++) {
-      if (words[word] !== this.#wordAt(start + WORD * word, end)) return false;
-    }
-    return true;
-  }
-
-  #remember<T>(meaning: T, start: number, end: number): Known<T> {
-    const words: number[] = [];
-    for (let at = start; at < end; at += WORD) words.push(this.#wordAt(at, end));
-    return { length: end - start, words, meaning };
-  }
+function isAt({ bytes: known }: Known<unknown>, bytes: Buffer, start: number, end: number): boolean {
+  if (known.length !== end - start) return false;
+  for (let at = 0; at < known.length; at++) if (known[at] !== bytes[start + at]) return false;
+  return true;
 }
 
 /** The number that so many digits spell, or NaN if any is no digit. */

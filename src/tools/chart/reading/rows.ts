@@ -13,7 +13,7 @@ import { QUOTE, Row } from './row.js';
 
 /** The first read is small, since it is often all that is needed. */
 export const FIRST_READ = 4 * KIB;
-const READ = 256 * KIB;
+const READ = 512 * KIB;
 const MAX_ROW = 128 * MIB;
 
 const CR = 0x0d;
@@ -140,18 +140,18 @@ export class RowSplitter {
     const row = this.#row;
     const isLoneQuote = bytes[start] === QUOTE && (bytes[start + 1] === CR || bytes[start + 1] === LF);
     if (isLoneQuote) return DAMAGED;
-    if (row.bytes !== bytes) row.moveTo(bytes);
     const { starts, ends } = row;
-    let at = start;
+    let cellStart = start;
+    let at = row.begin(bytes, start);
     for (let cell = 0; ; cell++) {
-      starts[cell] = at;
-      if (bytes[at] === QUOTE) at = quotedCellEnd(bytes, at);
-      else at = this.#plainCellEnd(bytes, at);
+      at = bytes[cellStart] === QUOTE ? quotedCellEnd(bytes, at) : this.#plainCellEnd(bytes, at);
+      starts[cell] = cellStart;
       ends[cell] = at;
       row.length = cell + 1;
       if (at === bytes.length) return UNFINISHED;
       if (!this.#isDelimiter(bytes, at)) break;
       at += this.#delimiter.length;
+      cellStart = at;
     }
     while (bytes[at] === CR && this.#lineEnd === LF) at++;
     return bytes[at] === this.#lineEnd ? at : DAMAGED;
