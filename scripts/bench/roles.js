@@ -1,10 +1,10 @@
 // Our side of each case, as a process of its own. A client checks every value.
 
 import assert from 'node:assert/strict';
-import { createReadStream, createWriteStream, readdirSync } from 'node:fs';
+import { createWriteStream } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { monitorEventLoopDelay } from 'node:perf_hooks';
-import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, Connection, decodeXlTable, encodeXlTable, serve, Server } from 'dde-bridge';
 import { playRole } from '../lib/programs.js';
@@ -91,15 +91,19 @@ await playRole({
     console.log('ready');
   },
 
-  /** The CSV library alone, on all the files of a folder. */
-  async parse(folder) {
-    const { parse } = await import('csv-parse');
-    let rows = 0;
-    for (const name of readdirSync(folder)) {
-      const parser = createReadStream(join(folder, name)).pipe(parse({ bom: true }));
-      await finished(parser.on('data', () => rows++));
-    }
-    return rows;
+  /** DuckDB groups the rows of a folder's files by link and by five minutes, and says how many it has read. */
+  async duckdb(installed, folder) {
+    const { DuckDBInstance } = createRequire(join(installed, 'package.json'))('@duckdb/node-api');
+    const settings = { threads: '1', autoinstall_known_extensions: 'false', autoload_known_extensions: 'false' };
+    const database = await DuckDBInstance.create(':memory:', settings);
+    const connection = await database.connect();
+    const columns = "{time: 'TIMESTAMP', name: 'VARCHAR', value: 'DOUBLE', status: 'VARCHAR'}";
+    const rows = `read_csv($1, header = true, auto_detect = false, columns = ${columns})`;
+    const figures = 'count(value) AS rows, min(value) AS low, max(value) AS high, avg(value) AS mean';
+    const groups = `SELECT name, epoch_ms(time) // 300000, ${figures} FROM ${rows} GROUP BY ALL`;
+    const query = `SELECT sum(rows), min(low), max(high), avg(mean) FROM (${groups})`;
+    const result = await connection.runAndReadAll(query, [join(folder, '*.csv')]);
+    return Number(result.getRows()[0][0]);
   },
 
   decode(codec) {
