@@ -38,6 +38,11 @@ test('a link may be written twice, and a title and a row with neither link nor v
   ]);
 });
 
+test('items may stand among links to other topics', async () => {
+  const { rows } = await read('Link,Value\na,1\nQ|M!b,2', TOPIC);
+  expect(rows.map((row) => formatLink(row))).toEqual(['P|L!a', 'Q|M!b']);
+});
+
 test('saved lines keep their text, bytes, table, format and label, and a failure among them is named', async () => {
   const lines = [
     'dde: Cannot request "b"',
