@@ -2,7 +2,7 @@
 
 import fc from 'fast-check';
 
-export const TOPIC = { service: 'Plant', topic: 'Line 1' };
+const TOPIC = { service: 'Plant', topic: 'Line 1' };
 
 const ITEMS = ['N7:#', 'T4:#.ACC,L5,C1', 'DB#;REAL4', 'Oven#.PV', 'Füllstand #', 'Get("a",#)', '4000#', 'Tag#'];
 const LABELS = ['Oven', 'Oven, top', 'Level; left', '5" pipe', 'Öl', 'Tag', 'Link', 'Name', 'Formula', '1,5', '#1', ''];
