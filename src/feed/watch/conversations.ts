@@ -30,13 +30,8 @@ export class Conversations {
   open(): void {
     const conversation = new FeedConversation();
     this.all = [...this.all, conversation];
+    for (const each of this.all) each.hasHadCompany ||= this.all.length > 1;
     this.actions.connect(conversation);
-  }
-
-  opened(conversation: FeedConversation, now: number): void {
-    conversation.state = 'open';
-    conversation.heardAt = now;
-    if (this.all.length > 1) for (const each of this.all) each.hasHadCompany = true;
   }
 
   send(call: FeedCall, now: number): void {

@@ -95,14 +95,21 @@ export class Driver implements Actions {
       this.#timerAt = Infinity;
     }
     const wakeAt = advance(this.topic, now);
+    // The user's handlers come first, in the next turn. They may add a link, here or to the feed.
+    if (this.topic.links.size === 0 && !this.topic.finished) void nextTurn().then(() => this.#finishIfEmpty());
     if (this.topic.finished) {
       clearTimeout(this.#timer);
-      void Promise.all(this.#closing).then(() => this.ended.resolve());
+      void Promise.all([...this.#closing, nextTurn()]).then(() => this.ended.resolve());
     } else if (wakeAt < this.#timerAt) {
       clearTimeout(this.#timer);
       this.#timerAt = wakeAt;
       this.#timer = setTimeout(this.#onTimer, Math.min(Math.ceil(wakeAt - now), MAX_TIMEOUT));
     }
+  }
+
+  #finishIfEmpty(): void {
+    if (this.topic.links.size === 0) this.topic.finish();
+    this.wake();
   }
 
   readonly #onTimer = (): void => {

@@ -17,9 +17,6 @@ import type { Reading } from './value.js';
 type Arrival = Readonly<{ name: Link; value: Reading; data: Buffer; sequence: number }>;
 type Writable<T> = { -readonly [K in keyof T]: T[K] };
 
-/** The wait before another attempt at links that have been given up, as when a bridge has denied them. */
-const RETRY_DELAY = 10_000;
-
 /** Joins the topics of a feed into one stream, and calls the user's handlers. */
 export class RunningFeed implements FeedContext {
   readonly policy: Policy;
@@ -42,9 +39,6 @@ export class RunningFeed implements FeedContext {
   readonly #handlers = new Fifo<{ readonly sequence: number; readonly call: () => void }>();
   /** The number of the latest update or change of state. */
   #sequence = 0;
-  /** With `onOutage`: the links that wait for the timer to try them again. */
-  readonly #givenUp: Link[] = [];
-  #retryTimer: NodeJS.Timeout | undefined;
 
   /** @param onOutage makes a feed that never ends by itself. It is called when such a feed would have ended. */
   constructor(
@@ -97,13 +91,18 @@ export class RunningFeed implements FeedContext {
     return removed;
   }
 
+  /** Follows links again that have ended. Unlike `add`, this is no change by the user. */
+  retry(links: readonly Link[]): void {
+    this.#ending = undefined;
+    if (this.#phase === 'running') for (const link of links) this.#follow(link, false);
+  }
+
   onValue(name: Link, value: Reading): void {
     this.#sequence++;
     this.#queue.push({ name, value, data: value.data, sequence: this.#sequence });
   }
 
   onState(name: Link, state: LinkState, failure: IpcError | undefined, resumed = false): void {
-    if (state === 'ended' && this.onOutage) this.#retryLater(name);
     // What ends the whole feed already names the link that is to blame, if one is.
     const error = failure && (failure === this.#fatal ? failure : restate(name, failure));
     this.#sequence++;
@@ -169,17 +168,6 @@ export class RunningFeed implements FeedContext {
     else if (failure) this.#tell(this.onOutage, failure);
   }
 
-  #retryLater(link: Link): void {
-    if (this.#phase !== 'running') return;
-    this.#givenUp.push(link);
-    // They are all tried together, so the wait counts from the last of them.
-    clearTimeout(this.#retryTimer);
-    this.#retryTimer = setTimeout(() => {
-      this.#ending = undefined;
-      for (const each of this.#givenUp.splice(0)) this.#follow(each, false);
-    }, RETRY_DELAY);
-  }
-
   #cancel(failure?: IpcError): void {
     this.#phase = 'closed';
     this.#queue.cancel(failure);
@@ -190,7 +178,6 @@ export class RunningFeed implements FeedContext {
     this.#fatal = this.#phase === 'closed' ? undefined : failure;
     if (this.#phase === 'running') this.#phase = 'ended';
     this.#stopListening();
-    clearTimeout(this.#retryTimer);
     for (const driver of this.#drivers) {
       driver.topic.finish(this.#fatal);
       driver.wake();

@@ -10,7 +10,8 @@ export class FormatChoice {
   next: 'xltable' | 'text' | 'text for now' | 'text for good' = 'xltable';
   /** The text that a poll has got, while XlTable is asked for once more. */
   heldText: Reading | undefined;
-  #xlTableHasWorked = false;
+  /** For how many polls in a row the server has refused XlTable. Undefined until it has given that format. */
+  #refusedPolls: number | undefined;
 
   /** Returns the answer to act on, or `ask again` if the call is to be repeated in the other format. */
   take(answer: Answer): Answer | 'ask again' {
@@ -31,13 +32,16 @@ export class FormatChoice {
   #takeXlTable(answer: Answer): Answer | 'ask again' {
     const text = this.heldText;
     this.heldText = undefined;
-    this.#xlTableHasWorked ||= !(answer instanceof IpcError);
+    if (!(answer instanceof IpcError)) this.#refusedPolls = 0;
     if (!isPlainNo(answer)) return answer;
     if (!text) this.next = 'text';
     else if (!fitsXlTable(text)) this.next = 'text for now';
-    // Text would change the types of the cells, so this is a refusal like any other.
-    else if (this.#xlTableHasWorked) return answer;
-    else this.next = 'text for good';
+    else if (this.#refusedPolls === undefined) this.next = 'text for good';
+    else {
+      // Text would change the types of the cells, so the first such poll counts as one that has brought no news.
+      this.#refusedPolls++;
+      if (this.#refusedPolls === 1) return undefined;
+    }
     return text ?? 'ask again';
   }
 }

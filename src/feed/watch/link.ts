@@ -43,7 +43,7 @@ export class FeedConversation {
   readonly calls: FeedCall[] = [];
   /** Whether the server has answered any call on it. */
   hasAnswered = false;
-  /** Whether it has been open beside another. It may then still bring updates that the other has brought. */
+  /** Whether the topic has had another beside it. It may then bring updates that the other has brought. */
   hasHadCompany = false;
   /** When the timeout of the oldest call began: when it was sent, or when the call before it was answered. */
   waitingSince = 0;
@@ -118,7 +118,6 @@ export class FollowedLink {
   /** Forgets what was learnt about the program, since the next conversation may reach a different one. */
   forgetProgram(): void {
     if (this.feed.policy.choosesFormat) this.formatChoice = new FormatChoice();
-    this.value = undefined;
     this.failures = 0;
   }
 

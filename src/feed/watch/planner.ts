@@ -33,7 +33,6 @@ class Planner {
     for (const conversation of conversations.all) this.#checkHeartbeat(conversation);
     for (const jam of conversations.inState('jammed')) this.#checkStartsBehind(jam);
     this.#checkLinksHeldByJam();
-    if (topic.links.size === 0) topic.finish();
     if (topic.finished) return Infinity;
     this.#sendRound();
     this.#sendTrials();

@@ -23,7 +23,8 @@ export class Rounds {
       else if (link.unanswered) this.#trials.push(link);
       else this.#queue.push(link);
     }
-    this.#trials.sort((a, b) => a.dueAt - b.dueAt);
+    // Links that are never answered must not keep the others from their turn.
+    this.#trials.sort((a, b) => a.failures - b.failures);
   }
 
   /** The first link of the present round that is still due. */

@@ -1,7 +1,7 @@
 // Decides what becomes of a topic's links, when the user or the server acts. It does no I/O and is told the time.
 
 import { timedOut } from '../../common/queues/waiting.js';
-import { IpcError } from '../../common/rules/errors.js';
+import { hasCode, IpcError } from '../../common/rules/errors.js';
 import { foldCase } from '../../common/rules/names.js';
 import type { Link } from '../../formats/links.js';
 import { Conversations, type Actions } from './conversations.js';
@@ -13,6 +13,8 @@ import { sameValue, type Answer, type Reading } from './value.js';
 
 /** How long a server has to notice that its one conversation is free again, in milliseconds. */
 const HANDOVER = 5000;
+/** A conversation that ends sooner than this after it has opened was turned away. */
+const TURNED_AWAY = 1000;
 
 /** The links of one service and topic in a feed, and the conversations that carry them. */
 export class Topic {
@@ -71,16 +73,16 @@ export class Topic {
   // What the server does. The driver reports nothing more about a conversation once its state is `closed`.
 
   opened(conversation: FeedConversation, ignoresCase: boolean, now: number): void {
-    this.conversations.opened(conversation, now);
+    conversation.state = 'open';
+    conversation.heardAt = now;
     this.rounds.startedAt = now;
     if (ignoresCase && !this.ignoresCase) this.#mergeSpellings();
   }
 
   /** A conversation could not be opened, or has ended. With no `failure`, the server disconnected in good order. */
   closed(conversation: FeedConversation, failure: IpcError | undefined, now: number): void {
-    const wasOpen = conversation.state !== 'opening';
     const isLast = this.conversations.all.every((other) => other === conversation || other.state === 'opening');
-    if (isLast) return this.#lastConversationClosed(wasOpen, failure, now);
+    if (isLast) return this.#lastConversationClosed(conversation, failure, now);
 
     // The topic has another conversation, so the server most likely takes only one. Only this one's links are affected.
     const links = [...conversation.links];
@@ -115,8 +117,8 @@ export class Topic {
     }
 
     const outcome = link.formatChoice ? link.formatChoice.take(answer) : answer;
-    // An update has overtaken this reply, and the link has failed since, so neither of the two can be given.
-    const leavesNoValue = call.kind === 'poll' && !link.wantsReply && !link.value;
+    // A poll must not run with no value, as it would if an update has overtaken this reply and the link has failed since.
+    const leavesNoValue = call.kind === 'poll' && !link.value && !(outcome && link.wantsReply);
     if (outcome instanceof Error) {
       link.unanswered = false;
       this.#release(link, now);
@@ -128,6 +130,8 @@ export class Topic {
       link.grant = call;
       if (call.kind === 'start') link.wantsReply = this.policy.snapshot === true;
       this.#markRunning(link, call.kind === 'poll' && link.value !== undefined);
+      // The user hears that the topic is connected before the last link's first value.
+      if (call.conversation.isIdle && !this.rounds.next(now)) this.#status.afterRound(this.links, now);
       if (outcome && link.wantsReply) this.#give(link, outcome);
     }
   }
@@ -308,7 +312,7 @@ export class Topic {
   // What becomes of all the links.
 
   /** The last conversation has ended, or the first could not be opened. */
-  #lastConversationClosed(wasOpen: boolean, failure: IpcError | undefined, now: number): void {
+  #lastConversationClosed({ state, heardAt }: FeedConversation, failure: IpcError | undefined, now: number): void {
     const { policy, feed } = this;
     const { hasConnected } = this.#status;
     const links = [...this.links.values()];
@@ -319,15 +323,17 @@ export class Topic {
       if (isReported) for (const link of links) link.report(failure ?? goodbyeTooSoon());
       return this.#restart(failure, now);
     }
-    if (this.#leftJamAt !== undefined && now < this.#leftJamAt + HANDOVER) {
-      // The server may still count the conversation that was left as its only one. It may also have acted on a start.
+    if (this.#leftJamAt !== undefined && (state === 'opening' || now < heardAt + TURNED_AWAY)) {
+      // A poll outlasts a hang. The server may also still count the conversation that was left as its only one.
+      if (policy.retriesLinks && hasCode(failure, 'TIMEOUT', 'BUSY')) this.#leftJamAt = now;
       const starting = links.filter(({ call }) => call?.kind === 'start');
       if (!policy.mayRepeatStart) this.giveUp(starting, failure, now);
-      return this.#restart(failure, now);
+      if (now < this.#leftJamAt + HANDOVER) return this.#restart(failure, now);
+      failure ??= goodbyeTooSoon();
     }
-    if (this.#leftJamAt !== undefined) failure ??= goodbyeTooSoon();
-    const isAbsent = !wasOpen && !hasConnected && (failure?.code === 'CONNECT_FAILED' || feed.linksWereChanged);
-    if (!isAbsent) feed.onEnding(failure);
+    const wasNeverReached = state === 'opening' && !hasConnected;
+    const isAbsent = wasNeverReached && (hasCode(failure, 'CONNECT_FAILED') || feed.linksWereChanged);
+    if (!isAbsent && links.length > 0) feed.onEnding(failure);
     this.#status.disconnected(failure, now);
     this.conversations.closeAll();
     this.giveUp(links, failure, now);

@@ -37,14 +37,7 @@ const WATCH_OPTIONS: OptionNames<WatchOptions & WatchLinksOptions> = {
  * Leaving the loop, or calling `close`, disconnects. Aborting `signal` makes the loop throw `ABORTED`.
  */
 export function watch(options: WatchOptions | WatchLinksOptions): Feed {
-  return openFeed(options);
-}
-
-export function openFeed(options: WatchOptions | WatchLinksOptions, onOutage?: (error: IpcError) => void): Feed {
-  checkOptions(options);
-  const wasGivenLinks = 'links' in options && options.links !== undefined;
-  const links = wasGivenLinks ? linksOf(options) : itemsOf(options as WatchOptions);
-  const running = new RunningFeed({ ...options }, links, wasGivenLinks, onOutage);
+  const running = startFeed(options);
   const feed: Feed = {
     next: () => running.next(),
     return: () => running.close().then(() => ({ done: true, value: undefined })),
@@ -55,6 +48,16 @@ export function openFeed(options: WatchOptions | WatchLinksOptions, onOutage?: (
     [Symbol.asyncDispose]: () => running.close(),
   };
   return feed;
+}
+
+export function startFeed(
+  options: WatchOptions | WatchLinksOptions,
+  onOutage?: (error: IpcError) => void,
+): RunningFeed {
+  checkOptions(options);
+  const wasGivenLinks = 'links' in options && options.links !== undefined;
+  const links = wasGivenLinks ? linksOf(options) : itemsOf(options as WatchOptions);
+  return new RunningFeed({ ...options }, links, wasGivenLinks, onOutage);
 }
 
 function checkOptions(options: FeedOptions): void {

@@ -92,7 +92,10 @@ const ALWAYS = {
     for (const item of run.names) {
       for (const [earlier, later] of pairs(run.all('update', item))) {
         const where = `${item} at ${later.at}`;
-        const hasGap = run.between(earlier, later, 'state', item).length > 0;
+        const changes = run.between(earlier, later, 'state', item);
+        // A link that is added anew may begin with the value that the last one ended with.
+        if (changes.some(({ state }) => state === 'ended')) continue;
+        const hasGap = changes.length > 0;
         if (!earlier.replied && !later.replied) assert(later.value > earlier.value, `doubled: ${where}`);
         if (hasGap || run.stateAt(later, item)?.state !== 'running') continue;
         if (!run.stock) assert(!later.replied, `a snapshot after a value: ${where}`);
@@ -274,7 +277,7 @@ const ON_TIME = {
     if (!poll && !heartbeat) return;
     for (const tick of run.all('tick').filter(({ frozen }) => frozen)) {
       if (tick.at - run.before(tick, 'freeze').at(-1).at <= limit + SLACK) continue;
-      for (const item of run.names) assert.notEqual(run.stateAt(tick, item).state, 'running', `${item} at ${tick.at}`);
+      for (const item of run.names) assert.notEqual(run.stateAt(tick, item)?.state, 'running', `${item} at ${tick.at}`);
     }
   },
 
@@ -335,8 +338,8 @@ const ON_TIME = {
   'attempts slow down'(run) {
     for (const topic of new Set(run.all('connect').map((each) => each.topic))) {
       const ofTopic = (entry) => entry.topic === topic;
-      // One that comes straight after the server has left was on its way as a second conversation.
-      const wasOnItsWay = (entry) => entry.at - run.before(entry, 'kill goodbye').at(-1)?.at < SLACK;
+      // One that comes straight after the server has left, or has thawed, was meant as a second conversation.
+      const wasOnItsWay = (entry) => entry.at - run.before(entry, 'kill goodbye thaw').at(-1)?.at < SLACK;
       const connects = run.all('connect').filter((entry) => ofTopic(entry) && entry.first && !wasOnItsWay(entry));
       let failures = 0;
       for (const [earlier, later] of pairs(connects)) {
@@ -380,7 +383,8 @@ const ON_TIME = {
     const neverRan = end.item !== undefined && run.all('state', end.item).every(({ state }) => state !== 'running');
     const wasLost = happened('kill') || run.second === 'dropped' || (happened('goodbye') && neverRan);
     if (end.code === 'DISCONNECTED') assert(wasLost, 'a loss with no kill');
-    if (end.code || happened('goodbye close')) return;
+    const isDrop = ({ code }) => code === 'DISCONNECTED' && run.second === 'dropped';
+    if (end.code || happened('goodbye close') || run.all('itemError').some(isDrop)) return;
     // Or no link could be started, and onItemError has heard of each.
     assert.deepEqual(
       run.names.filter((item) => run.all('itemError', item).length === 0),

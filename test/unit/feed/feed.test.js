@@ -26,6 +26,22 @@ describe.each(Object.entries(IDLE_HANDLERS))('with the idle handler %s', (_, idl
     expect([await diary.after(), plant.warnings]).toEqual([['spare=spare'], []]);
   });
 
+  for (const name of ['Absent!a', 'refused']) {
+    simulated(`an async onItemError can add a spare for ${name}, with no second conversation`, async (plant, diary) => {
+      plant.handlers.onStartAdvise = (topic, item) => item === 'spare';
+      async function onItemError() {
+        await null;
+        feed.add(plant.link('spare'));
+      }
+      const feed = plant.watch([name], { ...idle, onItemError });
+      void diary.read(feed);
+      await pause(100);
+      await plant.of().advise('spare', '1');
+      const connects = name === 'refused' ? 1 : 2;
+      expect([await diary.after(), plant.warnings, plant.connects.length]).toEqual([['spare=1'], [], connects]);
+    });
+  }
+
   simulated('a goodbye in place of the answer to a start is thrown', async (plant, diary) => {
     plant.handlers.onStartAdvise = leaveAt('b');
     await diary.read(plant.watch(['a', 'b'], idle));
@@ -75,7 +91,7 @@ describe('a link that ends with its feed', () => {
     const stop = new AbortController();
     const { onLinkState, onStatus } = diary;
     void diary.read(plant.watch(['a'], { onLinkState, onStatus, signal: stop.signal }));
-    expect(await diary.after()).toEqual(['a waiting', 'a running', 'a=a', 'Data connected']);
+    expect(await diary.after()).toEqual(['a waiting', 'a running', 'Data connected', 'a=a']);
     stop.abort();
     expect(await diary.after()).toEqual(['a ended', 'throws ABORTED']);
     await diary.read(plant.watch(['b'], { signal: stop.signal }));

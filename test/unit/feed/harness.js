@@ -159,8 +159,14 @@ class Simulation {
     this.#lines.delete(conversation);
   }
 
-  #react() {
+  #advance() {
+    if (this.#topic.links.size === 0) this.#topic.finish();
     this.wakeAt = advance(this.#topic, this.now);
+    if (this.#topic.links.size === 0 && !this.#topic.finished) this.#advance();
+  }
+
+  #react() {
+    this.#advance();
     this.#runUntil(this.now);
   }
 
@@ -172,7 +178,7 @@ class Simulation {
       this.now = Math.min(time, end);
       if (time > end) return;
       if (serverAt <= time) this.#serve(...next);
-      this.wakeAt = advance(this.#topic, this.now);
+      this.#advance();
     }
     throw new Error(`the planner does not come to rest at ${this.now} ms`);
   }

@@ -182,14 +182,14 @@ describe('a poll of a table', () => {
     expect([formatsIn(feed.wait(200)), feed.values]).toEqual([['text', 'text'], ['a=1']]);
   });
 
-  test('keeps to XlTable once that has worked, and reports its refusal', () => {
+  test('gives no text for one round of refusals once XlTable has worked, and never settles on text', () => {
     const values = { table: 'typed', text: 'as text' };
     const feed = polling(values);
-    values.table = undefined;
-    feed.wait(100);
-    values.table = 'typed again';
-    feed.wait(MINUTE);
-    expect([feed.values, feed.errors]).toEqual([['a=typed', 'a=typed again'], ['a REFUSED']]);
+    for (const table of [undefined, 'again', undefined, 'third', undefined, undefined, 'back']) {
+      values.table = table;
+      feed.wait(100);
+    }
+    expect([feed.values, feed.errors]).toEqual([['a=typed', 'a=again', 'a=third', 'a=as text', 'a=back'], []]);
   });
 
   test.each([
@@ -227,6 +227,14 @@ describe("a stock server's update", () => {
     feed.hangUp('DISCONNECTED', 1);
     for (const text of ['2', '3']) feed.updateOn(2, 'a', text);
     expect(feed.values).toEqual(once);
+  });
+
+  test('counts once if it comes on a second conversation before that is known to be open', () => {
+    const feed = started(['a'], { poll: 100, onItemError });
+    Object.assign(feed.server, { takes: silentOn('a'), connectTakes: 50 });
+    feed.wait(1220);
+    for (const number of [1, 2]) for (const text of ['x', 'y']) feed.updateOn(number, 'a', text);
+    expect(feed.values).toEqual(['a=1', 'a=x', 'a=y']);
   });
 
   test('that overtakes a poll, which then times out, is followed by a new poll and not by the late reply', () => {
@@ -619,15 +627,38 @@ describe('a call that is not answered, at a server that takes one conversation',
   });
 
   test.each([
-    [4999, undefined],
-    [5000, 'DISCONNECTED'],
-  ])('gives a server that drops the new conversation after %i ms another chance, or ends: %s', (time, end) => {
-    const options = { poll: 100, onItemError, timeout: MINUTE };
-    const feed = started(['a'], options, stuckOn('a'));
-    const [replacedAt] = timesOf('disconnect', feed.wait(MINUTE + 1000));
-    feed.wait(replacedAt + time - feed.now);
-    feed.hangUp();
+    ['a drop at once is tried again', 0, 'DISCONNECTED', undefined],
+    ['a later loss ends the feed', 1000, 'DISCONNECTED', 'DISCONNECTED'],
+    ['a later goodbye ends the feed cleanly', 1000, undefined, 'clean'],
+  ])('on the new conversation, %s', (_, time, code, end) => {
+    const feed = started(['a'], { poll: 100, onItemError, timeout: MINUTE }, stuckOn('a'));
+    expect(feed.wait(MINUTE + 400 + time).at(-1)).toBe(`${MINUTE + 400} request a #3`);
+    feed.hangUp(code);
     expect(feed.end).toBe(end);
+  });
+
+  test.each([
+    ['CONNECT_FAILED', 'CONNECT_FAILED'],
+    ['TIMEOUT', undefined],
+    ['BUSY', undefined],
+  ])('a poll whose new connects fail with %s for more than 5 s ends with %s', (connectFailure, end) => {
+    const feed = started(['a'], { poll: 100, onItemError });
+    Object.assign(feed.server, { conversations: 0, connectFailure, takes: silentOn('a') });
+    feed.wait(6000);
+    expect(feed.end).toBeUndefined();
+    feed.wait(MINUTE);
+    Object.assign(feed.server, { conversations: 1, takes: () => 0 });
+    feed.wait(5000);
+    expect([feed.end, feed.values]).toEqual([end, end ? ['a=1'] : ['a=1', 'a=1']]);
+  });
+
+  test('does not keep a poll from an item that was once not answered, behind two that never are', () => {
+    const feed = started(['c', 'a', 'b'], { poll: 100, onItemError }, stuckOn('a'));
+    feed.server.takes = () => Infinity;
+    feed.wait(MINUTE);
+    feed.server.takes = silentOn('c', 'a');
+    feed.wait(MINUTE);
+    expect(feed.values.slice(0, 2)).toEqual(['c=1', 'b=1']);
   });
 
   test('does not repeat a start at which the server drops the new conversation', () => {
