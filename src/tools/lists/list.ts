@@ -63,6 +63,7 @@ function readLinePerLink(listing: Listing, lines: readonly ListLine[]): void {
   };
   if (mostAre(PLAINLY_A_ROW)) throw tooManyColumns(listing, lines[0]!);
   const mayBeRows = mostAre(MAYBE_A_ROW);
+  const hasMostlyLinks = lines.filter(({ text }) => isLink(text)).length >= lines.length / 2;
 
   const mixUps: string[] = [];
   for (const line of lines) {
@@ -72,7 +73,10 @@ function readLinePerLink(listing: Listing, lines: readonly ListLine[]): void {
     const labels = cells.toSpliced(place, 1);
     if (labels.length > 1 || links.length > 1) throw tooManyColumns(listing, line);
     const link = listing.add(line.number, () => ({ ...listing.linkOrItem(cells[place]!), label: labels[0] }));
-    const mixUp = mixUpOn(listing, line, link, mayBeRows);
+    const mayBeTitle = hasMostlyLinks && line === lines[0] && links.length === 0;
+    const mixUp = mayBeTitle
+      ? 'If that is a title or a header, put "# " before it'
+      : mixUpOn(listing, line, link, mayBeRows);
     if (!mixUp) continue;
     mixUps.push(`line ${line.number} of ${listing.name} is read as the link ${quote(formatLink(link))}. ${mixUp}`);
   }

@@ -1,6 +1,5 @@
 // A list of links in columns.
 
-import { quote } from '../../common/rules/printable.js';
 import { Columns, type Row, type Section } from './columns.js';
 import { readDelimited } from './delimited.js';
 import { hasDigit, isFurtherHeader, keyOf, takenAsHeading, type Layout } from './header.js';
