@@ -1,6 +1,7 @@
 // What a page says of logs that are odd, damaged or edited, and of the reasons for their gaps.
 
 import { mkdirSync, symlinkSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { lockForLogging } from '../../../src/tools/log/lock.ts';
@@ -89,6 +90,32 @@ describe('the range', () => {
     expect(await spanAt('09:30')).toEqual([27_000, 30_600]);
     expect(await spanAt('10:00')).toEqual([32_400, 32_400]);
     expect((await lookAt(files)).zones.map(({ offset }) => offset / HOUR)).toEqual([1, 2, 1]);
+  });
+
+  test('may lie between two files, and then has the links of the one before', async () => {
+    const files = { [FIRST]: day(0, 1), [SECOND]: values([`${DAY},b,1,`]), '2026-12-25.csv': day(4, 1) };
+    const { links } = await lookAt(files, { from: at(2 * DAY), until: at(3 * DAY) });
+    expect(Object.values(links).map(({ name, logged }) => [name, logged])).toEqual([['b', 0]]);
+  });
+
+  test.each([
+    ['a row for each value', values(range(9000).map((second) => `${second},a,1,`)), 8192],
+    [
+      'long rows',
+      file(
+        'time,a',
+        range(300).map((second) => `${second},${'x'.repeat(1000)}`),
+      ),
+      33_000,
+    ],
+  ])('costs little for a file outside it, with %s', async (_, content, most) => {
+    const folder = folderWith({ [FIRST]: content });
+    const handle = await open(join(folder, FIRST));
+    await handle.close();
+    const read = vi.spyOn(Object.getPrototypeOf(handle), 'read');
+    await expect(look(folder, { until: at(-1) })).rejects.toThrow('They start at 2026-12-21 00:00:00');
+    const [, ...afterItsForm] = read.mock.settledResults;
+    expect(afterItsForm.reduce((sum, { value }) => sum + value.bytesRead, 0)).toBeLessThanOrEqual(most);
   });
 
   test('costs only the files that it needs', async () => {
@@ -321,6 +348,23 @@ describe('times that come twice', () => {
     expect(names.map((name) => links[name].last)).toEqual([1, 2, 3]);
   });
 
+  test('keep a log apart that overlaps just one of two that are joined', async () => {
+    const { links } = await lookAt({ 'x.csv': day(0, 1), 'y.csv': day(1, 2), 'z.csv': day(1, 3) });
+    expect(Object.values(links).map(({ name, last }) => [name, last])).toEqual([
+      ['a', 2],
+      ['a (z.csv)', 3],
+    ]);
+  });
+
+  test('are those of the part that goes back the furthest', async () => {
+    const page = await lookAt({
+      [FIRST]: values(['0,a,1,', '100,,,continues']),
+      '2026-12-21-2.csv': values(['80,a,2,', '90,,,continues']),
+      '2026-12-21-10.csv': values(['50,a,3,', '120,,,stopped']),
+    });
+    expect(story(page)).toEqual(['0-50: 1', '50-120: 3']);
+  });
+
   test('are not those of a day that was moved elsewhere', async () => {
     const page = await look([
       folderWith({ [FIRST]: day(0, 1), [THIRD]: day(2, 3) }),
@@ -337,6 +381,19 @@ describe('a row for each value', () => {
       [SECOND]: values([`${DAY},,,continued`, `${DAY},a,,running`, `${DAY + 5},,,stopped`]),
     });
     expect(story(page)).toEqual(['0-10: 1', '30-86405: 2']);
+  });
+
+  test('counts no value that is only repeated, and reads it as it was first written', async () => {
+    const rows = ['0;a;;holds 1,002', '0;b;;"holds 1,002"', "0;c;;holds '=x", '5;;;stopped'];
+    const { links } = await lookAt({ [FIRST]: file('time;name;value;status', rows) });
+    expect([links.a.last, links.a.trend.count, links.b.last, links.c.last]).toEqual([1.002, 0, '1,002', '=x']);
+  });
+
+  test.each([
+    [',', '.'],
+    [';', ','],
+  ])('with %s between its cells has the decimal mark %s', async (delimiter, mark) => {
+    expect((await lookAt({ [FIRST]: day(0, 1).replaceAll(',', delimiter) })).decimal).toBe(mark);
   });
 
   test('takes the mark of a kill that follows a mended row', async () => {
@@ -384,6 +441,18 @@ describe('a row at an interval', () => {
       [FIRST]: file('time,a', ['0,1']),
       '2026-12-21-2.csv': file('time,a', [`${hour * 3600},1`]),
       'events.csv': noted(FIRST, '8h', before) + second(noted('2026-12-21-2.csv', '8h', after)),
+    });
+    expect(story(page)).toEqual(held);
+  });
+
+  test.each([
+    ['1h', 3600, ['-7200--3600: 1', '0-3600: 1']],
+    ['3h', 4 * 3600, ['-7200-21600: 1']],
+  ])('of %s has a gap at the end of summer time only if a row is missing', async (every, next, held) => {
+    const page = await lookAt({
+      [FIRST]: file('time,a', ['0,1']),
+      '2026-12-21-2.csv': file('time,a', [`${next},1`]),
+      'events.csv': noted(FIRST, every, 'UTC+02:00') + second(noted('2026-12-21-2.csv', every, 'UTC+01:00')),
     });
     expect(story(page)).toEqual(held);
   });

@@ -2,7 +2,7 @@
 
 import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { RowSplitter } from '../../../src/tools/chart/reading/rows.ts';
 import { ValueReader } from '../../../src/tools/chart/reading/values.ts';
 import { Csv } from '../../../src/tools/log/format/csv.ts';
@@ -163,4 +163,24 @@ test("tells the logger's decimal comma from one that the program sent", () => {
   expect(read('.', ['1,002', '-,5', '+12,e-10', '12,25E3'], true)).toEqual([1.002, -0.5, 12e-10, 12250]);
   expect(read('.', ['x1,5', '1,5x'], true)).toEqual(['x1,5', '1,5x']);
   expect(read(',', ['1.234', '1.5', '1,234'], false)).toEqual([1234, 1.5, 1.234]);
+});
+
+test.each([
+  ['.', ','],
+  [',', ';'],
+])('a usual row with the mark %s is read without making its strings again', (mark, delimiter) => {
+  const numbers = ['0', '-9.5', '0.25', '1234567890.1234'];
+  const lines = numbers.map((number, at) => `2026-12-21 06:00:5${at}.19${at}|Oven|${number}\n`);
+  const text = lines.join('').replaceAll('.', mark).replaceAll('|', delimiter);
+  const values = new ValueReader(undefined);
+  values.inText(`1${mark}5`, true);
+  let toString;
+  function read(row) {
+    const cells = [row.time() - parseWall(TIME), row.text(1), values.inCell(row, 2)];
+    toString ??= vi.spyOn(row.bytes, 'toString');
+    return cells;
+  }
+  const expected = numbers.map((number, at) => [50_190 + 1001 * at, 'Oven', Number(number)]);
+  expect(split(text, { delimiter, read })).toEqual(expected);
+  expect(toString).not.toHaveBeenCalled();
 });

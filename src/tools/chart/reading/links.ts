@@ -120,8 +120,8 @@ export class Reading<L extends Listener> {
   /** The files with rows in the range, and the file before those, which says how things stood at the range's start. */
   #neededOf(log: Log): LogFile[] {
     const { from, until } = this.range;
-    const earlier = log.files.filter(({ start }) => start <= from).sort((a, b) => a.start - b.start);
-    return log.files.filter((file) => file.start <= until && (file.end >= from || file === earlier.at(-1)));
+    const earlier = log.files.findLast(({ start }) => start <= from);
+    return log.files.filter((file) => file.start <= until && (file.end >= from || file === earlier));
   }
 
   async #readFile(log: Log, file: LogFile, onBytes: (count: number) => void): Promise<void> {

@@ -125,7 +125,8 @@ export class Replay {
       for (const timeline of this.#paused) timeline.stop(time);
     } else if (status === 'resumed') {
       for (const timeline of this.#paused.splice(0)) timeline.resume(time);
-    } else if (status !== 'started' && status !== 'continued') {
+    } else {
+      // The run has ended, or else the next rows say how each link stands.
       this.#endRun();
     }
   }
