@@ -26,6 +26,7 @@ const STYLE = `
   output { display: block; height: 1.4em; overflow: hidden; }
   .address { margin-right: auto; }
   dl { display: flex; flex-wrap: wrap; gap: 0 5px; margin: 0; }
+  dl > div { display: flex; gap: 5px; }
   dd { margin: 0 12px 0 0; font-weight: 600; }
   table { border-collapse: collapse; }
   td { padding: 0 16px 0 0; vertical-align: top; white-space: nowrap; }

@@ -40,7 +40,9 @@ export function rangeOf({ from, until, last }: RangeOptions, files: readonly Log
   return { from: last === undefined ? start : end - last, until: end };
 }
 
-/** A time in the hour that repeats means the longer range. A time that the clock skipped means the moment of the change. */
+/**
+ * A time in the hour that repeats means the longer range. A time that the clock skipped means the moment of the change.
+ */
 function earliestAt({ wall, offset }: Moment, zones: readonly Zone[]): number {
   if (offset !== undefined) return wall - offset;
   const at = zones.findIndex((zone, place) => wall - zone.offset < (zones[place + 1]?.start ?? Infinity));

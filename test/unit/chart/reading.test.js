@@ -210,6 +210,13 @@ describe('a file that someone has changed', () => {
     ]);
   });
 
+  test("does not pass over a row of the logger's that it does not know", async () => {
+    const page = await lookAt({
+      [FIRST]: values(['0,a,1,', '10,,,pused', '20,a,2,', '30,,,lost', '30,,,interrupted']),
+    });
+    expect([story(page), page.notes]).toEqual([['0-10: 1', '20-30: 2'], [expect.stringContaining('1 unfinished')]]);
+  });
+
   test('is read when files have been joined', async () => {
     const page = await lookAt({
       'all.csv': day(0, 1) + values([`${DAY + 3600},a,2,`, `${DAY + 3610},a,2,`], 'UTC+01:00'),
@@ -471,6 +478,7 @@ describe('a row at an interval', () => {
   test('is cut by an outage that only the events have', async () => {
     const rows = [
       [0, 'file', FIRST, 'a row every 1h'],
+      [0, 'started'],
       [5, 'no value', 'a'],
       [6, 'lost', 'a', 'full', 6, 7],
       [7, 'down', 'other'],

@@ -98,7 +98,8 @@ export class Panel {
 }
 
 function pairList(pairs: readonly [string, string][]): HTMLElement {
-  return element('dl', '', ...pairs.flatMap(([name, text]) => [element('dt', '', name), element('dd', '', text)]));
+  const items = pairs.map(([name, text]) => element('div', '', element('dt', '', name), element('dd', '', text)));
+  return element('dl', '', ...items);
 }
 
 function figureList(link: PageLink): HTMLElement {

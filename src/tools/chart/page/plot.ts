@@ -85,7 +85,10 @@ export class Plot {
     };
   }
 
-  /** A band may reach into a gap, so the gaps are cut out of the picture. They also lie behind it, each wide enough to be seen. */
+  /**
+   * A band may reach into a gap, so the gaps are cut out of the picture. They also lie behind it, each wide enough to
+   * be seen.
+   */
   #draw(chart: uPlot): void {
     const { ctx, bbox } = chart;
     const { span } = this.view;

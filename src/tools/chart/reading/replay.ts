@@ -15,6 +15,7 @@ import type { Timeline } from './timeline.js';
 
 /** A file's last row says `continues` at most this many milliseconds before the next file starts. */
 const SEAM = 1;
+const RUN_EDGES = ['started', 'continued', 'continues', 'stopped', 'interrupted', 'lost'];
 
 interface JsonRow extends Link {
   readonly text?: string;
@@ -126,6 +127,7 @@ export class Replay {
     } else if (status === 'resumed') {
       for (const timeline of this.#paused.splice(0)) timeline.resume(time);
     } else {
+      if (!RUN_EDGES.includes(status)) this.rows.unreadable++;
       // The run has ended, or else the next rows say how each link stands.
       this.#endRun();
     }
@@ -158,8 +160,9 @@ export class Replay {
     const end = next?.start ?? due;
     for (; this.#nextChange < changes.length && changes[this.#nextChange]!.time < end; this.#nextChange++) {
       const change = changes[this.#nextChange]!;
-      if (change.time < this.#rowTime) continue;
-      if (change.status === 'interrupted' || change.status === 'started') return this.#endRun();
+      const isStart = change.status === 'interrupted' || change.status === 'started';
+      if (change.time < this.#rowTime || (isStart && change.time === this.#rowTime)) continue;
+      if (isStart) return this.#endRun();
       if (change.time >= due) break;
       if (change.status === 'stopped') return this.#loggerStatus(change.time, 'stopped');
       this.#apply(change, due);
