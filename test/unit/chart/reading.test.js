@@ -4,6 +4,7 @@ import { mkdirSync, symlinkSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { join } from 'node:path';
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { reasonsFor } from '../../../src/tools/chart/reading/events.ts';
 import { lockForLogging } from '../../../src/tools/log/lock.ts';
 import { range } from '../../support/helpers.js';
 import { HOUR, liveIn } from '../log/setup.js';
@@ -670,4 +671,15 @@ describe('the links', () => {
       message: expect.stringContaining('Pick some'),
     });
   });
+});
+
+test('an outage that only touches a gap is no reason for it', () => {
+  const before = { from: 0, until: 10, reason: 'before' };
+  const after = { from: 20, until: 30, reason: 'after' };
+  expect(reasonsFor([[10, 20]], [before, after])).toEqual(['']);
+});
+
+test('a damaged row of an interval does not end the link that one of its values names', async () => {
+  const page = await lookAt({ [FIRST]: file('time,a', ['0,1', '10,1', 'noon,a', '20,1']) });
+  expect(story(page)).toEqual(['0-30: 1']);
 });

@@ -184,3 +184,7 @@ test.each([
   expect(split(text, { delimiter, read })).toEqual(expected);
   expect(toString).not.toHaveBeenCalled();
 });
+
+test.each(['"a,1\n', 'a,1"\n'])('the line %j is damaged, and not blank', (line) => {
+  expect(split(line)).toEqual([['!', 'a', '1']]);
+});
