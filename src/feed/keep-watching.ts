@@ -30,7 +30,7 @@ export async function keepWatching(
       givenUp.push({ service, topic, item });
       // They are all tried together, so the wait counts from the last of them.
       clearTimeout(retryTimer);
-      retryTimer = setTimeout(() => feed.retry(givenUp.splice(0)), RETRY_DELAY);
+      retryTimer = setTimeout(() => feed.follow(givenUp.splice(0)), RETRY_DELAY);
     }
     options.onLinkState?.(change);
   };

@@ -96,7 +96,7 @@ export class Driver implements Actions {
     }
     const wakeAt = advance(this.topic, now);
     // The user's handlers come first, in the next turn. They may add a link, here or to the feed.
-    if (this.topic.links.size === 0 && !this.topic.finished) void nextTurn().then(() => this.#finishIfEmpty());
+    if (this.topic.links.size === 0 && !this.topic.finished) setImmediate(() => this.#finishIfEmpty());
     if (this.topic.finished) {
       clearTimeout(this.#timer);
       void Promise.all([...this.#closing, nextTurn()]).then(() => this.ended.resolve());

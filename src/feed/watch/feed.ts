@@ -55,7 +55,7 @@ export class RunningFeed implements FeedContext {
       explain: (error) => error,
       keyOf: ({ name }) => `${name.service}\0${name.topic}\0${name.item}`,
     });
-    for (const link of firstLinks) this.#follow(link, !this.policy.reportsFailures);
+    for (const link of firstLinks) this.#addToTopic(link, !this.policy.reportsFailures);
     this.#stopListening = onAbort(signal, () => this.#cancel(aborted(signal!)));
     if (signal?.aborted) this.#cancel(aborted(signal));
   }
@@ -76,8 +76,8 @@ export class RunningFeed implements FeedContext {
 
   add(link: Link): void {
     if (this.#phase !== 'running') throw restate(link, new IpcError('DISCONNECTED', 'the feed has ended'));
-    this.#noteChange();
-    this.#follow(link, false);
+    this.linksWereChanged = true;
+    this.follow([link]);
   }
 
   remove(link: Link): boolean {
@@ -86,15 +86,16 @@ export class RunningFeed implements FeedContext {
     const isOtherCase = ({ topic }: Driver): boolean => topic.ignoresCase && sameName(this.#keyOf(topic.name), key);
     const driver = this.#topics.get(key) ?? [...this.#topics.values()].find(isOtherCase);
     const removed = driver?.topic.remove(link, performance.now()) ?? false;
-    if (removed) this.#noteChange();
+    this.linksWereChanged ||= removed;
+    if (removed) this.#ending = undefined;
     driver?.wake();
     return removed;
   }
 
-  /** Follows links again that have ended. Unlike `add`, this is no change by the user. */
-  retry(links: readonly Link[]): void {
+  /** Follows further links, whose failure does not end the feed. Nor does the way in which earlier links ended. */
+  follow(links: readonly Link[]): void {
     this.#ending = undefined;
-    if (this.#phase === 'running') for (const link of links) this.#follow(link, false);
+    if (this.#phase === 'running') for (const link of links) this.#addToTopic(link, false);
   }
 
   onValue(name: Link, value: Reading): void {
@@ -128,17 +129,12 @@ export class RunningFeed implements FeedContext {
     this.#fatal ??= failure;
   }
 
-  #noteChange(): void {
-    this.linksWereChanged = true;
-    this.#ending = undefined;
-  }
-
   #keyOf({ service, topic }: Omit<Link, 'item'>): string {
     const names = `${service}\0${topic}`;
     return this.policy.ignoresCase ? foldCase(names) : names;
   }
 
-  #follow(link: Link, failureEndsFeed: boolean): void {
+  #addToTopic(link: Link, failureEndsFeed: boolean): void {
     const key = this.#keyOf(link);
     let driver = this.#topics.get(key);
     if (!driver || driver.topic.finished) {

@@ -109,6 +109,7 @@ export class Topic {
     }
     link.call = undefined;
     if (call.kind === 'snapshot') {
+      if (link.state !== 'running') return;
       // A refusal is no failure: a server with no value yet refuses, and the link will bring the value.
       if (answer instanceof Error && answer.code !== 'REFUSED') link.report(answer);
       if (!(answer instanceof Error) && link.wantsReply) this.#give(link, answer!);
@@ -249,8 +250,8 @@ export class Topic {
     this.jamRestarts++;
     this.#leftJamAt = now;
     this.#restart(error, now);
-    if (links.every(({ unanswered }) => unanswered)) return;
-    for (const link of links) if (link.unanswered) link.dueAt = now + delay;
+    const othersCanRun = links.some(({ unanswered }) => !unanswered);
+    for (const link of links) if (link.unanswered) link.dueAt = othersCanRun ? now + delay : 0;
   }
 
   // What becomes of one link.
@@ -358,9 +359,10 @@ export class Topic {
   #requeue(links: readonly FollowedLink[], failure: IpcError | undefined, now: number): void {
     this.rounds.cancel();
     for (const link of links) {
+      const waitsAfterJam = this.#leftJamAt !== undefined && link.unanswered && !link.call;
+      if (!waitsAfterJam) link.dueAt = 0;
       this.#release(link, now);
       link.interrupt(reasonFor(link, failure));
-      link.dueAt = 0;
     }
   }
 

@@ -156,8 +156,8 @@ export async function play(scenario, stage, isTwin = false) {
   }
 
   /** Returns whether `done` came true in the time that is promised. */
-  async function tickUntil(done, changing) {
-    const deadline = performance.now() + times.recovery * (stage.simulated ? 1 : 3);
+  async function tickUntil(done, changing, longer = 0) {
+    const deadline = performance.now() + (times.recovery + longer) * (stage.simulated ? 1 : 3);
     while (!over && !done() && performance.now() < deadline) await tick(changing);
     return over || done();
   }
@@ -167,7 +167,10 @@ export async function play(scenario, stage, isTwin = false) {
     // A call that was made just before may still be answered late, or never.
     for (let now = 0; now < 2 * TICKS_PER_TIMEOUT && !over; now++) await tick(lively);
     const settled = () => [...states.values()].every((state) => state === 'running' || state === 'ended');
-    if (!(await tickUntil(settled, lively))) note('unsettled');
+    // At a server that takes one conversation, a polled item waits twice as long for each one that was replaced.
+    const replaced = log.filter(({ type, first }) => type === 'connect' && first).length - 1;
+    const longer = options.poll && scenario.second !== 'accepted' ? Math.min(2500 * 2 ** replaced, 300_000) : 0;
+    if (!(await tickUntil(settled, lively, longer))) note('unsettled');
     const checkedFrom = log.length;
     const isCurrent = ({ name }) => states.get(name) !== 'running' || newest.get(name) >= checkedFrom;
     if (!(await tickUntil(() => items.every(isCurrent), items))) note('stale');

@@ -353,8 +353,9 @@ const ON_TIME = {
       let failures = 0;
       for (const [earlier, later] of pairs(run.all('call', item))) {
         const isSnapshot = earlier.kind === 'request' && !run.options.poll;
-        // A call that waited behind an unanswered one is made again on another conversation.
-        const failed = earlier.answer === 'refuse' && earlier.conversation === later.conversation && !isSnapshot;
+        // A call that waited behind an unanswered one is made again elsewhere, and its own answer no longer counts.
+        const counted = earlier.conversation === later.conversation && run.stateAt(later, item).code === 'REFUSED';
+        const failed = earlier.answer === 'refuse' && counted && !isSnapshot;
         failures = failed && run.between(earlier, later, 'add').length === 0 ? failures + 1 : 0;
         if (failures > 0) assert(later.at - earlier.at >= backoff(failures) - SLACK, `${item} at ${later.at}`);
       }

@@ -8,7 +8,7 @@ import { Duplex } from 'node:stream';
 import { install } from '@sinonjs/fake-timers';
 
 /** No work takes longer than this, in simulated milliseconds. */
-const LONGEST = 200_000;
+const LONGEST = 400_000;
 
 const nextTurn = () => new Promise(setImmediate);
 

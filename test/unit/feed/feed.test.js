@@ -282,7 +282,7 @@ simulated('a refusal by the library is no sign that a jammed server is back', as
     return length > 3 ? 'back' : never();
   };
   void diary.read(plant.watch(['a', 'b'], { wire: 'framed', table: true, poll: 50, onItemError: nothing }));
-  expect(await diary.after(10_000)).toEqual(['a=back', 'b=back']);
+  expect(await diary.after(10_000)).toEqual(['b=back', 'a=back']);
 });
 
 simulated('with reconnect, a topic that works shows that the names of a late one are right', async (plant, diary) => {

@@ -277,6 +277,18 @@ describe('snapshot', () => {
     expect(only('request', feed.wait(MINUTE))).toEqual(['20 request b #1']);
   });
 
+  test('that is answered while its link is down is dropped, and requested again once the link resumes', () => {
+    const takes = ({ kind, item, conversation }) => {
+      if (conversation === 2) return 900;
+      return kind === 'request' && item === 'a' ? 3000 : 0;
+    };
+    const feed = started(['a', 'b'], { snapshot: true, heartbeat: 500, onItemError }, { takes });
+    feed.wait(2000);
+    expect([feed.states.b, feed.values]).toEqual(['down TIMEOUT', []]);
+    feed.wait(2000);
+    expect([feed.states.b, feed.values]).toEqual(['running', ['a=1', 'b=1']]);
+  });
+
   test('reports any other failure, and its link runs on', () => {
     const fails = ({ kind }) => (kind === 'request' ? 'BUSY' : undefined);
     const feed = started(['a'], { snapshot: true }, { fails });
@@ -650,6 +662,14 @@ describe('a call that is not answered, at a server that takes one conversation',
     Object.assign(feed.server, { conversations: 1, takes: () => 0 });
     feed.wait(5000);
     expect([feed.end, feed.values]).toEqual([end, end ? ['a=1'] : ['a=1', 'a=1']]);
+  });
+
+  test('keeps its item waiting for the 5 s, though the server drops the first new conversation', () => {
+    const feed = started(['a', 'b'], { poll: 100, onItemError }, stuckOn('b'));
+    feed.server.takes = ({ item, conversation }) => (item === 'b' || conversation === 3 ? Infinity : 0);
+    expect(feed.wait(1400).at(-1)).toBe('1200 request a #3');
+    feed.hangUp();
+    expect(timesOf('request b', feed.wait(5000))).toEqual([6100]);
   });
 
   test('does not keep a poll from an item that was once not answered, behind two that never are', () => {
