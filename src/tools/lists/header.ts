@@ -1,4 +1,8 @@
-// Which line of a list is its header, and which mark separates its cells.
+// Which line of a list is its header, and which mark separates its cells. The first rule that finds a line holds:
+//
+// 1. `#firstWith`: the first line that has the heading that the user has named.
+// 2. `#byHeadings`: the likeliest line with known headings. If that is a row of data, it is the top of the row's table.
+// 3. `#byPlace`: the line just above the links.
 
 import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
@@ -35,8 +39,11 @@ export interface Layout {
 /** A line, split by the separator that suits it. */
 interface SplitLine extends ListLine {
   readonly separator: string;
-  /** Its cells, in the spelling of `keyOf`. */
+  /** Its cells, and those of the next line, in the spelling of `keyOf`. */
   readonly keys: readonly string[];
+  readonly keysBelow: readonly string[];
+  /** How many of the lines below have as many cells. */
+  readonly alike: number;
 }
 
 /** A heading in lower case, without spaces, and without the mark by which some programs make their header a note. */
@@ -56,6 +63,7 @@ export function placeOf(column: string | undefined): number | undefined {
 const widthOf = (keys: readonly string[]): number => keys.filter(Boolean).length;
 const knownIn = (keys: readonly string[]): number => new Set(keys.filter((key) => ALL_HEADINGS.has(key))).size;
 const hasGap = (keys: readonly string[]): boolean => keys.slice(0, keys.findLastIndex(Boolean)).includes('');
+const hasLinkHeading = (keys: readonly string[]): boolean => keys.some((key) => LINK_HEADINGS.includes(key));
 const anyKeysOf = (text: string): string[] => text.split(/[\t;,]/).map(keyOf);
 
 /** How many links a line seems to have, whatever its separator is. */
@@ -64,12 +72,19 @@ function linksIn(text: string): number {
   return cells.filter(isLink).length || Number(isLink(text));
 }
 
-export const hasDigit = (text = ''): boolean => /\d/.test(text);
+export const hasDigit = (text: string): boolean => /\d/.test(text);
 
 /** Whether a line has a heading for links. A lone word such as Formula after an address such as N7:0 is a label. */
-function hasLinkHeading(keys: readonly string[]): boolean {
+function namesLinks({ text, separator, keys }: SplitLine): boolean {
   const at = keys.findIndex((key) => LINK_HEADINGS.includes(key));
-  return at >= 0 && (knownIn(keys) > 1 || !hasDigit(keys.slice(0, at).join()));
+  const isAddress = (cell: string): boolean => hasDigit(cell) && !cell.trim().includes(' ');
+  return at >= 0 && (knownIn(keys) > 1 || !roughCells(text, separator).slice(0, at).some(isAddress));
+}
+
+/** A word such as TAG is data if the next line has it in the same column. */
+function isRepeated({ keys, keysBelow }: SplitLine): boolean {
+  const isAgainBelow = keys.some((key, at) => LINK_HEADINGS.includes(key) && keysBelow[at] === key);
+  return isAgainBelow && knownIn(keys) === 1 && widthOf(keys) > 1;
 }
 
 /** Whether a line has several known headings, of which one is for links, and nothing else. */
@@ -91,6 +106,10 @@ function roughCells(text: string, separator: string): string[] {
   // Excel puts quotes around a whole line that it has read with the wrong separator.
   const line = /^"([^"]*)"$/.exec(text)?.[1] ?? text;
   return line.replace(/"[^"]*"/g, (inQuotes) => inQuotes.replaceAll(separator, '\0')).split(separator);
+}
+
+function keysOf(text: string, separator: string): string[] {
+  return roughCells(text, separator).map((cell) => keyOf(cell.replaceAll('\0', separator)));
 }
 
 export function takenAsHeading(listing: Listing, { number, text }: ListLine): string {
@@ -121,7 +140,7 @@ class HeaderSearch {
 
     const firstLink = this.#lines.findIndex(({ text }) => linksIn(text) > 0);
     const aboveLinks = firstLink < 0 ? this.#lines : this.#lines.slice(0, firstLink);
-    const top = aboveLinks.slice(0, TOP_LINES).map((_, at) => this.#split(at));
+    const top = this.#top().slice(0, aboveLinks.length);
     const hasLinks = firstLink >= 0 && firstLink < TOP_LINES;
     const isSheet = hasLinks && linksIn(this.#lines[firstLink]!.text) > 1;
     const needsColumns = isSheet || (column ?? labelColumn) !== undefined;
@@ -136,7 +155,8 @@ class HeaderSearch {
       const isLoneWord = widthOf(placed.keys) === 1 && !HEADINGS.label.includes(placed.keys[0]!);
       return this.#layoutBelow(placed, isLoneWord || placed.text.includes('!'));
     }
-    return { isTable: needsColumns, separator: this.#commonSeparator(), header: undefined, mayBeData: false };
+    const typical = mostDeserving(this.#top(), ({ alike, keys }) => [alike, keys.length > 1]);
+    return { isTable: needsColumns, separator: typical?.separator ?? ',', header: undefined, mayBeData: false };
   }
 
   #layoutBelow(header: SplitLine, mayBeData: boolean): Layout {
@@ -157,8 +177,7 @@ class HeaderSearch {
       alone ??= line;
     }
     if (alone) return alone;
-    const top = this.#lines.slice(0, TOP_LINES).map((_, at) => this.#split(at));
-    const likely = bestOf(top);
+    const likely = likeliestOf(this.#top());
     const shown = likely ? `. Its likely header is line ${likely.number}: ${quote(likely.text)}` : '';
     throw new IpcError('INVALID_DATA', `${this.listing.name} has no column called ${quote(heading)}${shown}`);
   }
@@ -171,16 +190,19 @@ class HeaderSearch {
       if (hasTopic) return widthOf(keys) > 1 || at < 2;
       return !hasLinks || knownIn(keys) > 1 || at === top.length - 1;
     };
-    const withLinkHeading = top.filter((line, at) => hasLinkHeading(line.keys) && mayBeHeader(line, at));
-    const best = bestOf(withLinkHeading) ?? this.#farHeader(aboveLinks);
+    const withLinkHeading = top.filter((line, at) => namesLinks(line) && mayBeHeader(line, at));
+    const best = likeliestOf(withLinkHeading) ?? this.#farHeader(aboveLinks);
     if (hasLinks && (best || !hasTopic)) return best;
     const header = best && (top.find((line) => this.#isHeaderOf(line, best)) ?? best);
-    if (header && !this.#isRepeated(header)) return header;
+    if (header && !isRepeated(header)) return header;
+    const numbered = placeOf(this.listing.source.column);
     const isTelling = ({ keys }: SplitLine, at: number): boolean => {
       if (at > 0) return knownIn(keys) >= 2 && widthOf(keys) > 2;
-      return widthOf(keys) > 1 && (knownIn(keys) >= 2 || keys.some((key) => HEADINGS.label.includes(key)));
+      const isEnough = (key: string, place: number): boolean =>
+        place === numbered ? isHeading(key) : HEADINGS.label.includes(key);
+      return widthOf(keys) > 1 && (knownIn(keys) >= 2 || keys.some(isEnough));
     };
-    return bestOf(top.filter(isTelling));
+    return likeliestOf(top.filter(isTelling));
   }
 
   /** With no known heading, the header is the line just above the links. */
@@ -193,22 +215,15 @@ class HeaderSearch {
     return needsColumns ? undefined : top.slice(0, 1).find(({ keys }) => widthOf(keys) > 1);
   }
 
-  /** Whether a line that looks like a header is really in the table of an earlier line: as a row, or as a section. */
-  #isHeaderOf(earlier: SplitLine, { number, keys }: SplitLine): boolean {
-    if (earlier.number >= number || widthOf(keys) === 1) return false;
-    const areSections = isFurtherHeader(earlier.keys, keys) && isFurtherHeader(keys, earlier.keys);
-    if (areSections && hasLinkHeading(earlier.keys)) return true;
+  /** A line is a row if an earlier line has its shape, unless that may be a title and the line stands out from it. */
+  #isHeaderOf(earlier: SplitLine, { number, keys, keysBelow }: SplitLine): boolean {
+    if (earlier.number >= number || widthOf(keys) === 1 || isPlainlyHeader(keys)) return false;
     const hasSameShape = earlier.keys.length === keys.length && widthOf(earlier.keys) >= widthOf(keys);
-    if (!hasSameShape || isPlainlyHeader(keys)) return false;
-    if (knownIn(keys) > 1) return hasLinkHeading(earlier.keys) || knownIn(earlier.keys) > knownIn(keys);
-    // A single word such as Tag may be a label, or the type of a row. A header has words where its rows have digits.
-    const standsOut = !hasGap(keys) && !hasDigit(keys.join()) && hasDigit(this.#lineAfter(number)?.text);
+    const mayBeTitle = !namesLinks(earlier) && knownIn(earlier.keys) <= knownIn(keys);
     const isAfterBreak = this.listing.isPassedOver(this.listing.lines[number - 2]!.text);
-    return hasLinkHeading(earlier.keys) || knownIn(earlier.keys) > 1 || !(standsOut || isAfterBreak);
-  }
-
-  #lineAfter(number: number): ListLine | undefined {
-    return this.#lines.find((line) => line.number > number);
+    const hasWordsAboveDigits = !hasGap(keys) && !hasDigit(keys.join()) && hasDigit(keysBelow.join());
+    const standsOut = knownIn(keys) >= 2 || isAfterBreak || hasWordsAboveDigits;
+    return hasSameShape && !(mayBeTitle && standsOut);
   }
 
   /** An export may have many lines above its tags. So far down, only several headings show a header. */
@@ -217,24 +232,20 @@ class HeaderSearch {
       const keys = anyKeysOf(text);
       return place >= TOP_LINES && hasLinkHeading(keys) && (knownIn(keys) >= 2 || widthOf(keys) > 2);
     });
-    return at < 0 ? undefined : this.#split(at);
-  }
-
-  /** A word such as TAG is data if the next line has it in the same column. */
-  #isRepeated({ number, separator, keys }: SplitLine): boolean {
-    const next = this.#lineAfter(number);
-    if (!next || knownIn(keys) !== 1 || widthOf(keys) === 1) return false;
-    const below = roughCells(next.text, separator).map(keyOf);
-    return keys.some((key, at) => LINK_HEADINGS.includes(key) && below[at] === key);
+    return at < 0 ? undefined : [this.#split(at)].find(namesLinks);
   }
 
   /** A user who numbers the column may well have no header, so it takes more to show that a line is one. */
-  #suitsColumn({ number, keys }: SplitLine): boolean {
+  #suitsColumn({ keys, keysBelow }: SplitLine): boolean {
     const place = placeOf(this.listing.source.column);
     if (place === undefined) return true;
-    if (widthOf(keys) === 1) return place === 0 && widthOf(anyKeysOf(this.#lineAfter(number)?.text ?? '')) <= 2;
+    if (widthOf(keys) === 1) return place === 0 && widthOf(anyKeysOf(keysBelow.join())) <= 2;
     const key = keys[place] ?? '';
     return ALL_HEADINGS.has(key) || (!hasDigit(key) && (knownIn(keys) >= 2 || (hasLinkHeading(keys) && !hasGap(keys))));
+  }
+
+  #top(): SplitLine[] {
+    return this.#lines.slice(0, TOP_LINES).map((_, at) => this.#split(at));
   }
 
   /** Of the marks in a line, its separator is the one that splits the lines below it alike. */
@@ -243,23 +254,15 @@ class HeaderSearch {
     const below = this.#lines.slice(at + 1, at + 1 + SAMPLE_LINES);
     const present = this.#separators.filter((separator) => line.text.includes(separator));
     const ways = (present.length > 0 ? present : this.#separators).map((separator) => {
-      const keys = roughCells(line.text, separator).map((cell) => keyOf(cell.replaceAll('\0', separator)));
+      const keys = keysOf(line.text, separator);
       const isAlike = ({ text }: ListLine): boolean => roughCells(text, separator).length === keys.length;
       const alike = keys.length > 1 ? below.filter(isAlike).length : 0;
+      return { ...line, separator, keys, keysBelow: keysOf(below[0]?.text ?? '', separator), alike };
+    });
+    return mostDeserving(ways, ({ keys, alike }) => {
       const known = knownIn(keys) + Number(keys.includes(wanted!));
       // Rows may leave out their last cells, so a mark that gives several known headings counts first.
-      return { split: { ...line, separator, keys }, merits: [Number(known >= 2), alike, known] };
-    });
-    return mostDeserving(ways, ({ merits }) => merits)!.split;
-  }
-
-  /** With no header, the separator is the mark that splits most lines alike. */
-  #commonSeparator(): string {
-    const sample = this.#lines.slice(0, SAMPLE_LINES);
-    return mostDeserving(this.#separators, (separator) => {
-      const counts = sample.map(({ text }) => roughCells(text, separator).length).filter((count) => count > 1);
-      const alike = counts.map((count) => counts.filter((other) => other === count).length);
-      return [Math.max(0, ...alike), counts.length];
+      return [known >= 2, alike, known];
     })!;
   }
 }
@@ -282,14 +285,18 @@ function withCellsWhole(lines: readonly ListLine[]): ListLine[] {
   return whole;
 }
 
-/** The widest line, of those with several known headings if there are any. */
-function bestOf(lines: readonly SplitLine[]): SplitLine | undefined {
-  return mostDeserving(lines, ({ keys }) => [Math.min(knownIn(keys), 2), widthOf(keys)]);
+/** A title has fewer known headings than the header, or a single cell, or another shape than the line below it. */
+function likeliestOf(lines: readonly SplitLine[]): SplitLine | undefined {
+  return mostDeserving(lines, ({ keys, keysBelow }) => [
+    knownIn(keys) >= 2,
+    widthOf(keys) > 1,
+    keys.length === keysBelow.length,
+  ]);
 }
 
 /** The first of the best. An earlier merit counts before a later one. */
-function mostDeserving<T>(choices: readonly T[], meritsOf: (choice: T) => number[]): T | undefined {
-  const rated = choices.map((choice) => ({ choice, merits: meritsOf(choice) }));
+function mostDeserving<T>(choices: readonly T[], meritsOf: (choice: T) => (number | boolean)[]): T | undefined {
+  const rated = choices.map((choice) => ({ choice, merits: meritsOf(choice).map(Number) }));
   const lead = (a: number[], b: number[]): number => a.map((merit, at) => merit - b[at]!).find(Boolean) ?? 0;
   return rated.toSorted((a, b) => lead(b.merits, a.merits))[0]?.choice;
 }

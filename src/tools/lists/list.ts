@@ -63,7 +63,6 @@ function readLinePerLink(listing: Listing, lines: readonly ListLine[]): void {
   };
   if (mostAre(PLAINLY_A_ROW)) throw tooManyColumns(listing, lines[0]!);
   const mayBeRows = mostAre(MAYBE_A_ROW);
-  const hasMostlyLinks = lines.filter(({ text }) => isLink(text)).length >= lines.length / 2;
 
   const mixUps: string[] = [];
   for (const line of lines) {
@@ -73,10 +72,8 @@ function readLinePerLink(listing: Listing, lines: readonly ListLine[]): void {
     const labels = cells.toSpliced(place, 1);
     if (labels.length > 1 || links.length > 1) throw tooManyColumns(listing, line);
     const link = listing.add(line.number, () => ({ ...listing.linkOrItem(cells[place]!), label: labels[0] }));
-    const mayBeTitle = hasMostlyLinks && line === lines[0] && links.length === 0;
-    const mixUp = mayBeTitle
-      ? 'If that is a title or a header, put "# " before it'
-      : mixUpOn(listing, line, link, mayBeRows);
+    const mayBeHeader = line === lines[0] && links.length === 0;
+    const mixUp = (mayBeHeader && headerAdvice(listing, lines)) || mixUpOn(listing, line, link, mayBeRows);
     if (!mixUp) continue;
     mixUps.push(`line ${line.number} of ${listing.name} is read as the link ${quote(formatLink(link))}. ${mixUp}`);
   }
@@ -85,7 +82,16 @@ function readLinePerLink(listing: Listing, lines: readonly ListLine[]): void {
   listing.source.warn(mixUps[0] + more);
 }
 
-/** Advice, if a note, a heading or other cells seem to have become part of a line's link. */
+/** Advice, if the first line, which is read as an item, may be a header. */
+function headerAdvice(listing: Listing, lines: readonly ListLine[]): string | undefined {
+  const hasMostlyLinks = lines.filter(({ text }) => isLink(text)).length >= lines.length / 2;
+  if (hasMostlyLinks) return 'If that is a title or a header, put "# " before it';
+  if (lines[0] !== listing.body()[0]) return undefined;
+  const heading = lines[0]!.text.split(/[\t;,]/).find(isHeading);
+  return heading && `If that is a heading, add ${listing.source.settingNames.column} ${quote(heading.trim())}`;
+}
+
+/** Advice, if a note or other cells seem to have become part of a line's link. */
 function mixUpOn(listing: Listing, line: ListLine, link: LabelledLink, mayBeRows: boolean): string | undefined {
   const text = line.text.trim();
   const { column } = listing.source.settingNames;
@@ -93,7 +99,6 @@ function mixUpOn(listing: Listing, line: ListLine, link: LabelledLink, mayBeRows
   if (text.startsWith('#') && text.startsWith(link.item)) return 'To make it a note, put a space after the #';
   // A line with a label shows by itself where its link ends.
   if (link.label !== undefined) return undefined;
-  if (line.number === 1 && isHeading(text)) return `If that is a heading, add ${column} ${quote(text)}`;
   if (mayBeRows && MAYBE_A_ROW.test(text)) {
     return `If the items are only the first column, add ${column} 1. If not, put the heading Item above them`;
   }

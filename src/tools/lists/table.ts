@@ -2,7 +2,7 @@
 
 import { Columns, type Row, type Section } from './columns.js';
 import { readDelimited } from './delimited.js';
-import { hasDigit, isFurtherHeader, keyOf, takenAsHeading, type Layout } from './header.js';
+import { hasDigit, isFurtherHeader, isHeading, keyOf, takenAsHeading, type Layout } from './header.js';
 import { splitLines } from './lines.js';
 import { isLink, isNote, namedLines, type Listing } from './listing.js';
 
@@ -38,8 +38,9 @@ export function readTable(listing: Listing, layout: Layout): void {
   listing.tell(`the links of ${listing.name} are taken from ${columnsTaken}`, [...doubts]);
 }
 
-/** Whether a row has only words, above rows that have addresses or numbers. */
+/** Whether a row has a known heading that the next lacks, or only words above rows that have addresses or numbers. */
 function mayBeHeadings(row: Row, below: readonly Row[]): boolean {
+  if (row.cells.some((cell, at) => isHeading(cell) && cell !== below[0]?.cells[at])) return true;
   const hasDigits = ({ cells }: Row): boolean => hasDigit(cells.join());
   return !hasDigits(row) && below.filter(hasDigits).length > below.length / 2;
 }

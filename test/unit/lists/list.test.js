@@ -74,7 +74,7 @@ describe('a list with a link on each line', () => {
       TOPIC,
     ],
     ['an item called Tag, below the second line', 'a\nb\nTag\n', ['P|L!a', 'P|L!b', 'P|L!Tag'], TOPIC],
-    ['labels that are headings too', 'N7:0\tFormula\nN7:1\tTag\n', ['P|L!N7:0 as Formula', 'P|L!N7:1 as Tag'], TOPIC],
+    ['a label that is a heading too', 'N7:0\tOven\nN7:1\tTag\n', ['P|L!N7:0 as Oven', 'P|L!N7:1 as Tag'], TOPIC],
     ['commas in items below a heading', 'Links\nP|L!a,,b\n', ['P|L!a,,b']],
     ['links among items', 'a\nPlant|Line!b\nc\n', ['P|L!a', 'Plant|Line!b', 'P|L!c'], TOPIC],
     ['a # inside an item', 'P|L!a#1\nP|L!b#\tOven', ['P|L!a#1', 'P|L!b# as Oven']],
@@ -103,6 +103,7 @@ describe('a table of links', () => {
     ['a note that has a heading', '# Link,Label,Unit\nTag,Label\na,Oven\n', ['P|L!a as Oven'], TOPIC],
     ['row numbers under Item', 'Item,Tag,Unit\n1,a,C\n', ['P|L!a'], TOPIC],
     ['row numbers under Item, and a short row', 'Item,Tag,Unit\n1,5,C\n2,a\n', ['P|L!5', 'P|L!a'], TOPIC],
+    ['a digit in a heading', 'Line 1,Tag,Text\n5,N7:0,x\n', ['P|L!N7:0'], TOPIC],
     ['items that are numbers', 'Item,Unit,Label\n40001,C,Oven\n', ['P|L!40001 as Oven'], TOPIC],
     [
       'a description that looks like a link',
@@ -261,8 +262,7 @@ describe('a column that the user names', () => {
     ['Symbol,Unit\nGOLD,oz\n', { column: '1', labelColumn: '1' }, ['P|L!GOLD as GOLD']],
     ['Ort,Unit,Name\na,C,Oven\n', { column: '1' }, ['P|L!a as Oven']],
     ['a,x;y\nb,z;y;y\n', { column: '1' }, ['P|L!a as x;y', 'P|L!b as z;y;y']],
-    ['Speed,Name\nLevel,Tank\n', { column: '1' }, ['P|L!Speed as Name', 'P|L!Level as Tank']],
-    ['N7:0,Tag,Value\nN7:1,a,b\n', { column: '1' }, ['P|L!N7:0', 'P|L!N7:1']],
+    ['Symbol,Text,Ort\nGOLD,oz,x\n', { column: '1' }, ['P|L!GOLD']],
     ['a;1,5\nb;2\n', { column: '1' }, ['P|L!a as 1,5', 'P|L!b as 2']],
     ['a,x;y\nb,z\n', { column: '1' }, ['P|L!a as x;y', 'P|L!b as z']],
     ['Oven,P|L!a\n', { labelColumn: '1' }, ['P|L!a as Oven']],
@@ -270,9 +270,13 @@ describe('a column that the user names', () => {
     expect(read(text, { ...TOPIC, ...columns })).toEqual({ links, said: [] });
   });
 
-  test('by its number may have a heading that is not known, and the user is told', () => {
+  test.each([
+    ['Adresse;Text\nN7:0;Ofen\n', ['P|L!Adresse as Text', 'P|L!N7:0 as Ofen']],
+    ['Speed,Name\nLevel,Tank\n', ['P|L!Speed as Name', 'P|L!Level as Tank']],
+    ['N7:0,Tag,Value\nN7:1,a,b\n', ['P|L!N7:0', 'P|L!N7:1']],
+  ])('by its number takes the first line of %j as data, and the user is told', (text, links) => {
     const doubt = 'Line 1 is read as data. If it is a header, give --column a heading';
-    expect(read('Adresse;Text\nN7:0;Ofen\n', { ...TOPIC, column: '1' }).said).toEqual([taken('1', doubt)]);
+    expect(read(text, { ...TOPIC, column: '1' })).toEqual({ links, said: [taken('1', doubt)] });
   });
 
   test('by its number leaves out the titles above a wide table', () => {
@@ -309,6 +313,8 @@ test.each([
   ],
   ['Wo\tWas\nQ|M!a\tOfen\n', ['P|L!Wo as Was', 'Q|M!a as Ofen'], /^line 1 .*If that is a title or a header/],
   ['#AAPL\tApple\n', ['P|L!#AAPL as Apple'], /^line 1 .*To make it a note/],
+  ['N7:0\tFormula\nN7:1\tTag\n', ['P|L!N7:0 as Formula', 'P|L!N7:1 as Tag'], /^line 1 .*add --column "Formula"$/],
+  ['# Metals\nSymbol\tText\nGOLD\toz\n', ['P|L!Symbol as Text', 'P|L!GOLD as oz'], /^line 2 .*add --column "Symbol"$/],
   ['Symbol\nGOLD\n', ['P|L!Symbol', 'P|L!GOLD'], /^line 1 .*If that is a heading, add --column "Symbol"$/],
   ['N7:0,0,OVEN\nN7:1,0,PUMP\nb\n', ['P|L!N7:0,0,OVEN', 'P|L!N7:1,0,PUMP', 'P|L!b'], /add --column 1\..* 1 more line/],
 ])('the items %j are read as they stand, with a word on what else they may be', (text, links, advice) => {
