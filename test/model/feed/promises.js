@@ -289,6 +289,8 @@ const ON_TIME = {
         const change = run.all('state', item).find(({ index }) => index > goodbye.index);
         if (since?.state !== 'running' || change.code || run.all('end')[0].code) continue;
         if (run.between(since, change, 'close remove kill', item).length > 0) continue;
+        // A goodbye that is still on its way has ended the conversation already.
+        if (run.between(since, goodbye, 'goodbye').length > 0) continue;
         const last = run.between(since, goodbye, 'sent', item).findLast(({ garbled }) => !garbled);
         const values = run.all('update', item).map(({ value }) => value);
         if (last) assert(values.includes(last.value), `${item} at ${goodbye.at}`);
