@@ -167,9 +167,9 @@ export async function play(scenario, stage, isTwin = false) {
     // A call that was made just before may still be answered late, or never.
     for (let now = 0; now < 2 * TICKS_PER_TIMEOUT && !over; now++) await tick(lively);
     const settled = () => [...states.values()].every((state) => state === 'running' || state === 'ended');
-    // At a server that takes one conversation, a polled item waits twice as long for each one that was replaced.
+    // At a server that takes one conversation, an unanswered item waits twice as long for each one that was replaced.
     const replaced = log.filter(({ type, first }) => type === 'connect' && first).length - 1;
-    const longer = options.poll && scenario.second !== 'accepted' ? Math.min(2500 * 2 ** replaced, 300_000) : 0;
+    const longer = scenario.second === 'accepted' ? 0 : Math.min(2500 * 2 ** replaced, 300_000);
     if (!(await tickUntil(settled, lively, longer))) note('unsettled');
     const checkedFrom = log.length;
     const isCurrent = ({ name }) => states.get(name) !== 'running' || newest.get(name) >= checkedFrom;

@@ -307,7 +307,8 @@ const ON_TIME = {
         const lost = run.all('sent', item).find(isLost);
         // What a stock server sends without a link is not promised.
         const ran = run.stock ? run.stateAt(earlier, item)?.state === 'running' : true;
-        if (!lost || !ran) continue;
+        const isNewLink = run.between(earlier, later, 'state', item).some(({ state }) => state === 'ended');
+        if (!lost || !ran || isNewLink) continue;
         const reports = run.all('status itemError remove', item).filter(({ state }) => state !== 'connected');
         const isNear = ({ at }) => at >= earlier.at - SLACK && at <= later.at;
         assert(reports.some(isNear), `${item} at ${later.at}`);
@@ -384,7 +385,10 @@ const ON_TIME = {
     const [end] = run.all('end');
     const happened = (types) => run.before(end, types).length > 0;
     const neverRan = end.item !== undefined && run.all('state', end.item).every(({ state }) => state !== 'running');
-    const wasLost = happened('kill') || run.second === 'dropped' || (happened('goodbye') && neverRan);
+    // A goodbye at once, on a conversation that replaces a jammed one, cannot be told from being turned away.
+    const mayHaveJammed = run.second !== 'accepted' && run.all('state').some(({ code }) => code === 'TIMEOUT');
+    const wasLost =
+      happened('kill') || run.second === 'dropped' || (happened('goodbye') && (neverRan || mayHaveJammed));
     if (end.code === 'DISCONNECTED') assert(wasLost, 'a loss with no kill');
     const isDrop = ({ code }) => code === 'DISCONNECTED' && run.second === 'dropped';
     if (end.code || happened('goodbye close') || run.all('itemError').some(isDrop)) return;
