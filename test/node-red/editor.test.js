@@ -138,9 +138,8 @@ for (const version of VERSIONS) {
       const pokes = [];
       owned(await serve({ service: 'Local', onPoke: agreeing(({ text }) => pokes.push(text)) }));
       const bridge = { via: 'bridge', bridge: '127.0.0.1:1' };
-      await site.deploy(
-        flowOf([{ id: 'poke', type: 'dde-call', action: 'poke', link: 'Local|Data!a', y: 300 }], bridge),
-      );
+      const poke = { id: 'poke', type: 'dde-call', action: 'poke', link: 'Local|Data!a', y: 300 };
+      await site.deploy([...flowOf([poke], bridge), { id: 'other', type: 'dde-endpoint', via: 'auto' }]);
       const { page, problems } = await openEditor(site);
       const node = page.locator('g[id="poke"]');
       async function deployAndPoke(payload) {
@@ -165,6 +164,30 @@ for (const version of VERSIONS) {
       await soon(() => pokes).toEqual(['chosen']);
       expect(problems).toEqual([]);
       await site.forget();
+    });
+
+    test("a subflow's property keeps a deleted endpoint, though its form is saved", async () => {
+      const declared = [{ name: 'PLANT', type: 'dde-endpoint', value: '', ui: { type: 'conf-types' } }];
+      const env = [{ name: 'PLANT', type: 'conf-type', value: 'gone' }];
+      await site.deploy([
+        ...flowOf([{ id: 'writer', type: 'subflow:sub', endpoint: undefined, env, y: 300 }], { via: 'auto' }),
+        { id: 'sub', type: 'subflow', name: 'Writer', in: [], out: [], env: declared },
+      ]);
+      const { page, problems } = await openEditor(site);
+      async function save(fillIn) {
+        await page.locator('g[id="writer"] .red-ui-flow-node').dblclick({ force: true });
+        await page.locator('.red-ui-tray-body :focus').waitFor();
+        await fillIn();
+        await page.click('#node-dialog-ok');
+        await page.locator('.red-ui-tray').waitFor({ state: 'detached' });
+        return page.evaluate(() => globalThis.RED.nodes.node('writer').env);
+      }
+      expect(await save(() => page.fill('#node-input-name', 'Renamed'))).toEqual(env);
+      expect(await page.locator('.red-ui-notification').allTextContents()).toContainEqual(
+        expect.stringContaining('has been deleted'),
+      );
+      const chosen = await save(() => page.selectOption('#node-input-subflow-env-PLANT', 'endpoint'));
+      expect([chosen, problems]).toMatchObject([[{ value: 'endpoint' }], []]);
     });
 
     test('the example flows are offered, and each does its job', async () => {

@@ -2,7 +2,7 @@
 
 import { messageOf } from '../../../common/rules/errors.js';
 import type { ServerInfo } from '../../../index.js';
-import { IS_VARIABLE, type NodeSettings } from '../settings.js';
+import { IS_VARIABLE } from '../settings.js';
 
 export function field(name: string): HTMLInputElement {
   return document.querySelector(`#node-input-${name}`)!;
@@ -47,18 +47,8 @@ export function currentValue<S extends object>(node: S, name: keyof S & string):
 
 let editedNode: object | undefined;
 
-export function startEditing(node: NodeSettings): void {
+export function startEditing(node: object): void {
   editedNode = node;
-  whenEdited(['endpoint'], () => offerLostEndpoint(node));
-}
-
-/** Node-RED's form has "none" in place of a deleted endpoint, which means this machine. The user has to choose that. */
-function offerLostEndpoint({ endpoint }: NodeSettings): void {
-  const select = document.querySelector<HTMLSelectElement>('#node-input-endpoint')!;
-  if (!endpoint || IS_VARIABLE.test(endpoint) || RED.nodes.node(endpoint)) return;
-  if ([...select.options].some(({ value }) => value === endpoint)) return;
-  const isChosen = Boolean(RED.nodes.node(select.value));
-  select.add(new Option('(deleted)', endpoint, false, !isChosen));
 }
 
 /** Makes the form's button list the running servers. `pick` gets the one that the user clicks. */

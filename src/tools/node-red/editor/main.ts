@@ -16,6 +16,7 @@ import {
   type OutSettings,
 } from '../settings.js';
 import { currentValue, field, offerServers, showCheck, startEditing, validator, whenEdited } from './form.js';
+import { keepLostEndpoints, offerLostEndpoint } from './lost-endpoints.js';
 import type { EditorField } from './red.js';
 
 const LOOK = { category: 'network', color: '#a9d3ab', icon: 'bridge.svg' };
@@ -52,15 +53,7 @@ RED.nodes.registerType<EndpointSettings>('dde-endpoint', {
   },
 });
 
-// Node-RED has just emptied the field of each user of a deleted endpoint, and an empty field means this machine. With
-// the id put back, the users are marked as wrong, and refuse to run.
-RED.events.on('nodes:remove', ({ type, id, users = [] }) => {
-  if (type !== 'dde-endpoint') return;
-  for (const user of users.filter(({ endpoint }) => endpoint === '')) {
-    user.endpoint = id;
-    RED.editor.validateNode(user);
-  }
-});
+keepLostEndpoints();
 
 RED.nodes.registerType<InSettings>('dde-in', {
   ...LOOK,
@@ -86,6 +79,7 @@ RED.nodes.registerType<InSettings>('dde-in', {
   },
   oneditprepare() {
     startEditing(this);
+    offerLostEndpoint(this);
     whenEdited(['links', ...LIST_FIELDS], () => showCheck(() => describeList(field('links').value, this)));
     for (const name of LIST_FIELDS) $(field(name)).on('input', () => $(field('links')).trigger('change'));
     whenEdited(['output'], () => $('.dde-for-numbers').toggle(field('output').value === 'number'));
@@ -113,6 +107,7 @@ RED.nodes.registerType<CallSettings>('dde-call', {
   },
   oneditprepare() {
     startEditing(this);
+    offerLostEndpoint(this);
     whenEdited(['link', 'action'], () => showCheck(() => describeLink(field('link').value, this)));
     $(field('action')).on('change', () => $(field('link')).trigger('change'));
     whenEdited(['action', 'output'], () => {
@@ -144,7 +139,7 @@ RED.nodes.registerType<OutSettings>('dde-out', {
     return this.name || `publish ${this.service ?? ''}`.trim();
   },
   oneditprepare() {
-    startEditing(this);
+    offerLostEndpoint(this);
     whenEdited(['endpoint', 'service', 'topic', 'item'], () => showCheck(describeFormula));
   },
 });

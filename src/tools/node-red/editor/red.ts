@@ -10,6 +10,21 @@ export interface EditorField<S> {
   validate?: (this: S, value: string, options: unknown) => true | string;
 }
 
+/** A property of a subflow, or its value in one instance. */
+export interface Property {
+  name: string;
+  type: string;
+  value?: string | undefined;
+}
+
+interface EditorNode {
+  id: string;
+  type?: string;
+  env?: Property[];
+  /** For a configuration node. */
+  users?: { endpoint?: string }[];
+}
+
 interface Definition<S> {
   category: string;
   defaults: Record<keyof S, EditorField<S>>;
@@ -40,15 +55,12 @@ declare global {
   const RED: {
     nodes: {
       registerType<S>(type: string, definition: Definition<S>): void;
+      subflow(id: string | undefined): EditorNode | undefined;
       node(id: string): { via?: string; changed?: boolean } | null | undefined;
     };
-    editor: { validateNode(node: object): void };
-    events: {
-      on(
-        event: 'nodes:remove',
-        handler: (node: { type: string; id: string; users?: { endpoint?: string }[] }) => void,
-      ): void;
-    };
+    editor: { validateNode(node: object): void; getEditStack(): EditorNode[] };
+    events: { on(event: 'nodes:remove' | 'editor:open' | 'editor:save', handler: (node: EditorNode) => void): void };
+    notify(html: string, kind: 'warning'): void;
   };
   /** Node-RED adds the user's login to jQuery's requests, and raises its events through jQuery. */
   const $: ((target: string | Element) => Wrapped) & {
