@@ -6,8 +6,8 @@ import { sameName } from '../../common/rules/names.js';
 import { describe, quote } from '../../common/rules/printable.js';
 import type { Published } from '../../feed/values.js';
 import { cellText, checkCell, copyTable } from '../../formats/cells.js';
-import { withoutLastLineEnd } from '../../formats/text-table.js';
-import { startsLikeXlTable, XLTABLE } from '../../formats/xltable.js';
+import { SEPARATOR, withoutLastLineEnd } from '../../formats/text-table.js';
+import { XLTABLE } from '../../formats/xltable.js';
 import {
   formatCommand,
   IpcError,
@@ -20,6 +20,8 @@ import {
   type Value,
 } from '../../index.js';
 import { choiceIn, type CallSettings, type OutputSettings } from './settings.js';
+
+const SPACE = 0x20;
 
 /** {@link OutputSettings}, checked. */
 export interface Output {
@@ -74,15 +76,21 @@ export function pokeOf(item: string, payload: unknown, settings: CallSettings): 
   return (connection) => (sameName(connection.service, 'Excel') ? forExcel : asPlainText)(connection);
 }
 
-/** Bytes, as from a serial or an MQTT node, are text. Otherwise Excel, which asks for XlTable first, would misread them. */
+/** Text in bytes, as from a serial or an MQTT node, is marked so. Excel asks for XlTable first, and would misread it. */
 export function publishedOf(payload: unknown, encoding: string | undefined): Published {
   checkIsNotOneRow(payload);
-  if (!(payload instanceof Uint8Array) || startsLikeXlTable(payload))
-    return { value: payload as Value, format: undefined };
+  if (!(payload instanceof Uint8Array) || isBinary(payload)) return { value: payload as Value, format: undefined };
   const bytes = Buffer.from(payload);
-  // A string can be given in every format. Other bytes are left for the client to read in its code page.
-  const isString = !bytes.includes(0) && (encoding === undefined ? isUtf8(bytes) : isAscii(bytes));
+  // A string is one cell, in every format. Other text is left for the client to split, and to read in its code page.
+  const isOneCell = bytes.every((byte) => byte >= SPACE);
+  const isString = isOneCell && (encoding === undefined ? isUtf8(bytes) : isAscii(bytes));
   return isString ? { value: bytes.toString(), format: undefined } : { value: bytes, format: IpcFormat.TEXT };
+}
+
+/** Text has no control character but tabs and line ends, and zeros at its end. An XlTable starts with one. */
+function isBinary(bytes: Uint8Array): boolean {
+  const content = bytes.subarray(0, bytes.findLastIndex(Boolean) + 1);
+  return content.some((byte) => byte < SPACE && !SEPARATOR.test(String.fromCharCode(byte)));
 }
 
 function checkIsNotOneRow(payload: unknown): void {
