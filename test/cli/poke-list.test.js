@@ -172,3 +172,8 @@ if (process.platform === 'linux') {
     });
   });
 }
+
+test('--dry-run refuses an encoding that is not known', async () => {
+  const result = await poke(['P|L!a'], '--dry-run', '--encoding', 'nope');
+  expect(result).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining('not a known encoding') });
+});

@@ -3,7 +3,7 @@
 import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { parseLink, type Link } from '../../formats/links.js';
-import { HEADINGS, keyOf, placeOf } from './header.js';
+import { HEADINGS, isHeading, keyOf, placeOf } from './header.js';
 import { HOW_TO_SAVE_FORMULAS, type NumberedRow } from './lines.js';
 import type { LabelledLink } from './links.js';
 import { isLink, type Listing } from './listing.js';
@@ -22,6 +22,10 @@ export interface Section {
 
 /** How many headings a refusal shows. */
 const MAX_SHOWN = 30;
+/** Columns that often hold the items, though they are never taken unasked. */
+const LIKELY_ITEMS = ['name', 'symbol', 'address'];
+/** What a sheet has in place of a link: a sum, an error, or a sign for no value. */
+const STAND_IN = /^(=.*|#?n\/a|#\S+[!?]|-+)$/i;
 
 /** A column is known by its place, from 0. */
 export class Columns {
@@ -30,6 +34,8 @@ export class Columns {
   /** The columns that could have been meant instead. */
   readonly rivals: readonly number[];
   readonly label: number | undefined;
+  /** The lines of a sheet of which some cells are links, and others are left out. */
+  readonly partlyRead: number[] = [];
   readonly #names: { readonly service?: number | undefined; readonly topic?: number | undefined };
   readonly #keys: readonly string[];
   readonly #places: readonly number[];
@@ -81,7 +87,7 @@ export class Columns {
     const missing = [column, labelColumn].find((each) => each !== undefined && this.#given(each).length === 0);
     if (missing !== undefined) throw refusal(`${quote(missing)} is not one that can be taken`);
     if (this.taken.length === 0) {
-      const [likely = this.#places[0] ?? 0] = this.#headed(['name', 'symbol', 'address']);
+      const [likely = this.#places[0] ?? 0] = this.#headed(LIKELY_ITEMS);
       const cure = `Name the column of items, as in ${settingNames.column} ${this.describe([likely])[0]}`;
       const rest = listing.hasTopic ? '' : `, and add ${listing.bothSettings}. ${HOW_TO_SAVE_FORMULAS}`;
       throw refusal(`none holds links. ${cure}${rest}`);
@@ -103,9 +109,10 @@ export class Columns {
     const filled = taken.filter((at) => cells[at]);
     // A sheet has sums and remarks among its links.
     const linked = isSheet ? filled.filter((at) => isLink(cells[at]!) || cells[at]!.includes('|')) : filled;
-    if (linked.length === 0 || linked.length < filled.length) listing.leftOut.push(line);
-    const rowLabel = this.label === undefined ? undefined : cells[this.label];
+    if (linked.length === 0) listing.leftOut.push(line);
+    else if (linked.length < filled.length) this.partlyRead.push(line);
     return linked.map((at) => {
+      const rowLabel = cells[this.#labelFor(at)];
       const label = isSheet ? `${rowLabel ?? ''} ${header.cells[at] ?? ''}`.trim() : rowLabel;
       return listing.add(line, () => ({ ...this.#linkIn(cells, at), label: label?.replace(/\s+/g, ' ') }));
     });
@@ -114,6 +121,13 @@ export class Columns {
   wrongWidth({ line, cells }: Row): IpcError {
     const counts = `it has ${cells.length} cells, and the header has ${this.section.header.cells.length}`;
     return this.listing.fault(line, `${counts}. Put a cell that holds the separator in double quotes`);
+  }
+
+  /** Tables may stand side by side in a sheet, each with its own column of labels under the same heading. */
+  #labelFor(at: number): number {
+    const { label = -1 } = this;
+    const key = this.#keys[label];
+    return key && this.taken.length > 1 ? Math.max(label, this.#keys.lastIndexOf(key, at)) : label;
   }
 
   /** A service or a topic that the user has given stands in for a column that is missing, or a cell that is empty. */
@@ -138,20 +152,38 @@ export class Columns {
     const isText = (at: number): boolean => HEADINGS.label.includes(this.#keys[at]!) && forItems.length > 0;
     const withAnyLink = this.#places.filter((at) => !isText(at) && this.#cellsIn(at).some(isLink));
     const withLinks = withAnyLink.filter((at) => this.#holdsLinks(at));
+    const named = forLinks.filter((at) => withLinks.includes(at) && this.#keys[at] === this.#keys[forLinks[0]!]);
+    const result = (taken: number[], candidates: number[]): { taken: number[]; rivals: number[] } => {
+      // An empty column counts its rows too.
+      const isRival = (at: number): boolean => !taken.includes(at) && !this.#countsRows(at);
+      return { taken, rivals: [...new Set([...candidates, ...withAnyLink])].filter(isRival) };
+    };
     if (withLinks.length > 0) {
-      const named = forLinks.filter((at) => withLinks.includes(at) && this.#keys[at] === this.#keys[forLinks[0]!]);
-      const taken = named.length > 0 ? named.slice(0, 1) : withLinks;
-      return { taken, rivals: withAnyLink.filter((at) => !taken.includes(at)) };
+      // Beside a column of items, the links may only show what the plant reads back.
+      const canUseItems = this.listing.hasTopic || this.#headed(HEADINGS.topic).length > 0;
+      const areItemsLabels = named.length > 0 && !canUseItems;
+      return result(named.length > 0 ? named.slice(0, 1) : withLinks, areItemsLabels ? [] : forItems);
     }
     const taken = this.#bestForItems(forItems) ?? forLinks[0];
     if (taken === undefined) return { taken: [], rivals: [] };
-    const mayHoldItems = (at: number): boolean => at !== taken && this.#cellsIn(at).length > 0 && !this.#countsRows(at);
-    return { taken: [taken], rivals: [...new Set([...forItems, ...forLinks, ...withAnyLink])].filter(mayHoldItems) };
+    // Small numbers may only number the rows. Registers, such as 40001, have more digits.
+    const mayNumberRows = this.#cellsIn(taken).every((cell) => /^\d{1,3}$/.test(cell));
+    const others = mayNumberRows ? this.#places.filter((at) => this.#mayHoldItems(at)) : [];
+    return result([taken], [...forItems, ...forLinks, ...others]);
+  }
+
+  #hasNames(at: number): boolean {
+    return this.#cellsIn(at).some((cell) => /\D/.test(cell));
+  }
+
+  #mayHoldItems(at: number): boolean {
+    const key = this.#keys[at]!;
+    return this.#hasNames(at) && (LIKELY_ITEMS.includes(key) || !isHeading(key));
   }
 
   /** Beside Tag, a column called Item may only number the rows, or repeat a word such as PV for each machine. */
   #bestForItems(places: readonly number[]): number | undefined {
-    const withNames = places.filter((at) => this.#cellsIn(at).some((cell) => /\D/.test(cell)));
+    const withNames = places.filter((at) => this.#hasNames(at));
     const nameColumns = this.#headed([...HEADINGS.service, ...HEADINGS.topic]);
     const tellsRowsApart = (at: number): boolean => {
       const rows = this.section.rows.filter(({ cells }) => cells[at]);
@@ -193,7 +225,7 @@ export class Columns {
   }
 
   #holdsLinks(at: number): boolean {
-    const cells = this.#cellsIn(at);
+    const cells = this.#cellsIn(at).filter((cell) => isLink(cell) || !STAND_IN.test(cell));
     return cells.filter(isLink).length > cells.length / 2;
   }
 

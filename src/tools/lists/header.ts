@@ -17,7 +17,7 @@ export const HEADINGS = {
   item: ['item', 'itemname', 'tagname', 'tag', 'items', 'tags'],
   label: ['label', 'name', 'description'],
   /** These show that a line is a header, but nothing is taken from their columns unless the user says so. */
-  other: ['address', 'symbol', 'comment', 'type', 'datatype', 'unit', 'value'],
+  other: ['address', 'symbol', 'comment', 'type', 'datatype', 'unit', 'value', 'variable', 'tagtype', 'tagdescription'],
 };
 const ALL_HEADINGS = new Set(Object.values(HEADINGS).flat());
 const LINK_HEADINGS = [...HEADINGS.link, ...HEADINGS.item];
@@ -72,7 +72,12 @@ function linksIn(text: string): number {
   return cells.filter(isLink).length || Number(isLink(text));
 }
 
-export const hasDigit = (text: string): boolean => /\d/.test(text);
+const hasDigit = (text: string): boolean => /\d/.test(text);
+
+/** Whether a line has only words, above lines that have addresses or numbers. */
+export function isWordsAboveDigits(line: string, below: readonly string[]): boolean {
+  return !hasDigit(line) && below.filter(hasDigit).length > below.length / 2;
+}
 
 /** Whether a line has a heading for links. A lone word such as Formula after an address such as N7:0 is a label. */
 function namesLinks({ text, separator, keys }: SplitLine): boolean {
@@ -94,11 +99,14 @@ const isPlainlyHeader = (keys: readonly string[]): boolean =>
 /** Whether a row below a header starts a further section. A row of data may hold a word such as Name by chance. */
 export function isFurtherHeader(keys: readonly string[], header: readonly string[]): boolean {
   const shared = keys.filter((key) => /\p{L}/u.test(key) && header.includes(key));
-  // InTouch starts each header with a colon.
-  if (keys[0]!.startsWith(':') && header[0]!.startsWith(':')) return shared.length > 0;
+  // InTouch starts each header with a colon, and iFIX with a bracket or an exclamation mark.
+  const mark = /^[:[!]/.exec(header[0]!)?.[0];
+  if (mark && keys[0]!.startsWith(mark)) return shared.length > 0;
   const inPlace = keys.filter((key, at) => key === header[at]);
+  const linkPlace = header.findIndex((key) => LINK_HEADINGS.includes(key));
+  const hasItem = keys.length === header.length && linkPlace >= 0 && !isHeading(keys[linkPlace]!);
   const sharesOwnHeading = shared.some((key) => !ALL_HEADINGS.has(key));
-  return knownIn(inPlace) >= 2 || (sharesOwnHeading && knownIn(shared) >= 1) || isPlainlyHeader(keys);
+  return (knownIn(inPlace) >= 2 && !hasItem) || (sharesOwnHeading && knownIn(shared) >= 1) || isPlainlyHeader(keys);
 }
 
 /** Splits one line, without the cost and the errors of a CSV parser. That is exact enough to count and name cells. */
@@ -221,7 +229,7 @@ class HeaderSearch {
     const hasSameShape = earlier.keys.length === keys.length && widthOf(earlier.keys) >= widthOf(keys);
     const mayBeTitle = !namesLinks(earlier) && knownIn(earlier.keys) <= knownIn(keys);
     const isAfterBreak = this.listing.isPassedOver(this.listing.lines[number - 2]!.text);
-    const hasWordsAboveDigits = !hasGap(keys) && !hasDigit(keys.join()) && hasDigit(keysBelow.join());
+    const hasWordsAboveDigits = !hasGap(keys) && isWordsAboveDigits(keys.join(), [keysBelow.join()]);
     const standsOut = knownIn(keys) >= 2 || isAfterBreak || hasWordsAboveDigits;
     return hasSameShape && !(mayBeTitle && standsOut);
   }

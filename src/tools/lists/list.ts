@@ -4,7 +4,7 @@ import { IpcError } from '../../common/rules/errors.js';
 import { quote } from '../../common/rules/printable.js';
 import { formatLink } from '../../formats/links.js';
 import { readQuoted } from '../../formats/quoting.js';
-import { findLayout, isHeading, takenAsHeading, type Layout } from './header.js';
+import { findLayout, HEADINGS, isHeading, isWordsAboveDigits, keyOf, takenAsHeading, type Layout } from './header.js';
 import { splitLines, withoutByteOrderMark, withoutCtrlZ, type InputLine } from './lines.js';
 import { mixUpIn, type LabelledLink } from './links.js';
 import { isLink, Listing, type ListLine, type ListSource } from './listing.js';
@@ -84,11 +84,16 @@ function readLinePerLink(listing: Listing, lines: readonly ListLine[]): void {
 
 /** Advice, if the first line, which is read as an item, may be a header. */
 function headerAdvice(listing: Listing, lines: readonly ListLine[]): string | undefined {
-  const hasMostlyLinks = lines.filter(({ text }) => isLink(text)).length >= lines.length / 2;
-  if (hasMostlyLinks) return 'If that is a title or a header, put "# " before it';
+  const [first = '', ...below] = lines.map(({ text }) => text);
+  const makeItNote = 'If that is a title or a header, put "# " before it';
+  if (below.filter(isLink).length >= lines.length / 2) return makeItNote;
   if (lines[0] !== listing.body()[0]) return undefined;
-  const heading = lines[0]!.text.split(/[\t;,]/).find(isHeading);
-  return heading && `If that is a heading, add ${listing.source.settingNames.column} ${quote(heading.trim())}`;
+  const mayNameItems = (cell: string, at: number): boolean =>
+    at === 0 ? isHeading(cell) : HEADINGS.item.includes(keyOf(cell));
+  const heading = first.split(/[\t;,]/).find(mayNameItems);
+  if (heading) return `If that is a heading, add ${listing.source.settingNames.column} ${quote(heading.trim())}`;
+  if (first.split('|').some(isHeading)) return 'If that is a header, put the line sep=| above it';
+  return below[0]?.includes('\t') && isWordsAboveDigits(first, below) ? makeItNote : undefined;
 }
 
 /** Advice, if a note or other cells seem to have become part of a line's link. */

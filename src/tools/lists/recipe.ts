@@ -4,15 +4,18 @@
 import { invalidArgument, IpcError } from '../../common/rules/errors.js';
 import { sameName } from '../../common/rules/names.js';
 import { quote } from '../../common/rules/printable.js';
-import { Columns } from './columns.js';
-import { findLayout, keyOf } from './header.js';
+import { Columns, type Row, type Section } from './columns.js';
+import { outsideQuotes, SEPARATORS } from './delimited.js';
+import { findLayout, isHeading, keyOf } from './header.js';
 import { readSavedValue, type SavedValue } from './json.js';
 import type { InputLine } from './lines.js';
 import type { LabelledLink } from './links.js';
 import { isLink, Listing, namedLines, type ListSource } from './listing.js';
-import { linesSwallowedBy, sectionsOf } from './table.js';
+import { linesSwallowedBy, notesLikeRows, possibleHeadersIn, sectionsOf } from './table.js';
 
 const VALUE = 'Value';
+const ANOTHER_HEADER =
+  'it looks like another header. Give each table its own file. If it is a row, remove any blank line above it';
 const MAY_BE_NOTE =
   'it may be a note. To leave it out, put a space after the #. To write it, put its first cell in quotes';
 
@@ -52,7 +55,8 @@ function savedRows(listing: Listing): RecipeRow[] {
 function tableRows(listing: Listing): RecipeRow[] {
   const layout = findLayout(listing, VALUE);
   const [section, further] = sectionsOf(listing, layout);
-  if (further) throw listing.fault(further.header.line, 'it looks like another header. Give each table its own file');
+  const otherHeader = further?.header.line ?? possibleHeadersIn(section!, listing)[0];
+  if (otherHeader) throw listing.fault(otherHeader, ANOTHER_HEADER);
   const { header } = section!;
   const [place, ...others] = [...header.cells.keys()].filter((at) => keyOf(header.cells[at]!) === keyOf(VALUE));
   if (place === undefined || others.length > 0) throw listing.fault(header.line, `one column must be called ${VALUE}`);
@@ -68,10 +72,12 @@ function tableRows(listing: Listing): RecipeRow[] {
     throw listing.fault(header.line, `the links could be in the column ${candidates.join(' or ')}. ${cure}`);
   }
 
+  const isFollowedByText = !columns.taken.includes(place + 1) && holdsText(section!, place + 1);
   const rows: RecipeRow[] = [];
   for (const row of section!.rows) {
     const { line, cells, written } = row;
-    if (listing.lines[line - 1]!.text.trimStart().startsWith('#')) throw listing.fault(line, MAY_BE_NOTE);
+    const { text } = listing.lines[line - 1]!;
+    if (text.trimStart().startsWith('#')) throw listing.fault(line, MAY_BE_NOTE);
     const [link] = columns.addLinksOf(row);
     const swallowed = linesSwallowedBy(row, listing, layout);
     if (swallowed.length > 0) throw listing.fault(line, `a quote is not closed before ${namedLines(swallowed)}`);
@@ -80,8 +86,38 @@ function tableRows(listing: Listing): RecipeRow[] {
     // With a cell too many or too few, a label or half of 1,5 could stand in the place of the value.
     if (cells.length !== header.cells.length) throw columns.wrongWidth(row);
     if (!cells[place]) throw listing.fault(line, 'its value is empty. To leave the row out, put "# " before it');
+    const doubt =
+      mixedSeparators(text, link.item, layout.separator) ??
+      strayQuote(text, written[place]!) ??
+      (isFollowedByText ? cutNumber(text, row, place) : undefined);
+    if (doubt) throw listing.fault(line, doubt);
     rows.push({ ...link, line, value: written[place]!, format: undefined });
   }
+  for (const { number } of notesLikeRows(listing, layout)) listing.leftOut.push(number);
   listing.tell(`the links of ${listing.name} are taken from column ${candidates[0]}`, columns.overruled());
   return rows;
+}
+
+function holdsText({ header, rows }: Section, at: number): boolean {
+  return isHeading(header.cells[at] ?? '') || rows.some(({ cells }) => /\p{L}/u.test(cells[at] ?? ''));
+}
+
+/** Among rows with commas, `Oven;2,5` would write 5 to the item `Oven;2`. Items often hold commas, but no other mark. */
+function mixedSeparators(text: string, item: string, separator: string): string | undefined {
+  const isStray = (mark: string): boolean => mark !== ',' && mark !== separator && item.includes(mark);
+  if (!SEPARATORS.some((mark) => isStray(mark) && outsideQuotes(text).includes(mark))) return undefined;
+  return `it may have another separator than the header. If its item is ${quote(item)}, put that cell in double quotes`;
+}
+
+/** A value can start with a quote only if that is doubled, inside quotes. */
+function strayQuote(text: string, value: string): string | undefined {
+  if (!value.startsWith('"') || text.includes('"""')) return undefined;
+  return 'its value has something after its closing quote. Remove that, or put it inside the quotes';
+}
+
+/** If a row leaves out its comment, the 5 of 0,5 takes the comment's place. */
+function cutNumber(text: string, { cells }: Row, place: number): string | undefined {
+  const joined = cells.slice(place, place + 2).join(',');
+  if (!/^[-+]?[\d.]+,\d[\d.]*$/.test(joined) || !text.includes(joined)) return undefined;
+  return `${quote(joined)} may be one number or two cells. Put the value in double quotes`;
 }

@@ -93,6 +93,26 @@ test('FactoryTalk View, whose header starts as its notes do', () => {
   expect(read(lines, { labelColumn: 'Tag Description' })).toEqual({ items: ['Oven as Top'], said: [] });
 });
 
+test('FactoryTalk View, with a folder above its tags', () => {
+  const header = ';Tag Type, Tag Name, Tag Description, Read Only, Data Source';
+  const lines = [header, ';###002', ';Folders Section', '"F","Line1","","F"', ';Tag Section', '"A","Oven","","F","D"'];
+  expect(read(lines)).toEqual({ items: ['Oven'], said: saying(/"Tag Name". Left out: line 4,/) });
+});
+
+test.each([{}, { column: 'A_TAG' }])('iFIX, with two headers for each section, and %j', (columns) => {
+  const lines = [
+    '[NodeName : FIX,Database Name : DATABASE]',
+    '[BLOCK TYPE,TAG,NEXT BLK,DESCRIPTION,I/O ADDR]',
+    '!A_NAME,A_TAG,A_NEXT,A_DESC,A_IOAD!',
+    '"AI","OVEN","","","1"',
+    '[BLOCK TYPE,TAG,DESCRIPTION,I/O ADDR]',
+    '!A_NAME,A_TAG,A_DESC,A_IOAD!',
+    '"DI","PUMP","","3:0"',
+    '[---End of Block List---]',
+  ];
+  expect(read(lines, columns)).toEqual({ items: ['OVEN', 'PUMP'], said: saying(/Left out: lines 1/) });
+});
+
 test('TIA Portal, which has a name and an address', () => {
   const lines = ['Name;Path;Data Type;Logical Address;Comment', 'Oven;Table;Real;%MD0;Top, left'];
   expect(() => read(lines)).toThrow('--column "Name"');

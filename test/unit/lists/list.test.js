@@ -27,6 +27,7 @@ function read(text, settings) {
 const heading = (line, text) => `line ${line} of tags.csv is taken as a heading: "${text}"`;
 const taken = (column, ...doubts) => [`the links of tags.csv are taken from column ${column}`, ...doubts].join('. ');
 const leftOut = (lines, text) => `Left out: ${lines}, starting with "${text}"`;
+const partly = (line) => `Cells that are no links are left out of line ${line}`;
 const rivals = (columns) => `They could also be in ${columns}: choose with --column`;
 
 describe('a list with a link on each line', () => {
@@ -74,7 +75,7 @@ describe('a list with a link on each line', () => {
       TOPIC,
     ],
     ['an item called Tag, below the second line', 'a\nb\nTag\n', ['P|L!a', 'P|L!b', 'P|L!Tag'], TOPIC],
-    ['a label that is a heading too', 'N7:0\tOven\nN7:1\tTag\n', ['P|L!N7:0 as Oven', 'P|L!N7:1 as Tag'], TOPIC],
+    ['labels that are headings too', 'N7:0\tFormula\nN7:1\tTag\n', ['P|L!N7:0 as Formula', 'P|L!N7:1 as Tag'], TOPIC],
     ['commas in items below a heading', 'Links\nP|L!a,,b\n', ['P|L!a,,b']],
     ['links among items', 'a\nPlant|Line!b\nc\n', ['P|L!a', 'Plant|Line!b', 'P|L!c'], TOPIC],
     ['a # inside an item', 'P|L!a#1\nP|L!b#\tOven', ['P|L!a#1', 'P|L!b# as Oven']],
@@ -209,6 +210,21 @@ describe('a table of links', () => {
     ],
     ['Tag,Label\na,"x\nb,"y"\n', ['P|L!a as "x b,"y"'], '"Tag"', leftOut('line 3', 'b,\\"y\\"')],
     ['Item,Tag,Unit\n1,a,C\n7,b,C\n', ['P|L!a', 'P|L!b'], '"Tag"', rivals('"Item"')],
+    ['Item,Label,Actual\nSP1,Oven,=P|L!PV1\n', ['P|L!PV1 as Oven'], '"Actual"', rivals('"Item"')],
+    ['Item,Tag No.,Label\n1,TT-101,Oven\n', ['P|L!1 as Oven'], '"Item"', rivals('"Tag No."')],
+    ['Label,Item\n;Belt,N7:1\nOven,N7:0\n', ['P|L!N7:0 as Oven'], '"Item"', leftOut('line 2', ';Belt,N7:1')],
+    [
+      'Item,Name,Tag\nN7:0,Oven,T1\nN7:1,Name,Tag\nN7:2,Belt,S1\n',
+      ['P|L!N7:0 as Oven', 'P|L!N7:1 as Name', 'P|L!N7:2 as Belt'],
+      '"Item"',
+      rivals('"Tag"'),
+    ],
+    [
+      'Tag,Label\na,x\n\nAlarm,Limit\nHigh,200\n',
+      ['P|L!a as x', 'P|L!Alarm as Limit', 'P|L!High as 200'],
+      '"Tag"',
+      'Read as data, though it may be a header: line 4',
+    ],
     ['Link,Tag\nup,a\n', ['P|L!a as up'], '"Tag"', rivals('"Link"')],
     ['Item,Tag,Items\n40001,a,b\n', ['P|L!a'], '"Tag"', rivals('"Item" or "Items"')],
     ['Item,Tag,Unit\nN7:0,a,C\nN7:0,b,C\nN7:1,c,C\n', ['P|L!N7:0', 'P|L!N7:0', 'P|L!N7:1'], '"Item"', rivals('"Tag"')],
@@ -234,6 +250,7 @@ describe('a sheet with several columns of links', () => {
     [',Symbol,Bid,Ask\n,CHF,=M|BID!CHF,=M|ASK!CHF\n', ['M|BID!CHF as CHF Bid', 'M|ASK!CHF as CHF Ask']],
     ['No,Gap,Pair,Bid,Ask\n1,=D2-E2,CHF,M|B!a,M|A!a\n', ['M|B!a as CHF Bid', 'M|A!a as CHF Ask']],
     ['Bid,Ask\nM|B!a,M|A!a\nM|B!b,\n', ['M|B!a as Bid', 'M|A!a as Ask', 'M|B!b as Bid']],
+    ['Symbol,Bid,Symbol,Bid\nGOLD,M|B!a,OIL,M|B!b\n', ['M|B!a as GOLD Bid', 'M|B!b as OIL Bid']],
     ['CHF\tM|B!a\tM|A!a\n', ['M|B!a as CHF', 'M|A!a as CHF']],
     ['"M|B!a","M|A!a"\n', ['M|B!a', 'M|A!a']],
   ])('%j gives them all, labelled by row and heading', (text, links) => {
@@ -244,7 +261,20 @@ describe('a sheet with several columns of links', () => {
   test('names the lines that have something else in those columns', () => {
     const { links, said } = read('Quotes\nM|B!a,M|A!a\nM|B!b,M|A!b\nM|B!c,M|A!c\nM|B!d,n/a\n', TOPIC);
     expect(links).toHaveLength(7);
-    expect(said).toEqual([`the links of tags.csv are taken from columns 1, 2. ${leftOut('lines 1, 5', 'Quotes')}`]);
+    expect(said).toEqual([
+      `the links of tags.csv are taken from columns 1, 2. ${partly(5)}. ${leftOut('line 1', 'Quotes')}`,
+    ]);
+  });
+
+  test('keeps a column in which half the cells are sums, or say that there is no value', () => {
+    const { links, said } = read('Symbol,Bid,Ask\nGOLD,M|B!a,M|A!a\nOIL,M|B!b,n/a\n,=SUM(B2:B3),=SUM(C2:C3)\n');
+    expect(links).toEqual(['M|B!a as GOLD Bid', 'M|A!a as GOLD Ask', 'M|B!b as OIL Bid']);
+    expect(said).toEqual([expect.stringContaining(`${partly(3)}. Left out: line 4,`)]);
+  });
+
+  test('labels each block by its own headings', () => {
+    const { links } = read('Symbol,Bid,Ask\nGOLD,M|B!a,M|A!a\n,,\nSymbol,High,Low\nGOLD,M|H!a,M|L!a\n');
+    expect(links.slice(1)).toEqual(['M|A!a as GOLD Ask', 'M|H!a as GOLD High', 'M|L!a as GOLD Low']);
   });
 });
 
@@ -313,8 +343,13 @@ test.each([
   ],
   ['Wo\tWas\nQ|M!a\tOfen\n', ['P|L!Wo as Was', 'Q|M!a as Ofen'], /^line 1 .*If that is a title or a header/],
   ['#AAPL\tApple\n', ['P|L!#AAPL as Apple'], /^line 1 .*To make it a note/],
-  ['N7:0\tFormula\nN7:1\tTag\n', ['P|L!N7:0 as Formula', 'P|L!N7:1 as Tag'], /^line 1 .*add --column "Formula"$/],
+  ['PLC1\tTag\nx\tN7:1\n', ['P|L!PLC1 as Tag', 'P|L!x as N7:1'], /^line 1 .*add --column "Tag"$/],
+  ['Tag ID\tComment\nN7:0\tx\n', ['P|L!Tag ID as Comment', 'P|L!N7:0 as x'], /^line 1 .*a title or a header/],
   ['# Metals\nSymbol\tText\nGOLD\toz\n', ['P|L!Symbol as Text', 'P|L!GOLD as oz'], /^line 2 .*add --column "Symbol"$/],
+  ['タグ名\tコメント\nD100\t温度\n', ['P|L!タグ名 as コメント', 'P|L!D100 as 温度'], /^line 1 .*a title or a header/],
+  ['Plant list\nN7:0\tOven\n', ['P|L!Plant list', 'P|L!N7:0 as Oven'], /^line 1 .*a title or a header/],
+  ['Variable\tText\nOfen\tx\n', ['P|L!Variable as Text', 'P|L!Ofen as x'], /^line 1 .*--column "Variable"$/],
+  ['Tag|Text\nOven|x\n', ['P|L!Tag|Text', 'P|L!Oven|x'], /^line 1 .*sep=\|/],
   ['Symbol\nGOLD\n', ['P|L!Symbol', 'P|L!GOLD'], /^line 1 .*If that is a heading, add --column "Symbol"$/],
   ['N7:0,0,OVEN\nN7:1,0,PUMP\nb\n', ['P|L!N7:0,0,OVEN', 'P|L!N7:1,0,PUMP', 'P|L!b'], /add --column 1\..* 1 more line/],
 ])('the items %j are read as they stand, with a word on what else they may be', (text, links, advice) => {

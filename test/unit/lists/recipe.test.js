@@ -22,20 +22,33 @@ test.each([
   ['Label,Value,Tag\nOven,5,a', '5', 'Oven', TOPIC],
   ['Ort,Value,Text\na,5,Ofen', '5', 'Ofen', { ...TOPIC, column: '1' }],
   ['Item,Tag,Value\nx,a,5', '5', 'x', { ...TOPIC, column: 'Tag' }],
+  ['Tag,Value,Link\nOven,5,P|L!a', '5', 'Oven'],
+  ['Link,Value,Min\nP|L!a,1,200', '1', '200'],
+  ['Link,Value,Label\nP|L!a,"1",200', '1', '200'],
+  ['Link,Value\nP|L!a,x;y', 'x;y'],
+  ['Link,Value\nP|L!a,"""x"""', '"x"'],
 ])('%j has the value %j', async (text, value, ...rest) => {
   const [label, settings] = rest;
   expect(await read(text, settings)).toEqual({ rows: [{ ...TOPIC, item: 'a', line: 2, value, label }], said: [] });
 });
 
-test('a link may be written twice, and a title and a row with neither link nor value are named', async () => {
-  const { rows, said } = await read('Bread\nLabel,Link,Value\nGo,P|L!a,1\nThen,,\n# P|L!b,2\nGo,P|L!a,0');
+test('a link may be written twice, and a title, an empty row and a row that is a note are named', async () => {
+  const { rows, said } = await read('Bread\nLabel,Link,Value\nGo,P|L!a,1\nThen,,\n# Stop,P|L!b,2\nGo,P|L!a,0');
   expect(rows.map((row) => [row.line, formatLink(row), row.value])).toEqual([
     [3, 'P|L!a', '1'],
     [6, 'P|L!a', '0'],
   ]);
   expect(said).toEqual([
-    'the links of r.csv are taken from column "Link". Left out: lines 1, 4, starting with "Bread"',
+    'the links of r.csv are taken from column "Link". Left out: lines 1, 4-5, starting with "Bread"',
   ]);
+});
+
+test.each([
+  ['Item;Value\nDB1,REAL4;1,5', 'DB1,REAL4'],
+  ['Item,Value\n"DB1;REAL4",1', 'DB1;REAL4'],
+  ['Item,Label,Value\n1,Oven,5', '1'],
+])('%j has the item %j', async (text, item) => {
+  expect((await read(text, TOPIC)).rows).toMatchObject([{ item }]);
 });
 
 test('items may stand among links to other topics', async () => {
@@ -81,6 +94,17 @@ test.each([
   ['Bid,Ask,Value\nP|B!a,P|A!a,5', /^line 1 .*"Bid" or "Ask"/],
   ['Tag,Value\na,1\nValue,Tag\n2,b', /^line 3 .*another header/, TOPIC],
   ['Link,Value\nP|L!a,1', /^each row of r.csv has its own topic, so leave out --topic$/, { service: 'P', topic: 'M' }],
+  ['Item,Value,Actual\nSP1,180,=P|L!PV1', /^line 1 .*"Actual" or "Item". Choose with --column$/, TOPIC],
+  ['Item,Value,Actual\nSP1,180,=P|L!PV1', /^line 1 .*"Actual" or "Item"/],
+  ['Service,Topic,Item,Value,Formula\nP,L,SP1,180,=P|L!PV1', /^line 1 .*"Formula" or "Item"/],
+  ['Item,Description,PLC Address,Value\n10,Oven,N7:0,180', /^line 1 .*"Item" or "PLC Address"/, TOPIC],
+  ['Tag,Value\nSP1,180\n\nAlarm,Max\nSP1,250', /^line 4 .*another header/, TOPIC],
+  ['Tag,Value\nSP1,180\nTag,Max\nSP1,250', /^line 3 .*another header/, TOPIC],
+  ['Link,Value\nP|L!a,180\nP|L!b;2,5', /^line 3 .*another separator/],
+  ['Link,Value\nP|L!a,180\nP|L!b\t2,5', /^line 3 .*another separator/],
+  ['Item,Value,Comment\nF8:0,0,5', /^line 2 .*"0,5" may be one number.*double quotes/, TOPIC],
+  ['Link,Value,Note\nP|L!a,1,200\nP|L!b,2,ok', /^line 2 .*"1,200" may be one number/],
+  ['Link,Value\nP|L!a,"Batch A" ', /^line 2 .*after its closing quote/],
   [saved({ text: '1' }), /has its own service/, { service: 'Q' }],
   [saved({ text: '1' }), /JSON lines, which have no columns/, { column: '1' }],
   [saved({ label: 'Oven' }), /^line 1 .*no "text", "table" or "base64"/],

@@ -3,6 +3,7 @@
 import { isBytes } from '../../../common/data/bytes.js';
 import { ignore, onAbort } from '../../../common/queues/waiting.js';
 import { hasCode, invalidArgument } from '../../../common/rules/errors.js';
+import { settingsFrom } from '../../../common/rules/options.js';
 import { printable } from '../../../common/rules/printable.js';
 import { connect, Connection, formatLink, IpcError, pokeTable, type Format } from '../../../index.js';
 import { openInput, readLines } from '../../lists/input.js';
@@ -33,6 +34,8 @@ export async function pokeList(file: string, flags: PokeListFlags): Promise<void
     throw invalidArgument('with --links, --format must be a format for text');
   }
   const route = await routeOf(flags);
+  // A dry run makes no connection, which would check the options.
+  settingsFrom(route);
   const rows = await readRecipe(readLines(await openInput(file), flags.inputEncoding), listSourceOf(file, flags));
   const writes = rows.map((row): Write => ({ ...row, outcome: flags.dryRun ? 'would write' : 'not tried' }));
   const writer = new Writer(route, flags.format);
