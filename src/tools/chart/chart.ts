@@ -53,9 +53,12 @@ async function chartDoubting(paths: readonly string[], doubted: Set<string>, opt
   if (files.length === 0) {
     refuse(`there is no log with rows in ${paths.map(quote).join(', ')}`, { from: -Infinity, until: Infinity });
   }
-  const zones = zonesOf(files);
+  const zones = zonesOf(logs, (note) => notes.push(note));
   const clock = new Clock(zones);
-  const range = rangeOf(options, files);
+  const range = rangeOf(options, files, zones);
+  for (const { path, end } of files.filter((file) => file.end > range.horizon)) {
+    notes.push(`${quote(path)} has rows in the future, up to ${clock.label(end)}, which are left out`);
+  }
   const { start } = files[0]!;
   if (range.until < start) refuse(`the logs have nothing in that time. They start at ${clock.label(start)}`, range);
 

@@ -70,7 +70,7 @@ describe('the range', () => {
     await expect(lookAt(DIED, options)).rejects.toThrow(cause);
   });
 
-  test.each([7201, 7000])('ends with a log that has reached the present, at %d s', async (now) => {
+  test.each([7201, 7199])('ends with a log that has reached the present, at %d s', async (now) => {
     vi.setSystemTime(at(now));
     expect(spanOf(await lookAt(DIED, { last: HOUR }))).toEqual([3600, 7200]);
   });
@@ -174,7 +174,7 @@ describe('a file that someone has changed', () => {
 
   test.each(['utf8', 'utf16le'])('is found by its two ends, when it is long and in %s', async (encoding) => {
     const page = await lookAt({ [FIRST]: Buffer.from(LONG, encoding) }, { from: at(1998), until: at(1999) });
-    expect([story(page, 'Öl °C'), page.notes]).toEqual([['1998-1999: 3', '1999-1999: 4'], []]);
+    expect([story(page, 'Öl °C'), page.notes]).toEqual([['1998-1999: 3'], []]);
     const late = lookAt({ [FIRST]: Buffer.from(LONG, encoding) }, { from: at(2000) });
     await expect(late).rejects.toThrow('They end at 2026-12-21 00:33:19');
   });
@@ -570,7 +570,7 @@ describe('the reason for a gap', () => {
     const page = await lookAt({ ...files, 'events.csv': content });
     expect([gapsOf(page)[1], page.notes]).toEqual([
       '10-20: ',
-      [`"events.csv" may not give the reason for every gap: ${fault}`],
+      [`"events.csv" is in doubt, so reasons, and gaps between the rows of an interval, may be missing: ${fault}`],
     ]);
   });
 });

@@ -128,7 +128,8 @@ test.each([
         if (!isWhole) expect([page.from, page.until]).toEqual([from, until]);
         for (const [suffix, truth] of Object.entries(truths)) {
           for (const name of Object.keys(LINKS)) {
-            const pieces = piecesOf(truth, name, page.from, page.until);
+            const isInRange = (piece) => isWhole || piece.from < until;
+            const pieces = piecesOf(truth, name, page.from, page.until).filter(isInRange);
             if (isWhole) expect(piecesOf(truth, name, 0, Infinity).filter(hasValue)).toEqual(pieces.filter(hasValue));
             const link = page.links[name + suffix];
             if (!link) {

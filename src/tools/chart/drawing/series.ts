@@ -38,6 +38,12 @@ interface State {
   readonly trend: Trend;
 }
 
+/** Whether these are two spellings of one word for on or off. */
+function isSameWord(a: number | string, b: number | string): boolean {
+  const [one, other] = [a, b].map((value) => String(value).trim().toLowerCase());
+  return one === other && (ON.test(one!) || OFF.test(one!));
+}
+
 export class Series {
   /** The time of the first value, and the end of the last. */
   #start = NaN;
@@ -157,8 +163,9 @@ export class Series {
   #holdState(from: number, until: number, value: number | string): void {
     const states = this.#states;
     if (!states) return;
-    if (!states.has(value)) states.set(value, { time: 0, trend: new Trend(this.shares) });
-    const state = states.get(value)!;
+    const key = states.has(value) ? value : ([...states.keys()].find((each) => isSameWord(each, value)) ?? value);
+    if (!states.has(key)) states.set(key, { time: 0, trend: new Trend(this.shares) });
+    const state = states.get(key)!;
     state.time += until - from;
     state.trend.hold(from, until, 1);
     if (states.size > MAX_STATES) this.#states = undefined;

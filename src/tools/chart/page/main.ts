@@ -87,6 +87,10 @@ addEventListener('resize', refresh);
 addEventListener('beforeprint', () => {
   view.printWidth = PRINT_WIDTH;
   refresh();
+  for (const list of document.querySelectorAll<HTMLDetailsElement>('details:not([open])')) {
+    list.open = true;
+    addEventListener('afterprint', () => list.removeAttribute('open'), { once: true });
+  }
 });
 addEventListener('afterprint', () => {
   view.printWidth = undefined;

@@ -13,6 +13,7 @@ const OFF = '#41506b';
 const PALE = '50';
 const LANE_HEIGHT = 20;
 const MAX_LABEL = 12;
+const LABEL_HEAD = 5;
 /** uPlot cannot put marks on a longer axis. A larger value is drawn at this height. */
 const HIGHEST = 1e30;
 
@@ -106,20 +107,21 @@ export class StripPicture implements Picture {
   readonly height: number;
   readonly axis: uPlot.Axis;
   /** From the bottom up. */
-  readonly #lanes: { readonly text: string; readonly colour: string; readonly line: Line }[];
+  readonly #lanes: { readonly label: string; readonly colour: string; readonly line: Line }[];
 
   constructor(states: readonly PageState[], pageFrom: number) {
+    const labels = labelsOf(states.map(({ text }) => text));
     const lanes = states.map((state, at) => {
       const onOrOff = state.isOn ? ON : OFF;
       const colour = state.isOn === null ? STATE_COLOURS[at]! : onOrOff;
-      return { ...state, colour, line: new Line(state, pageFrom) };
+      return { ...state, label: labels[at]!, colour, line: new Line(state, pageFrom) };
     });
     this.#lanes = lanes.reverse().sort((a, b) => Number(a.isOn) - Number(b.isOn));
     this.height = 8 + LANE_HEIGHT * lanes.length;
     this.axis = {
       grid: { show: false },
       splits: () => lanes.map((_, at) => at + 0.5),
-      values: () => lanes.map(({ text }) => labelOf(text)),
+      values: () => lanes.map(({ label }) => label),
     };
   }
 
@@ -137,16 +139,27 @@ export class StripPicture implements Picture {
   }
 
   textAt(time: number): string | undefined {
-    const texts = this.#lanes.flatMap(({ text, line }) => {
+    const texts = this.#lanes.flatMap(({ label, line }) => {
       const share = line.at(time)?.value;
       if (share === undefined) return [];
-      return share < 1 ? `${labelOf(text)} for ${percentage(share)}%` : labelOf(text);
+      return share < 1 ? `${label} for ${percentage(share)}%` : label;
     });
     return texts.length > 0 ? texts.join(', ') : undefined;
   }
 }
 
-function labelOf(text: string): string {
-  const line = text.replace(/\s+/g, ' ').trim() || '(empty)';
-  return line.length > MAX_LABEL ? `${line.slice(0, MAX_LABEL)}…` : line;
+/** Long texts are cut. Of those that start alike, the part where they differ is kept. */
+function labelsOf(texts: readonly string[]): string[] {
+  const lines = texts.map((text) => text.replace(/\s+/g, ' ').trim() || '(empty)');
+  const cut = (line: string, length: number): string => (line.length > length ? `${line.slice(0, length)}…` : line);
+  return lines.map((line) => {
+    const isAlikeUpTo = (end: number): boolean =>
+      lines.some((each) => each !== line && each.startsWith(line.slice(0, end)));
+    if (line.length <= MAX_LABEL || !isAlikeUpTo(MAX_LABEL)) return cut(line, MAX_LABEL);
+    let alike = MAX_LABEL;
+    while (alike < line.length && isAlikeUpTo(alike + 1)) alike++;
+    // The start of the word that differs, if it is near.
+    const start = Math.max(line.lastIndexOf(' ', alike - 1) + 1, alike - 3);
+    return cut(line, LABEL_HEAD) + cut(line.slice(start), MAX_LABEL - LABEL_HEAD - 1);
+  });
 }

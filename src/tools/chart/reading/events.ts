@@ -16,6 +16,9 @@ const MAX_REASONS = 3;
 /** These start a gap, which lasts until the next change of state. */
 const OUTAGES = ['waiting', 'down', 'ended', 'stopped', 'interrupted'];
 const CHANGES = [...OUTAGES, 'started', 'running', 'resumed', 'unreadable', 'no value', 'paused', 'lost', 'removed'];
+/** The logger writes these in the order of their times, give or take some milliseconds, until its clock is set back. */
+const IN_ORDER = ['waiting', 'running', 'resumed', 'down', 'ended', 'stopped'];
+const LEEWAY = 2000;
 
 /** A change in the state of a link, or with no name, of the logger. */
 export interface Change {
@@ -41,6 +44,9 @@ export class Events {
   changes: Change[] = [];
   readonly #addresses = new Map<string, Set<string>>();
   #byName: Map<string, Change[]> | undefined;
+  /** Of the file that is being read: the latest time of a change, and whether an earlier one has followed it. */
+  #latest = -Infinity;
+  #isShuffled = false;
 
   static async of(folder: string, onNote: (message: string) => void): Promise<Events> {
     const events = new Events();
@@ -48,7 +54,10 @@ export class Events {
       if (part.stem !== EVENTS) continue;
       const path = join(folder, fileNameOf(part));
       const fault = await events.#read(path).catch(messageOf);
-      if (fault) onNote(`${quote(basename(path))} may not give the reason for every gap: ${fault}`);
+      if (fault)
+        onNote(
+          `${quote(basename(path))} is in doubt, so reasons, and gaps between the rows of an interval, may be missing: ${fault}`,
+        );
     }
     events.changes.sort((a, b) => a.time - b.time);
     return events;
@@ -87,11 +96,14 @@ export class Events {
     const file = await openText(path);
     if (!file) return undefined;
     const rows = new TimedRows(file);
+    this.#latest = -Infinity;
+    this.#isShuffled = false;
     await readRows(file, (row) => {
       const wall = rows.timeOf(row);
       if (row.isWhole) this.#take(wall, row.texts());
     });
-    return rows.unreadable > 0 ? `${rows.unreadable} of its rows cannot be read` : undefined;
+    if (rows.unreadable > 0) return `${rows.unreadable} of its rows cannot be read`;
+    return this.#isShuffled ? 'its rows are not in the order of their times. Has it been sorted?' : undefined;
   }
 
   #take(wall: number, cells: readonly string[]): void {
@@ -104,6 +116,10 @@ export class Events {
     // Where times come twice, the later ones count, as in the files of values.
     if (status === 'clock set back' || status === 'started') {
       while (this.changes.length > 0 && this.changes.at(-1)!.time > time) this.changes.pop();
+      this.#latest = time;
+    } else if (IN_ORDER.includes(status)) {
+      this.#isShuffled ||= time < this.#latest - LEEWAY;
+      this.#latest = time;
     }
     if (Number.isNaN(time) || !CHANGES.includes(status)) return;
     const span = { time: parseWall(from) - offset, until: parseWall(until) - offset };

@@ -6,7 +6,7 @@ import { UTF8, wideDecoder } from '../../../common/data/code-pages.js';
 import { quote } from '../../../common/rules/printable.js';
 import { checkNotWorkbook, wideEncodingOf } from '../../lists/input.js';
 import { CUT_SHORT } from '../../log/cut-rows.js';
-import { delimiterOf, WATCH_COLUMNS } from '../../log/format/csv.js';
+import { delimiterOf, unguarded, WATCH_COLUMNS } from '../../log/format/csv.js';
 import { EVENT_COLUMNS, RESERVED_NAMES, VALUE_COLUMNS } from '../../log/format/log-format.js';
 import { parseWall, parseZone } from '../../log/format/times.js';
 import type { Row } from './row.js';
@@ -70,6 +70,17 @@ export async function survey(file: TextFile, isDoubted: boolean): Promise<Survey
   const whole = new Surveyor(file);
   await readRows(file, (row) => whole.take(row));
   return whole.result();
+}
+
+/** The links in a file of `dde log`. It reads all of the file. */
+export async function linksIn(file: TextFile): Promise<Set<string>> {
+  const rows = new TimedRows(file);
+  const names = new Set<string>();
+  await readRows(file, (row) => {
+    if (!Number.isNaN(rows.timeOf(row)) && rows.kind === 'values') names.add(row.text(1));
+  });
+  const spelt = rows.kind === 'values' ? [...names] : rows.columns.slice(1);
+  return new Set(spelt.filter((name) => name !== '').map(unguarded));
 }
 
 class Surveyor {

@@ -1,20 +1,22 @@
 // Reads logs into a timeline for each link, and says what it had to leave out or guess.
 
-import { basename } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { invalidArgument, messageOf } from '../../../common/rules/errors.js';
 import { quote } from '../../../common/rules/printable.js';
 import { IpcError } from '../../../index.js';
 import { DAY, wallText } from '../../log/format/times.js';
 import { reasonsFor, type Outage } from './events.js';
-import { GUESSED_ENCODING, isOfWatch } from './files.js';
+import { GUESSED_ENCODING, isOfWatch, linksIn } from './files.js';
 import type { Log, LogFile } from './logs.js';
 import { Replay } from './replay.js';
 import { readRows } from './rows.js';
-import { Timeline, type Listener, type Range } from './timeline.js';
+import { Timeline, type Listener, type Period } from './timeline.js';
 import { ValueReader } from './values.js';
 
 const MAX_LINKS = 10_000;
 const MAX_NAMES_SHOWN = 10;
+/** One file follows on from another if it starts within this many milliseconds of when it is due. */
+const SEAM = 1000;
 
 export interface ReadingOptions {
   /** The names of the links to read, in which `*` stands for any text. */
@@ -32,6 +34,12 @@ export class Disorder extends Error {
   constructor(readonly path: string) {
     super(`${quote(path)} has changed while it was read`);
   }
+}
+
+/** Some links of a file, or all of them, and the later file that replaces them. */
+interface Share {
+  readonly names?: ReadonlySet<string>;
+  readonly replacement?: LogFile;
 }
 
 /** A name in one log, or in several that never overlap. */
@@ -62,12 +70,25 @@ export class LoggedLink<L> {
     const files = logs.flatMap((log) => log.files);
     const start = files.reduce((earliest, file) => Math.min(earliest, file.start), Infinity);
     const last = files.reduce((latest, file) => Math.max(latest, file.end), -Infinity);
+    const holes = reasonsFor(gaps, holesBetween(files));
+    const hasCells = files.some(({ kind }) => kind === 'interval');
     return reasonsFor(gaps, outages).map((reason, at) => {
       const [from, until] = gaps[at]!;
-      if (from <= start) return reason || 'no value had been logged yet';
-      return until > last ? reason || 'the log ends here' : reason;
+      const mayBeText = hasCells && until > start;
+      if (from <= start) return reason || `no value had been logged yet${mayBeText ? ', or only an empty text' : ''}`;
+      return reason || (until > last ? 'the log ends here' : holes[at]!);
     });
   }
+}
+
+function holesBetween(files: readonly LogFile[]): Outage[] {
+  const holes: Outage[] = [];
+  let covered = -Infinity;
+  for (const { kind, start, end, every } of files.toSorted((a, b) => a.start - b.start)) {
+    if (start > covered + SEAM) holes.push({ from: covered, until: start, reason: 'no file has rows for this time' });
+    covered = Math.max(covered, kind === 'interval' ? end + every : end);
+  }
+  return holes;
 }
 
 function daysLeftOut({ leftOut, files }: Log): Outage[] {
@@ -88,9 +109,11 @@ export class Reading<L extends Listener> {
   /** By name, the links of logs that overlap. A name that is not wanted has none. */
   readonly #byName = new Map<string, LoggedLink<L>[]>();
   readonly #patterns: readonly RegExp[] | undefined;
+  /** The links of the files that overlap another. */
+  readonly #linksByFile = new Map<LogFile, Set<string>>();
 
   constructor(
-    private readonly range: Range,
+    private readonly range: Period,
     private readonly options: ReadingOptions,
     private readonly newListener: () => L,
   ) {
@@ -102,10 +125,14 @@ export class Reading<L extends Listener> {
     const total = needed.reduce((sum, { file }) => sum + file.size, 0);
     let done = 0;
     for (const { log, file } of needed.sort((a, b) => a.file.start - b.file.start)) {
-      await this.#readFile(log, file, (bytes) => {
+      let onBytes = (bytes: number): void => {
         done += bytes;
         this.options.onProgress(done, total);
-      });
+      };
+      for (const share of await this.#sharesOf(log, file)) {
+        await this.#readFile(log, file, share, onBytes);
+        onBytes = (): void => {};
+      }
     }
     for (const { timeline } of this.links) timeline.advance(Infinity);
     this.#checkNames();
@@ -119,26 +146,50 @@ export class Reading<L extends Listener> {
 
   /** The files with rows in the range, and the file before those, which says how things stood at the range's start. */
   #neededOf(log: Log): LogFile[] {
-    const { from, until } = this.range;
+    const { from } = this.range;
+    const until = Math.min(this.range.until, this.range.horizon);
     const earlier = log.files.findLast(({ start }) => start <= from);
     return log.files.filter((file) => file.start <= until && (file.end >= from || file === earlier));
   }
 
-  async #readFile(log: Log, file: LogFile, onBytes: (count: number) => void): Promise<void> {
+  /**
+   * Where a clock was set back, a later file has some of this file's times again. It replaces only the links that it
+   * has, since it may be of another logger.
+   */
+  async #sharesOf(log: Log, file: LogFile): Promise<Share[]> {
+    const rivals = isOfWatch(file.kind) ? [] : log.rivalsOf(file);
+    if (rivals.length === 0) return [{}];
+    const shares: Share[] = [];
+    const left = new Set(await this.#linksIn(file));
+    for (const replacement of rivals) {
+      const names = [...(await this.#linksIn(replacement))].filter((name) => left.delete(name));
+      if (names.length > 0) shares.push({ names: new Set(names), replacement });
+    }
+    return left.size > 0 ? [...shares, { names: left }] : shares;
+  }
+
+  async #linksIn(file: LogFile): Promise<Set<string>> {
+    if (!this.#linksByFile.has(file)) this.#linksByFile.set(file, await linksIn(file));
+    return this.#linksByFile.get(file)!;
+  }
+
+  async #readFile(log: Log, file: LogFile, share: Share, onBytes: (count: number) => void): Promise<void> {
     const name = quote(basename(file.path));
-    const replacement = log.replacementOf(file);
+    const { names, replacement } = share;
+    const { horizon } = this.range;
     if (replacement && replacement.start <= this.range.until) {
       const [from, until] = [Math.max(file.start, replacement.start), file.end].map((time) =>
         wallText(time, file.offset),
       );
-      const reason = `as after a clock was set back, ${quote(basename(replacement.path))} has such times again`;
+      const reason = `as after a clock was set back, ${quote(basename(replacement.path))} has such times again, for the links that both have`;
       this.notes.add(`${name} is left out from ${from} to ${until}: ${reason}`);
     }
     const replay = new Replay(file, {
       clamp: replacement?.start ?? Infinity,
-      next: replacement ?? log.files.find(({ start }) => start > file.end),
+      horizon,
+      next: replacement ?? log.files.find(({ start }) => start > file.end && start <= horizon),
       changes: log.events.changes,
-      timelineOf: (linkName) => this.#linkFor(linkName, log, file)?.timeline ?? null,
+      timelineOf: (link) => (names?.has(link) === false ? null : (this.#linkFor(link, log, file)?.timeline ?? null)),
     });
     const hasBadBytes = await readRows(file, (row) => replay.take(row), { onBytes }).catch((error: unknown) => {
       throw error instanceof IpcError
@@ -154,6 +205,16 @@ export class Reading<L extends Listener> {
     const { notes } = this;
     const rowsAre = unreadable === 1 ? 'row is' : 'rows are';
     if (unreadable > 0) notes.add(`${name}: ${unreadable} unfinished or unreadable ${rowsAre} left out`);
+    if (replay.firstDamage < replay.reached) {
+      const time = wallText(replay.firstDamage, file.offset);
+      notes.add(
+        `${name} is damaged after ${time}, where more rows may be lost, so every link has a gap until its next value`,
+      );
+    }
+    if (replay.quotedRows > 0) {
+      const lines = replay.quotedRows === 1 ? 'line that looks like a row is' : 'lines that look like rows are';
+      notes.add(`${name}: ${replay.quotedRows} ${lines} inside quotes, and taken as text. Has someone typed a quote?`);
+    }
     if (firstStepBack)
       notes.add(`${name}: its times go back at row ${firstStepBack}, so some values are drawn too late`);
     if (hasBadBytes) notes.add(`${name} has characters that cannot be read, which are shown as \ufffd`);
@@ -209,10 +270,12 @@ export class Reading<L extends Listener> {
     for (const namesakes of this.#byName.values()) {
       for (const link of namesakes.sort((a, b) => placeOf(a) - placeOf(b)).slice(1)) {
         const { origin } = logs[placeOf(link)]!;
-        const short = `${link.name} (${basename(origin)})`;
+        const isNamesake = basename(origin) === basename(logs[placeOf(namesakes[0]!)]!.origin);
+        const logName = join(isNamesake ? basename(dirname(origin)) : '', basename(origin));
+        const short = `${link.name} (${logName})`;
         link.title = taken.has(short) ? `${link.name} (${origin})` : short;
         taken.add(link.title);
-        this.notes.add(`${quote(basename(origin))} covers the same time as another log, so its links are shown apart`);
+        this.notes.add(`${quote(logName)} covers the same time as another log, so its links are shown apart`);
       }
     }
   }

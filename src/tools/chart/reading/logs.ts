@@ -54,12 +54,10 @@ export class Log {
     return this.#overlaps.get(other)!;
   }
 
-  /**
-   * Where a clock was set back, a later file has some of this file's times again. This is the one that starts first.
-   */
-  replacementOf(file: LogFile): LogFile | undefined {
+  /** The later files that have some of this file's times again, in the order of their starts. */
+  rivalsOf(file: LogFile): LogFile[] {
     const later = this.files.slice(this.files.indexOf(file) + 1);
-    return later.filter((each) => overlap(file, each)).sort((a, b) => a.start - b.start)[0];
+    return later.filter((each) => overlap(file, each)).sort((a, b) => a.start - b.start);
   }
 }
 

@@ -5,8 +5,8 @@ import { withoutLastLineEnd } from '../../../formats/text-table.js';
 import { formatLink, formatTextTable, type Link, type Table } from '../../../index.js';
 import { LinkMap } from '../../lists/links.js';
 import { unguarded } from '../../log/format/csv.js';
-import { HOLDS } from '../../log/format/log-format.js';
-import { DAY, momentAfter, parseZone } from '../../log/format/times.js';
+import { HOLDS, VALUE_COLUMNS } from '../../log/format/log-format.js';
+import { DAY, momentAfter, parseWall, parseZone } from '../../log/format/times.js';
 import type { Change } from './events.js';
 import { TimedRows } from './files.js';
 import type { LogFile } from './logs.js';
@@ -16,6 +16,9 @@ import type { Timeline } from './timeline.js';
 /** A file's last row says `continues` at most this many milliseconds before the next file starts. */
 const SEAM = 1;
 const RUN_EDGES = ['started', 'continued', 'continues', 'stopped', 'interrupted', 'lost'];
+/** The time that a row starts with, to the second, wherever it is in a text. */
+const TIME = /\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d/;
+const TIME_AFTER_LINE_END = new RegExp(`(?<=[\r\n])${TIME.source}`, 'g');
 
 interface JsonRow extends Link {
   readonly text?: string;
@@ -26,6 +29,8 @@ interface JsonRow extends Link {
 interface Surroundings {
   /** The file does not count from this time on, since a later file has those times again. */
   readonly clamp: number;
+  /** Rows after this time are in the future. */
+  readonly horizon: number;
   /** The next file of the same log. */
   readonly next: LogFile | undefined;
   readonly changes: readonly Change[];
@@ -38,12 +43,18 @@ export class Replay {
   readonly rows: TimedRows;
   /** The logger is known to have been at work up to this time. */
   reached = -Infinity;
+  /** The time after which rows of any link may first have been lost. */
+  firstDamage = Infinity;
+  /** How many lines inside quotes may be rows. */
+  quotedRows = 0;
   /** The timeline of each name, as the file spells it. */
   readonly #timelines = new Map<string, Timeline | null>();
   /** The links that ran when the logger was paused. */
   #paused: Timeline[] = [];
   #offset: number;
   #isClamped = false;
+  /** Whether events.csv records the runs of the logger. */
+  readonly #hasRuns: boolean;
 
   /** For a log of `dde watch`: the name of each link, which is kept so as not to make it again for every row. */
   readonly #watchedNames = new LinkMap<string>();
@@ -60,17 +71,17 @@ export class Replay {
   ) {
     this.rows = new TimedRows(file);
     this.#offset = file.offset;
+    this.#hasRuns = around.changes.some(({ status }) => status === 'started');
   }
 
   take(row: Row): void {
     const { kind } = this.file;
     const { unreadable } = this.rows;
     const time = this.rows.timeOf(row) - this.#offset;
-    if (this.#isClamped) return;
+    if (this.#isClamped || time > this.around.horizon) return;
+    if (row.hasLines) this.#countQuotedRows(time, row);
     if (Number.isNaN(time)) {
-      // The row may have had a new value for its link, so the old value must not be drawn on.
-      const isLost = kind === 'values' && this.rows.unreadable > unreadable;
-      if (isLost) this.#timelines.get(row.text(1))?.set(this.reached, undefined, false);
+      if (kind === 'values' && this.rows.unreadable > unreadable) this.#damagedRow(row);
     } else if (time >= this.around.clamp) {
       this.#isClamped = true;
       if (kind === 'values' && row.text(3) !== 'started') this.reached = this.around.clamp;
@@ -86,15 +97,37 @@ export class Replay {
   finish(): void {
     const { file, around } = this;
     if (file.kind === 'interval') this.#endInterval(around.next);
-    else if (file.isLive) this.reached = file.end;
+    else if (file.isLive) this.reached = Math.min(file.end, around.horizon);
     this.reached = Math.min(this.reached, around.clamp);
     this.#endRun();
     // What held at the clamp is not what the next file goes on from.
     if (this.#isClamped) for (const timeline of this.#timelines.values()) timeline?.set(this.reached, undefined, false);
   }
 
+  /** Two typed quotes make one cell of all the rows between them. A true value seldom has just those times. */
+  #countQuotedRows(time: number, row: Row): void {
+    const second = Math.floor(time / 1000) * 1000;
+    const times = (row.texts().join().match(TIME_AFTER_LINE_END) ?? []).map((text) => parseWall(text) - this.#offset);
+    this.quotedRows += times.filter((each) => each >= second && each <= this.file.end).length;
+  }
+
+  /** The row may have had a new value, so the old one must not be drawn on. If its link is in doubt, none is. */
+  #damagedRow(row: Row): void {
+    const [first = '', name = '', ...rest] = row.texts();
+    const isOneRow = !(first + rest.join()).includes('\0') && !TIME.test(first.slice(1)) && !TIME.test(rest.join());
+    const isOwnerKnown = isOneRow && rest.length > 0 && this.#timelines.has(name);
+    if (!isOwnerKnown && this.#timelines.size > 0) this.firstDamage = Math.min(this.firstDamage, this.reached);
+    const owners = isOwnerKnown ? [this.#timelines.get(name)] : this.#timelines.values();
+    for (const timeline of owners) timeline?.set(this.reached, undefined, false);
+  }
+
   #valueRow(time: number, row: Row): void {
     const status = row.text(3);
+    // Where a line end is lost, the time of the next row is joined to the status.
+    if (row.length > VALUE_COLUMNS.length + 2 && TIME.test(status)) {
+      this.rows.unreadable++;
+      return this.#damagedRow(row);
+    }
     if (row.isEmpty(1)) return this.#loggerStatus(time, status);
     this.reached = time;
     const timeline = this.#timelineOf(row.text(1));
@@ -143,10 +176,16 @@ export class Replay {
     this.#endInterval({ start: time, offset: this.#offset });
     this.#columns ??= columns.map((name, at) => (at === 0 || name === '' ? null : this.#timelineOf(name)));
     this.#columns.forEach((timeline, at) => {
-      timeline?.set(time, row.isEmpty(at) ? undefined : timeline.values.inCell(row, at), true);
+      timeline?.set(time, row.isEmpty(at) ? this.#inEmptyCell(time, timeline) : timeline.values.inCell(row, at), true);
     });
     this.#rowTime = time;
     this.reached = time;
+  }
+
+  /** A link that runs does not lose its value, so after a text, an empty cell is an empty text. */
+  #inEmptyCell(time: number, timeline: Timeline): '' | undefined {
+    const isSteady = this.#hasRuns && this.around.changes[this.#nextChange]?.time !== time;
+    return isSteady && timeline.hasTextAt(time) ? '' : undefined;
   }
 
   /**
@@ -160,16 +199,23 @@ export class Replay {
     const end = next?.start ?? due;
     for (; this.#nextChange < changes.length && changes[this.#nextChange]!.time < end; this.#nextChange++) {
       const change = changes[this.#nextChange]!;
-      const isStart = change.status === 'interrupted' || change.status === 'started';
+      const isStart = isStartOfRun(change);
       if (change.time < this.#rowTime || (isStart && change.time === this.#rowTime)) continue;
       if (isStart) return this.#endRun();
       if (change.time >= due) break;
       if (change.status === 'stopped') return this.#loggerStatus(change.time, 'stopped');
       this.#apply(change, due);
     }
+    if (!next && !this.#hasLivedOn()) return this.#endRun();
     this.reached = due;
     // To end every link at every row would be slow.
     if (next?.start !== due) this.#endRun();
+  }
+
+  /** Whether the logger lived on after its last row. Where no runs are recorded, it is taken to have. */
+  #hasLivedOn(): boolean {
+    const later = this.around.changes[this.#nextChange];
+    return later ? !isStartOfRun(later) : this.file.isLive || !this.#hasRuns;
   }
 
   #dueAfterRow(next: { start: number; offset: number } | undefined): number {
@@ -219,6 +265,10 @@ export class Replay {
     }
     return timeline;
   }
+}
+
+function isStartOfRun({ status }: Change): boolean {
+  return status === 'interrupted' || status === 'started';
 }
 
 function linkIn(row: Row): Link {

@@ -35,6 +35,8 @@ export class Row {
   readonly ends: number[] = [];
   /** A row is not whole if it was cut, or its quotes are out of place. Its cells are then a guess. */
   isWhole = true;
+  /** Whether a cell in quotes has a line end. */
+  hasLines = false;
 
   /** The last time that was read, up to its minutes. */
   #minute: Known<number> | undefined;
@@ -47,6 +49,7 @@ export class Row {
   begin(bytes: Buffer, start: number): number {
     const minuteEnd = Math.min(start + MINUTE_BYTES, bytes.length);
     this.bytes = bytes;
+    this.hasLines = false;
     this.#isSameMinute = this.#minute !== undefined && isAt(this.#minute, bytes, start, minuteEnd);
     return this.#isSameMinute ? minuteEnd : start;
   }

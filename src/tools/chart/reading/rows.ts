@@ -19,6 +19,8 @@ const MAX_ROW = 128 * MIB;
 const CR = 0x0d;
 const LF = 0x0a;
 const MARK = Buffer.from(BYTE_ORDER_MARK);
+/** A power cut can leave whole sectors of a file as zeros. */
+const ZEROS = '\0'.repeat(256);
 /** What `#readRow` returns in place of a line end. */
 const DAMAGED = -1;
 const UNFINISHED = -2;
@@ -115,7 +117,7 @@ export class RowSplitter {
     const all = this.#rest.subarray(0, this.#length);
     const bytes = all.subarray(0, all.lastIndexOf(this.#lineEnd) + 1);
     // Every row has a space, which would slow the search.
-    const mayBeCut = bytes.includes(CUT_SHORT.trim());
+    const mayBeCut = bytes.includes(CUT_SHORT.trim()) || bytes.includes(ZEROS);
     let start = 0;
     while (start < bytes.length) {
       let end = this.#readRow(bytes, start);
@@ -124,7 +126,7 @@ export class RowSplitter {
         end = bytes.indexOf(this.#lineEnd, start);
         this.#giveDamaged(bytes.toString('utf8', start, end));
       } else {
-        row.isWhole = !mayBeCut || !row.texts().some((text) => text.endsWith(CUT_SHORT));
+        row.isWhole = !mayBeCut || !row.texts().some((text) => text.endsWith(CUT_SHORT) || text.includes(ZEROS));
         // A time is longer than this, so hardly any row has to be tested.
         const isBlank = row.ends[0]! - start < 10 && NO_ROW.test(row.texts().join(''));
         if (!isBlank) this.onRow(row);
@@ -144,7 +146,7 @@ export class RowSplitter {
     let cellStart = start;
     let at = row.begin(bytes, start);
     for (let cell = 0; ; cell++) {
-      at = bytes[cellStart] === QUOTE ? quotedCellEnd(bytes, at) : this.#plainCellEnd(bytes, at);
+      at = bytes[cellStart] === QUOTE ? this.#quotedCellEnd(bytes, at) : this.#plainCellEnd(bytes, at);
       starts[cell] = cellStart;
       ends[cell] = at;
       row.length = cell + 1;
@@ -155,6 +157,18 @@ export class RowSplitter {
     }
     while (bytes[at] === CR && this.#lineEnd === LF) at++;
     return bytes[at] === this.#lineEnd ? at : DAMAGED;
+  }
+
+  /** The place after the closing quote, or the end of the bytes. Two quotes in a row are part of the cell. */
+  #quotedCellEnd(bytes: Buffer, start: number): number {
+    let at = start;
+    while (bytes[at] === QUOTE) {
+      for (at++; at < bytes.length && bytes[at] !== QUOTE; at++) {
+        if (bytes[at] === this.#lineEnd) this.#row.hasLines = true;
+      }
+      at++;
+    }
+    return Math.min(at, bytes.length);
   }
 
   #plainCellEnd(bytes: Buffer, start: number): number {
@@ -178,11 +192,4 @@ export class RowSplitter {
     this.#row.isWhole = false;
     this.onRow(this.#row);
   }
-}
-
-/** The place after the closing quote, or the end of the bytes. Two quotes in a row are part of the cell. */
-function quotedCellEnd(bytes: Buffer, start: number): number {
-  let end = start;
-  while (bytes[end] === QUOTE) end = bytes.indexOf(QUOTE, end + 1) + 1 || bytes.length;
-  return end;
 }

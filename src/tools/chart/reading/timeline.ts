@@ -5,6 +5,13 @@ export interface Range {
   readonly until: number;
 }
 
+export interface Period extends Range {
+  /** Whether a row at `until` belongs to the next period, as at the change of a shift. */
+  readonly isEndOpen: boolean;
+  /** Rows after this time are in the future, so they show nothing. */
+  readonly horizon: number;
+}
+
 /** Is told what a link held, in the order of time. Between two values that do not meet there is a gap. */
 export interface Listener {
   /** @param isNew whether the value came at `from`, and was not just repeated there. Only then may it last no time. */
@@ -17,13 +24,14 @@ export class Timeline {
   /** The last value, which is kept through a gap for `resume`. */
   #latest: Value | undefined;
   #isNew = false;
+  #hasStopped = false;
   #since = -Infinity;
   /** Nothing is known after this time. A row that comes no later, as at the top of the next file, takes over. */
   #expiry = Infinity;
 
   constructor(
     readonly values: ValueReader,
-    private readonly range: Range,
+    private readonly range: Period,
     private readonly listener: Listener,
   ) {}
 
@@ -33,6 +41,12 @@ export class Timeline {
     this.isRunning = true;
     this.#latest = value;
     this.#isNew = isNew;
+    this.#hasStopped = false;
+  }
+
+  /** Whether the last value was a text, and the link has run from then to this time. */
+  hasTextAt(time: number): boolean {
+    return typeof this.#latest === 'string' && !this.#hasStopped && time <= this.#expiry;
   }
 
   /** The link has started, and has no value yet. If it was running already, it keeps its value. */
@@ -51,6 +65,7 @@ export class Timeline {
   stop(time: number): void {
     this.advance(time);
     this.isRunning = false;
+    this.#hasStopped = true;
   }
 
   expire(time: number): void {
@@ -63,7 +78,7 @@ export class Timeline {
     const from = Math.max(since, this.range.from);
     const until = Math.min(Math.max(since, Math.min(time, this.#expiry)), this.range.until);
     const isNew = this.#isNew && since === from;
-    const isInRange = from < until || (isNew && from === until);
+    const isInRange = from < until || (isNew && from === until && !(this.range.isEndOpen && from === this.range.until));
     if (isInRange && this.isRunning && this.#latest !== undefined) this.listener.hold(from, until, this.#latest, isNew);
     if (time > this.#expiry) this.#latest = undefined;
     this.#isNew = false;

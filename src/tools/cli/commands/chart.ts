@@ -32,7 +32,7 @@ export function addChart(program: Command): void {
     .argument('<logs...>', 'folders or files that "dde log" wrote, or files from "dde watch --output"')
     .requiredOption('--output <file>', 'the page to write, such as plant.html, or its table alone, such as shift.csv')
     .option('--from <time>', "start at this day or time, by the log's own clock", moment)
-    .option('--until <time>', 'end with this day or time', moment)
+    .option('--until <time>', 'end with this day, or at this time', moment)
     .addOption(
       new Option('--last <time>', 'show this much time before now, or before --until: 30m, 8h or 7d')
         .argParser(length)
@@ -70,7 +70,9 @@ async function writeChart(paths: readonly string[], { output, ...flags }: ChartF
   const { chart, isReplaceable, pageOf, summaryOf } = await import('../../chart/chart.js');
   // A slip such as `--output *.csv` must not overwrite a log, or a list of links.
   if (isSummary && !(await isReplaceable(output))) {
-    throw invalidArgument(`${quote(output)} is there already, and is no summary of dde chart. Name another file`);
+    throw invalidArgument(
+      `${quote(output)} is there already, and is no summary of dde chart, or has been added to. Name another file`,
+    );
   }
   const progress = new Progress();
   const { data, decimal } = await chart(paths, {
