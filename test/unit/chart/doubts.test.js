@@ -35,6 +35,11 @@ test('a later file replaces only the links that it has', async () => {
   expect(page.notes).toEqual([expect.stringContaining('for the links that both have')]);
 });
 
+test('a later file replaces the last row of an interval, if it starts at the same time', async () => {
+  const page = await lookAt({ [FIRST]: file('time,a', ['0,1', '10,99']), [PART]: file('time,a', ['10,2', '20,2']) });
+  expect(story(page)).toEqual(['0-10: 1', '10-30: 2']);
+});
+
 test.each([
   ['10,a,2,,"', '30,a,4,,"'],
   ['10,a,"2,', '30,a,4",'],

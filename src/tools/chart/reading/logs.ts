@@ -57,7 +57,11 @@ export class Log {
   /** The later files that have some of this file's times again, in the order of their starts. */
   rivalsOf(file: LogFile): LogFile[] {
     const later = this.files.slice(this.files.indexOf(file) + 1);
-    return later.filter((each) => overlap(file, each)).sort((a, b) => a.start - b.start);
+    // A row of an interval stands for the time after it too, so such files overlap even if they only touch.
+    const touches = (each: LogFile): boolean => each.start <= file.end && file.start <= each.end;
+    const isRival = (each: LogFile): boolean =>
+      file.kind === 'interval' && each.kind === 'interval' ? touches(each) : overlap(file, each);
+    return later.filter(isRival).sort((a, b) => a.start - b.start);
   }
 }
 
