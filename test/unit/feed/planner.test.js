@@ -543,6 +543,17 @@ describe('a call that is not answered', () => {
     expect(feed.wait()).toEqual(['5000 start c #1']);
   });
 
+  test('gives no value twice if it is granted late, when its link runs on another conversation', () => {
+    const takes = ({ kind, item, conversation }) => {
+      if (kind === 'stop') return Infinity;
+      return item === 'b' && conversation === 1 ? 3000 : 0;
+    };
+    const feed = started(['a', 'b'], { reconnect: true, onItemError }, { takes });
+    expect(feed.wait(3000)).toEqual(['1100 connect #2', '1100 start b #2', '3000 stop b #1']);
+    feed.update('b', '1');
+    expect(feed.values).toEqual(['b=1']);
+  });
+
   test('has its conversation closed if no link runs there', () => {
     const feed = started(['a', 'b'], { onItemError }, { takes: silentOn('a') });
     expect(feed.wait(MINUTE)).toEqual(['1000 connect #2', '1000 start b #2', '1000 disconnect #1']);
