@@ -156,10 +156,18 @@ describe('the loop', () => {
     const feed = plant.watch(['a', 'b']);
     await pause(100);
     const first = feed.next();
-    await feed.return();
+    expect(await feed.return()).toEqual({ done: true, value: undefined });
     expect([(await first).value.text, await feed.next()]).toEqual(['a', { done: true, value: undefined }]);
     await pause(3000);
     expect(plant.countTimers()).toBe(0);
+  });
+
+  simulated('ends when its feed is disposed of', async (plant, diary) => {
+    const feed = plant.watch(['a'], { heartbeat: 500 });
+    void diary.read(feed);
+    await diary.after();
+    await feed[Symbol.asyncDispose]();
+    expect([await diary.after(), plant.conversations.size, plant.warnings]).toEqual([['end'], 0, []]);
   });
 
   simulated('with latest gets the newest value of each link', async (plant, diary) => {
@@ -275,13 +283,18 @@ describe('an update', () => {
 });
 
 simulated('a refusal by the library is no sign that a jammed server is back', async (plant, diary) => {
-  // The first conversation jams, and the next two are dropped, as the server still counts the first.
+  // The first conversation jams. The second is refused and the third is dropped, as the server still counts the first.
+  const accept = plant.accept.bind(plant);
+  plant.accept = (topic) => accept(plant.connects.length === 1 ? 'Absent' : topic);
   plant.handlers.onRequest = function () {
     const { length } = plant.connects;
-    if (length === 2 || length === 3) this.destroy(new IpcError('DISCONNECTED', 'one is enough'));
+    if (length === 3) this.destroy(new IpcError('DISCONNECTED', 'one is enough'));
     return length > 3 ? 'back' : never();
   };
-  void diary.read(plant.watch(['a', 'b'], { wire: 'framed', table: true, poll: 50, onItemError: nothing }));
+  // The added link is the first on a new conversation, and a stock server cannot be asked for XlTable.
+  const onItemError = () => feed.add(plant.link('b'));
+  const feed = plant.watch(['a'], { wire: 'framed', table: true, poll: 50, onItemError });
+  void diary.read(feed);
   expect(await diary.after(10_000)).toEqual(['b=back', 'a=back']);
 });
 
