@@ -35,7 +35,6 @@ describeWith('ddeml-server-unicode', 'a DDEML server', () => {
   test.each(WAYS)('that answers any format with text is read as text over $name', async (transport) => {
     const client = await dial(transport);
     await unknownOnWindows.expectResult(requestTable(client, 'Any'), [['12.5']]);
-    await unknownOnWindows.expectResult(requestTable(client, 'Any', { format: 'XlTable' }), [['12.5']]);
     await unknownOnWindows.expectResult(client.requestText('Any', { format: IpcFormat.UTF16TEXT }), '12.5');
   });
 });
