@@ -97,14 +97,18 @@ describe.each(WAYS)('watch over $name', (transport) => {
     await expect.poll(() => delays.slice(0, 4), { timeout: 30_000 }).toEqual([100, 200, 400, 800]);
   });
 
+  const failingWith = (code) => (round) => (round % 2 === 1 ? Promise.reject(new IpcError(code, 'no')) : '21.5');
+
+  // On DDE, a busy answer to a request reaches the client as a refusal.
   test.each([
-    ['it is busy now and then', (round) => (round % 2 === 1 ? Promise.reject(new IpcError('BUSY', 'no')) : '21.5')],
-    ['the bytes after its end differ', (round) => Buffer.from(`21.5\0${round}`)],
-  ])('polls a value that stays as it is once, though %s', async (_, reply) => {
+    [transport.dde ? 3 : 1, 'it is busy now and then', failingWith('BUSY')],
+    [3, 'it is refused in between', failingWith('REFUSED')],
+    [1, 'the bytes after its end differ', (round) => Buffer.from(`21.5\0${round}`)],
+  ])('polls a value that stays as it is, and gives %i of it if %s', async (times, _, reply) => {
     let round = 0;
     const { service } = await startServer(transport, { onRequest: () => (round < 6 ? reply(round++) : 'last') });
     const { feed } = await follow(transport, service, ['a'], { ...TEXT, poll: 5, onItemError: () => {} });
-    expect(await texts(feed, 2)).toEqual(['21.5', 'last']);
+    expect(await texts(feed, times + 1)).toEqual([...range(times).map(() => '21.5'), 'last']);
   });
 
   test('tells onStatus of the failure that ends it', async () => {

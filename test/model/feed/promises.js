@@ -236,7 +236,9 @@ const ALWAYS = {
       }
       if (run.before(ended, 'remove close', item).length > 0) continue;
       assert.notEqual(run.stateAt(ended, item).state, 'waiting', `it never ran: ${where}`);
-      assert(run.before(ended, 'goodbye').length > 0 || run.second === 'dropped', `no goodbye: ${where}`);
+      // DDE has one way to end a conversation, so there a `destroy` is a goodbye too.
+      const goodbyes = run.before(ended, run.dde ? 'goodbye kill' : 'goodbye');
+      assert(goodbyes.length > 0 || run.second === 'dropped', `no goodbye: ${where}`);
     }
   },
 

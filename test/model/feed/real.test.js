@@ -11,9 +11,9 @@ const COUNT = 32;
 const ENCODING = { encoding: 'utf-8' };
 
 /** All share one server, and on DDE a connect that it keeps waiting would hold up the others. */
-function fitted(scenario, { stock }) {
+function fitted(scenario, { stock, dde }) {
   const second = scenario.second === 'unanswered' ? 'refused' : scenario.second;
-  return { ...scenario, second, stock, freezesWhole: false };
+  return { ...scenario, second, stock, dde, freezesWhole: false };
 }
 
 test.each(TRANSPORTS)(
