@@ -111,7 +111,8 @@ const ALWAYS = {
     if (!run.options.poll) return;
     for (const item of run.names) {
       for (const [earlier, later] of pairs(run.all('update', item))) {
-        const hasFailed = run.between(earlier, later, 'state', item).some(isFailure);
+        const wasUnreadable = run.between(earlier, later, 'itemError', item).some(isFault);
+        const hasFailed = wasUnreadable || run.between(earlier, later, 'state', item).some(isFailure);
         // A link that has not run yet can fail twice in the same way, with a stock server's value in between.
         const hadRun = run.stateAt(earlier, item)?.state === 'running';
         // Nobody can tell where a table ends that is malformed.
