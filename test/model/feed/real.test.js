@@ -11,9 +11,12 @@ const COUNT = 32;
 const ENCODING = { encoding: 'utf-8' };
 
 /** All share one server, and on DDE a connect that it keeps waiting would hold up the others. */
-function fitted(scenario, { stock, dde }) {
+function fitted(scenario, { stock, dde, options }) {
   const second = scenario.second === 'unanswered' ? 'refused' : scenario.second;
-  return { ...scenario, second, stock, dde, freezesWhole: false };
+  // In the classic layout, updates wait for the reply to a request. One that is never answered is a hang for good.
+  const fit = (answer) => (answer === 'never' && options.wire === 'classic' ? 'late' : answer);
+  const items = scenario.items.map((item) => ({ ...item, answers: item.answers.map(fit) }));
+  return { ...scenario, items, second, stock, dde, freezesWhole: false };
 }
 
 test.each(TRANSPORTS)(
